@@ -1,0 +1,126 @@
+"""The term of the paper's section 7: an ℓ1 cost on a polyhedron, its prox solved by OSQP."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from evosim.vi.problem import Array
+from evosim.vi.terms import Coordinatewise, Matrix, nonnegative
+
+
+class PolyhedralL1(Coordinatewise):
+    """q(x) = Σ weights·|x - center| where matrix·x ≤ limits, and infinity elsewhere.
+
+    After a prox, `multipliers` holds those of the rows. An empty polyhedron gives a prox of NaN.
+    """
+
+    def __init__(
+        self,
+        matrix: ArrayLike,
+        limits: ArrayLike,
+        weights: ArrayLike = 0.0,
+        center: ArrayLike = 0.0,
+    ) -> None:
+        rows = sparse.csr_array(matrix).toarray() if sparse.issparse(matrix) else matrix
+        self.matrix = np.atleast_2d(np.asarray(rows, float))
+        count, size = self.matrix.shape
+        self.limits = np.broadcast_to(np.asarray(limits, float), count)
+        self.weights = np.broadcast_to(nonnegative("weights", weights), size)
+        self.center = np.broadcast_to(np.asarray(center, float), size)
+        self.multipliers = np.zeros(count)
+        self._lengths = np.linalg.norm(self.matrix, axis=1)
+        self._lengths[self._lengths == 0] = 1.0
+        self._normals = self.matrix / self._lengths[:, None]
+        self._program: Any = None
+
+    def prox(self, z: Array, step: Array | float) -> Array:
+        """Solve for (y, v) with v ≥ |y - center|, in units that make the data of order 1."""
+        metric = np.broadcast_to(1 / step, z.shape)
+        if self._program is None:
+            self._set_up(z, metric)
+        force = np.concatenate([-metric * z, self.weights])
+        money = float(np.abs(force).max()) or 1.0
+        self._program.update(Px=metric * self._unit / money, q=force / money)
+        # A rough answer usually shows the right face, and ADMM's last digits are its dearest.
+        for accuracy in (1e-4, 1e-6, 1e-8, 1e-10):
+            self._program.update_settings(eps_abs=accuracy, eps_rel=accuracy)
+            answer = self._program.solve(raise_error=False)
+            if "infeasible" in answer.info.status:
+                break
+            rough = answer.x[: z.size] * self._unit
+            duals = np.maximum(answer.y[: self.limits.size], 0.0) * money
+            if (point := self._finish(z, metric, rough, duals)) is not None:
+                return point
+        if answer.info.status == "solved":
+            self.multipliers = duals / self._lengths
+            return rough
+        self._program = None
+        return np.full_like(z, np.nan)
+
+    def _set_up(self, z: Array, metric: Array) -> None:
+        import osqp
+
+        size, bounds = z.size, self.limits / self._lengths
+        sizes = np.abs(np.concatenate([self.center, bounds[np.isfinite(bounds)]]))
+        self._unit = float(np.median(sizes[sizes > 0]) if sizes.any() else np.abs(z).max()) or 1.0
+        eye = sparse.eye_array(size)
+        rows = sparse.block_array([[self._normals, None], [eye, -eye], [-eye, -eye]])
+        upper = np.concatenate([bounds, self.center, -self.center]) / self._unit
+        self._program = osqp.OSQP()
+        self._program.setup(
+            sparse.csc_matrix(sparse.block_diag([eye, sparse.csc_array((size, size))])),
+            np.zeros(2 * size),
+            sparse.csc_matrix(rows),
+            np.full_like(upper, -np.inf),
+            upper,
+            max_iter=20_000,
+            verbose=False,
+        )
+
+    def _finish(self, z: Array, metric: Array, rough: Array, duals: Array) -> Array | None:
+        """Solve exactly on the face that OSQP found; return None unless that is optimal.
+
+        OSQP's own polishing prints to the terminal and leaves kinks inexact.
+        """
+        bounds = self.limits / self._lengths
+        pull = self._normals.T @ duals
+        for _ in range(5):
+            target, reach = z - pull / metric, self.weights / metric
+            side = np.sign(target - self.center) * (np.abs(target - self.center) > reach)
+            free = (side != 0) | (self.weights == 0)
+            gaps = self._normals @ rough - bounds
+            active = duals > -gaps * metric.mean()
+            normals, mobility = self._normals[active], free / metric
+            point = np.where(free, target - side * reach, self.center)
+            gram = (normals * mobility) @ normals.T
+            change = np.linalg.lstsq(gram, normals @ point - bounds[active])[0]
+            rough = point - mobility * (normals.T @ change)
+            duals = duals.copy()
+            duals[active] += change
+            duals = np.where(active, np.maximum(duals, 0.0), 0.0)
+            pull = self._normals.T @ duals
+            target = z - pull / metric
+            point = np.clip(self.center, target - reach, target + reach)
+            gaps = self._normals @ point - bounds
+            noise = 1e-13 * (np.abs(self._normals) @ (np.abs(z) + reach + np.abs(point)))
+            if np.all(np.where(duals > 0, np.abs(gaps), gaps) <= noise):
+                self.multipliers = duals / self._lengths
+                return point
+        return None
+
+    def subspace(self, point: Array, subgradient: Array) -> tuple[Matrix, Matrix]:
+        """Project onto the face of `point` and its complement, by QR with column pivoting."""
+        from scipy.linalg import qr
+
+        identity = np.eye(point.size)
+        gaps = np.abs(self._normals @ point - self.limits / self._lengths)
+        tight = (gaps <= 1e-11 * (np.abs(self._normals) @ np.abs(point))) | (self.multipliers > 0)
+        kinks = (self.weights > 0) & (point == self.center)
+        normals = np.vstack([self._normals[tight], identity[kinks]])
+        if not normals.size:
+            return identity, 0 * identity
+        basis, triangle, _ = qr(normals.T, mode="economic", pivoting=True)
+        basis = basis[:, np.abs(np.diag(triangle)) > 1e-10]
+        return identity - basis @ basis.T, basis @ basis.T
