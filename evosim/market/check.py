@@ -1,0 +1,75 @@
+"""The test that accepts a period, and its accounts. It reuses no state from the iteration."""
+
+import math
+
+from evosim.market.compile import kernel
+from evosim.market.curves import rising_cost
+from evosim.market.linear import add_multiple, dot, row_gap
+from evosim.market.model import Market
+from evosim.market.workspace import PRICE, SLOPE, TOTAL
+from evosim.vi.problem import Array
+
+
+@kernel
+def check_firms(
+    chunk: int,
+    first: int,
+    last: int,
+    market: Market,
+    demand: Array,
+    x: Array,
+    mu: Array,
+    profit: Array,
+    cost_of_change: Array,
+    capacity_price: Array,
+) -> tuple[float, int]:
+    """Return the optimality residual at (x, μ), and how many outputs need `nash`'s global check.
+
+    The residual is the largest of: the marginal profit that a feasible move would still earn,
+    over the price; a constraint's violation; and its slack if it has a price, both over the size
+    of its terms. Fills the last three arrays.
+    """
+    worst, doubtful = 0.0, 0
+    for i in range(first, last):
+        pull = capacity_price[i]  # Ξᵀμ, until each entry gives way to its result
+        for j in range(pull.size):
+            pull[j] = 0.0
+        for row in range(market.limit.shape[1]):
+            use, limit = market.use[i, row], market.limit[i, row]
+            if mu[i, row] == 0 and (limit == math.inf or dot(use, x[i]) <= limit):
+                continue
+            gap, size = row_gap(use, x[i], limit)
+            if not (mu[i, row] >= 0 and size < math.inf):
+                return math.inf, 0
+            if gap != 0:
+                worst = max(worst, abs(gap) / size)
+            add_multiple(pull, mu[i, row], use)
+
+        profit[i] = 0.0
+        for j in range(pull.size):
+            y, kink, price = x[i, j], market.previous[i, j], demand[PRICE, j]
+            up, down = market.per_increase[i, j], market.per_decrease[i, j]
+            delta, unit = market.cost_elasticity[i, j], market.per_unit[i, j]
+            rising = rising_cost(y, market.scale[i, j], delta)
+            margin = price - demand[SLOPE, j] * y - unit - rising - pull[j]
+            if not (market.floor[i, j] <= y <= market.capacity[i, j] and math.isfinite(margin)):
+                return math.inf, 0
+            raising = margin - (up if y >= kink else -down)
+            cutting = -margin - (down if y <= kink else -up)
+            if y < market.capacity[i, j]:
+                worst = max(worst, raising / price)
+            if y > market.floor[i, j]:
+                worst = max(worst, cutting / price)
+
+            gamma = market.elasticity[j]
+            if gamma < 1 and market.floor[i, j] < market.capacity[i, j]:
+                # Revenue is concave up to `edge` and falls beyond it, so a better output needs
+                # either y beyond the edge or a reward for going there.
+                edge = 2 * gamma / (1 - gamma) * (demand[TOTAL, j] - y)
+                rewarded = unit + pull[j] < (down if edge < kink else -up)
+                doubtful += y >= edge or (edge < market.capacity[i, j] and rewarded)
+
+            cost_of_change[i, j] = up * (y - kink) if y >= kink else down * (kink - y)
+            profit[i] += y * (price - unit - rising * delta / (1 + delta)) - cost_of_change[i, j]
+            capacity_price[i, j] = max(raising, 0.0) if y == market.capacity[i, j] else 0.0
+    return worst, doubtful

@@ -1,0 +1,99 @@
+"""The decorators that compile this package's kernels, and the cache behind them."""
+
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without numba's runtime (`_nrt`) a kernel cannot allocate, and views cost no reference counts.
+_OPTIONS: dict[str, Any] = {
+    "fastmath": False,
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+_CONFIG: Any = numba.config
+
+
+def _cache_directory() -> str | None:
+    """A writable folder named after all the kernels' source, or None if there is none.
+
+    numba alone would keep a stale kernel when a function it calls changes in another file.
+    """
+    here = Path(__file__).parent
+    sources = (path.read_bytes() for path in sorted(here.glob("*.py")))
+    compiled = (text for text in sources if b"market.compile" in text or b"NamedTuple" in text)
+    name = "evosim-" + hashlib.sha256(b"".join(compiled)).hexdigest()[:16]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    for parent in (_CONFIG.CACHE_DIR, here / "__pycache__", home):
+        if not parent or not Path(parent).is_absolute():
+            continue
+        try:
+            Path(parent, name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=Path(parent, name)).close()
+        except OSError:
+            continue
+        return str(Path(parent, name))
+    return None
+
+
+_CACHE = _cache_directory()
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and cache it on disk."""
+    usual = _CONFIG.CACHE_DIR
+    _CONFIG.CACHE_DIR = _CACHE or usual  # read once, as the function is decorated
+    try:
+        return _compile(function, cache=_CACHE is not None)
+    finally:
+        _CONFIG.CACHE_DIR = usual
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
+def small(function: Function) -> Function:
+    """Like `helper`, for a short function whose call would cost more than its work."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def vectorised(function: Function) -> Function:
+    """Like `small`, for a loop whose sum may be reordered."""
+    reorder = {"reassoc", "contract"}
+    return _compile(function, no_cpython_wrapper=True, forceinline=True, fastmath=reorder)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    compiled: Any = numba.njit(**(_OPTIONS | options))(function)
+    return compiled
+
+
+class _Notice(event.Listener):
+    """Says once, and only on a cache miss, why the run is pausing."""
+
+    given = False
+
+    def on_start(self, started: event.Event) -> None:
+        module = started.data["dispatcher"].py_func.__module__
+        if not self.given and str(module).startswith(str(__package__)):
+            self.given = True
+            later = "later runs use the cache" if _CACHE else "set NUMBA_CACHE_DIR to keep it"
+            logging.getLogger("evosim").warning("Compiling the solver, under a minute; %s.", later)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

@@ -1,0 +1,45 @@
+"""One period's data and its answer. Named tuples, so that compiled code takes them as they are."""
+
+from typing import NamedTuple
+
+from evosim.vi.problem import Array
+
+
+class Market(NamedTuple):
+    """n firms, m commodities and p constraints, as C-ordered float64 arrays of full shape."""
+
+    elasticity: Array  # (m,) the paper's γ
+    quantity: Array  # (m,) with `price`, the point that demand passes through
+    price: Array  # (m,)
+    per_unit: Array  # (n, m) b
+    scale: Array  # (n, m) K
+    cost_elasticity: Array  # (n, m) δ
+    per_increase: Array  # (n, m) β above `previous`
+    per_decrease: Array  # (n, m) β below it
+    floor: Array  # (n, m)
+    capacity: Array  # (n, m)
+    use: Array  # (n, p, m) Ξ
+    limit: Array  # (n, p) ζ, infinite where a firm is exempt
+    previous: Array  # (n, m) a
+
+
+class Equilibrium(NamedTuple):
+    """A checked period. The field names are the trajectory's variables."""
+
+    production: Array  # (n, m)
+    price: Array  # (m,)
+    profit: Array  # (n,)
+    cost_of_change: Array  # (n, m)
+    shadow_price: Array  # (n, p)
+    capacity_shadow_price: Array  # (n, m)
+    iterations: int
+    residual: float
+    nash_gap: float = 0.0  # what some firm gains by a long move; 0 in a Nash equilibrium
+
+
+class Names(NamedTuple):
+    """The labels that messages need."""
+
+    firm: tuple[str, ...]
+    commodity: tuple[str, ...]
+    constraint: tuple[str, ...]

@@ -1,0 +1,22 @@
+"""The `solver` settings."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from evosim.vi.options import SPLITTING_STEPS, Options
+
+
+@dataclass(frozen=True)
+class SolverOptions(Options):
+    """The general options, and those that only a market has."""
+
+    fallback: str = "potential"
+    prox: str = "exact"
+    threads: int = 0  # 0 means every available core
+    non_nash: str = "stop"
+
+    CHOICES: ClassVar[dict[str, tuple[str, ...]]] = Options.CHOICES | {
+        "fallback": ("potential", *SPLITTING_STEPS),
+        "prox": ("exact", "osqp"),
+        "non_nash": ("stop", "flag"),
+    }

@@ -1,0 +1,186 @@
+"""A period as a `vi` problem, on the compiled kernels."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from evosim.market import economics
+from evosim.market.approximation import approximate_firms, place_trial
+from evosim.market.check import check_firms
+from evosim.market.chunks import Chunks
+from evosim.market.curves import evaluate_demand
+from evosim.market.model import Equilibrium, Market
+from evosim.market.newton import expand_firms, rebase_firms, reduce_firms, solve_totals
+from evosim.market.options import SolverOptions
+from evosim.market.prox import FAILED
+from evosim.market.reference import FirmPrograms
+from evosim.market.workspace import PRICE, SLOPE, allocate
+from evosim.vi.problem import Approximation, Array
+
+
+@dataclass(slots=True)
+class MarketApproximation(Approximation):
+    multipliers: Array
+    factored: bool = False  # whether the workspace holds factors for this metric
+    borrowed: bool = False  # whether the metric was chosen at another point
+
+
+class MarketProblem:
+    """Holds one run's buffers; `begin` points it at a period."""
+
+    def __init__(self, shape: tuple[int, int, int], options: SolverOptions) -> None:
+        firms, constraints, commodities = shape
+        self.options = options
+        self.chunks = Chunks(firms, commodities, options.threads)
+        self.work = allocate(firms, commodities, constraints, len(self.chunks.spans))
+        self._systems = np.empty((len(self.chunks.spans), commodities + 1, commodities))
+        self._tuned = options.metric == "diagonal" and options.prox == "exact"
+        self._costs: tuple[Array | None, Array | None] = (None, None)
+
+    def begin(self, market: Market, multipliers: Array) -> None:
+        self.market, self._expected = market, multipliers
+        self._programs = FirmPrograms(market, self.work)
+        if self._costs[0] is not market.scale or self._costs[1] is not market.cost_elasticity:
+            self._costs = market.scale, market.cost_elasticity
+            self.work.costed.fill(np.nan)
+
+    def f(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return economics.marginal_loss(self.market, x)
+
+    def prox(self, x: Array, force: Array, metric: Array) -> Array:
+        return self.respond(x, self._expected.copy(), force, metric).point
+
+    def approximate(self, x: Array) -> Approximation:
+        if not evaluate_demand(self.market, x, self.work.demand):
+            return self._undefined(x)
+        return self._choose_metric(x, self._expected.copy())
+
+    def trial(self, at: Approximation, target: Array, length: float) -> Approximation:
+        assert isinstance(at, MarketApproximation)
+        x = np.empty_like(target)
+        if not place_trial(self.market, at.x, target, length, x, self.work.demand):
+            return self._undefined(x)
+        if length == 1:
+            mu = self._expected.copy()
+        else:
+            mu = at.multipliers + length * (self._expected - at.multipliers)
+        if self.options.metric == "diagonal":
+            return self._choose_metric(x, mu)
+        trial = self.respond(x, mu, self.f(x), at.metric)
+        trial.borrowed = isinstance(self.options.metric, str)
+        return trial
+
+    def adopt(self, trial: Approximation) -> Approximation:
+        assert isinstance(trial, MarketApproximation)
+        self._expected = trial.multipliers
+        return self.approximate(trial.x) if trial.borrowed else trial
+
+    def expect(self, multipliers: Array) -> None:
+        """Start the next prox from these multipliers."""
+        self._expected = multipliers
+
+    def total_response(self, at: MarketApproximation) -> Array:
+        """Σ Pᵢ for the latest prox: how its totals answer a force on every firm."""
+        if not at.factored:
+            unused = np.zeros_like(at.x)
+            self.chunks.run(rebase_firms, self.market, self.work, at.metric, unused, unused)
+        unit = np.zeros_like(self.work.demand)
+        unit[SLOPE] = 1.0
+        work = self.work._replace(demand=unit)
+        self.chunks.run(reduce_firms, self.market, work, at.x, at.point, self._systems)
+        return self._systems[:, :-1].sum(axis=0)
+
+    def _undefined(self, x: Array) -> MarketApproximation:
+        return MarketApproximation(x, x, x, x, math.inf, math.inf, self._expected)
+
+    def _choose_metric(self, x: Array, mu: Array) -> MarketApproximation:
+        if self.options.metric == "diagonal":
+            return self.respond(x, mu, None, None)
+        diagonal, coupling = economics.jacobian_parts(self.market, x)
+        columns = np.abs(coupling).sum(axis=0) - np.abs(coupling) + np.abs(diagonal + coupling)
+        gamma = self.options.gamma(columns.max(), x.size)
+        return self.respond(x, mu, self.f(x), np.full_like(x, gamma))
+
+    def respond(
+        self, x: Array, mu: Array, f: Array | None, metric: Array | None
+    ) -> MarketApproximation:
+        """The prox at x for a force f and a metric; without them, for the market's own."""
+        given = f is not None
+        if f is None or metric is None:
+            f, metric = np.empty_like(x), np.empty_like(x)
+        point = np.empty_like(x)
+        energy, residual, failures = 0.0, 0.0, 0
+        for part in self.chunks.run(
+            approximate_firms, self.market, self.work, x, f, metric, point, mu, given
+        ):
+            energy += part[0]
+            residual = max(residual, part[1])
+            failures += part[2]
+        exact = not failures and self.options.prox == "exact"
+        if not exact and np.isfinite(f).all():
+            chosen = (self.work.counts[:, 0] == FAILED) | (self.options.prox == "osqp")
+            for i in np.flatnonzero(chosen).tolist():
+                point[i] = self._programs.prox(i, x[i], f[i], metric[i], mu[i])
+            energy = float(np.vdot(point - x, metric * (point - x)))
+            residual = float(np.max(np.abs(metric * (point - x)) / self.work.demand[PRICE]))
+        merit = math.sqrt(energy)
+        if self.options.metric != "diagonal" or self.options.stopping == "relative":
+            papers = float(np.linalg.norm(np.hypot(1, metric) * (point - x)))
+            merit = merit if self.options.metric == "diagonal" else papers
+            residual = papers if self.options.stopping == "relative" else residual
+        if not energy < math.inf:
+            merit = residual = math.inf
+        self._latest = MarketApproximation(x, f, metric, point, merit, residual, mu, exact)
+        return self._latest
+
+    def newton_point(self, at: Approximation) -> Array | None:
+        assert isinstance(at, MarketApproximation)
+        market, work, run = self.market, self.work, self.chunks.run
+        if at is not self._latest:  # the workspace has moved on
+            evaluate_demand(market, at.x, work.demand)
+            at = self.respond(at.x, at.multipliers.copy(), at.f, at.metric)
+        target, change = at.point.copy(), np.empty(at.x.shape[1])
+        if not (self._tuned and at.factored):
+            diagonal = at.metric
+            if self.options.metric != "diagonal":
+                diagonal = economics.jacobian_parts(market, at.x)[0]
+            mismatch = (at.metric - diagonal) * (at.point - at.x)
+            run(rebase_firms, market, work, diagonal, mismatch, target)
+        run(reduce_firms, market, work, at.x, target, self._systems)
+        self._expected = at.multipliers.copy()
+        if not solve_totals(self._systems, change):
+            return None
+        run(expand_firms, market, work, at.x, change, target, self._expected)
+        return target
+
+    def solve_shifted(self, x: Array, metric: Array, right: Array) -> Array | None:
+        diagonal, coupling = economics.jacobian_parts(self.market, x)
+        give = 1 / (metric + diagonal)
+        change = (give * right).sum(axis=0) / (1 + (give * coupling).sum(axis=0))
+        return give * (right - coupling * change)
+
+    def certify(self, at: Approximation, tolerance: float) -> tuple[Array, float]:
+        """Check x itself, so that a market at rest stays put, and failing that its prox."""
+        assert isinstance(at, MarketApproximation)
+        relative = self.options.stopping == "relative"
+        for x in (at.x, at.point):
+            self.checked, self.doubtful = self.check(x, at.multipliers)
+            if self.checked.residual <= (self.options.tolerance if relative else tolerance):
+                break
+        return x, at.residual if relative else self.checked.residual
+
+    def check(self, x: Array, mu: Array) -> tuple[Equilibrium, int]:
+        demand = np.empty_like(self.work.demand)
+        profit, change, capacity_price = np.empty(len(x)), np.empty_like(x), np.empty_like(x)
+        residual, doubtful = math.inf, 0
+        if evaluate_demand(self.market, x, demand):
+            residual = 0.0
+            for part in self.chunks.run(
+                check_firms, self.market, demand, x, mu, profit, change, capacity_price
+            ):
+                residual = max(residual, part[0])
+                doubtful += part[1]
+        checked = Equilibrium(x, demand[PRICE], profit, change, mu, capacity_price, 0, residual)
+        return checked, doubtful

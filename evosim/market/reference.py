@@ -1,0 +1,47 @@
+"""The paper's approximation step, one OSQP program a firm. Also the exact prox's fallback."""
+
+import numpy as np
+
+from evosim.market.model import Market
+from evosim.market.workspace import Workspace
+from evosim.vi.polyhedron import PolyhedralL1
+from evosim.vi.problem import Array
+
+
+class FirmPrograms:
+    """One period's quadratic programs, each set up when first needed and then warm-started."""
+
+    def __init__(self, market: Market, work: Workspace) -> None:
+        self.market, self.work = market, work
+        self.terms: dict[int, PolyhedralL1] = {}
+
+    def _term(self, i: int) -> PolyhedralL1:
+        market = self.market
+        identity = np.eye(market.price.size)
+        limits = np.concatenate([market.limit[i], market.capacity[i], -market.floor[i]])
+        rows = np.vstack([market.use[i], identity, -identity])
+        weights = (market.per_increase[i] + market.per_decrease[i]) / 2
+        finite = np.isfinite(limits)
+        return PolyhedralL1(rows[finite], limits[finite], weights, market.previous[i])
+
+    def prox(self, i: int, x: Array, force: Array, metric: Array, mu: Array) -> Array:
+        """Return firm i's prox, setting `mu` and its active set in the workspace."""
+        market, work = self.market, self.work
+        if i not in self.terms:
+            self.terms[i] = self._term(i)
+        term, floor, capacity = self.terms[i], market.floor[i], market.capacity[i]
+        tilt = (market.per_increase[i] - market.per_decrease[i]) / 2
+        point = np.clip(term.prox(x - (force + tilt) / metric, 1 / metric), floor, capacity)
+
+        finite = np.isfinite(np.concatenate([market.limit[i], capacity, -floor]))
+        multipliers = np.zeros(finite.size)
+        multipliers[finite] = term.multipliers
+        mu[:], at_capacity, at_floor = np.split(multipliers, [mu.size, mu.size + x.size])
+        point = np.where(at_capacity > 0, capacity, np.where(at_floor > 0, floor, point))
+        pinned = (point == floor) | (point == capacity)
+        pinned |= (point == market.previous[i]) & (term.weights > 0)
+        work.mobility[i] = ~pinned / metric
+        binding = np.flatnonzero(mu)
+        work.rows[i, : binding.size] = binding
+        work.counts[i] = binding.size, 0
+        return point
