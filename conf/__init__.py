@@ -1,0 +1,1 @@
+"""The built-in configuration, installed as `evosim.conf`."""

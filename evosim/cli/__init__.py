@@ -1,0 +1,1 @@
+"""The `evosim` command. Only this package knows Hydra."""

@@ -1,0 +1,1 @@
+"""From files and mappings to validated arrays, period by period."""

@@ -1,0 +1,134 @@
+"""A scenario's labelled dimensions, and finding a user's label on them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from evosim.errors import ScenarioError, listing, suggestion
+from evosim.scenario import scalars
+from evosim.scenario.dates import UNITS, Moment, read_moments
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The names along one dimension."""
+
+    dim: str
+    labels: Sequence[Any]
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def _exact(self) -> dict[str, int]:
+        return {str(label): position for position, label in enumerate(self.labels)}
+
+    @cached_property
+    def _loose(self) -> dict[str, int | None]:
+        positions: dict[str, int | None] = {}
+        for position, label in enumerate(map(scalars.folded, self.labels)):
+            positions[label] = None if label in positions else position
+        return positions
+
+    def find(self, label: Any) -> int | None:
+        """The label's position. Case and padding count only where two names differ by no more."""
+        position = self._exact.get(str(label).strip())
+        return self._loose.get(scalars.folded(label)) if position is None else position
+
+    def index(self, label: Any) -> int:
+        if (position := self.find(label)) is None:
+            raise ScenarioError(self.unknown(label))
+        return position
+
+    def unknown(self, label: Any) -> str:
+        return f"'{label}' is not a {self.dim}. {suggestion(label, self.labels[:2000])}"
+
+
+@dataclass(frozen=True)
+class Timeline(Axis):
+    """The periods. With a `unit` they lie on a calendar, at `ordinals`; without, they are names.
+
+    Labels are whole numbers for years, ISO text for dates, and otherwise as typed.
+    """
+
+    unit: str | None = None
+    ordinals: Sequence[int] = ()
+
+    @cached_property
+    def _positions(self) -> dict[int, int]:
+        return {ordinal: position for position, ordinal in enumerate(self.ordinals)}
+
+    def ordinal(self, moment: Moment | None) -> int | None:
+        """Where a moment falls on this calendar; None if it is too coarse to say."""
+        if moment is None or self.unit is None:
+            return None
+        if UNITS.index(moment.unit) < UNITS.index(self.unit):
+            return self._coarse.get(moment)
+        return moment.within(self.unit).ordinal
+
+    @cached_property
+    def _coarse(self) -> dict[Moment, int | None]:
+        """For dates a month, quarter or year apart: the one date in each such period."""
+        dates: dict[Moment, int | None] = {}
+        for ordinal in self.ordinals if self.unit == "date" else ():
+            for moment in (Moment("date", ordinal).within(unit) for unit in UNITS[:-1]):
+                dates[moment] = None if moment in dates else ordinal
+        return dates
+
+    def position(self, ordinal: int | None) -> int | None:
+        if ordinal is None:
+            return None
+        if isinstance(self.ordinals, range):
+            return self.ordinals.index(ordinal) if ordinal in self.ordinals else None
+        return self._positions.get(ordinal)
+
+    def find(self, label: Any) -> int | None:
+        if self.unit is None:
+            return super().find(label)
+        return self.position(self.ordinal(read_moments([label])[0]))
+
+    def unknown(self, label: Any) -> str:
+        first, last = self.labels[0], self.labels[-1]
+        return f"'{label}' is not a period. Name one of those from {first} to {last}."
+
+    def coordinate(self, first: int, last: int) -> np.ndarray:
+        """Labels as a trajectory holds them."""
+        if self.unit == "date":
+            return np.array(self.ordinals[first:last], "datetime64[s]")
+        return np.array(self.labels[first:last], np.int64 if self.unit == "year" else object)
+
+
+def named_axis(dim: str, names: Sequence[Any]) -> Axis:
+    labels = tuple(map(scalars.name, names))
+    if not labels:
+        raise ScenarioError(f"the list is empty. Name at least one {dim}.")
+    if len(set(labels)) < len(labels):
+        twice = listing(label for label, count in Counter(labels).items() if count > 1)
+        raise ScenarioError(f"{twice} is listed more than once. Give each {dim} its own name.")
+    return Axis(dim, labels)
+
+
+def listed_timeline(labels: Sequence[Any], order: str | None = None) -> Timeline:
+    """Periods from their labels: on a calendar if all are of one unit, and otherwise names."""
+    moments = [moment for moment in read_moments(labels, order) if moment]
+    units = {moment.unit for moment in moments}
+    padded = any(str(label).strip().startswith("0") and str(label) != "0" for label in labels)
+    if len(moments) < len(labels) or len(units) != 1 or (padded and units == {"year"}):
+        return Timeline("time", named_axis("period", [str(label) for label in labels]).labels)
+    ordinals = tuple(moment.ordinal for moment in moments)
+    if (steps := np.diff(ordinals) <= 0).any():
+        early, late = labels[int(steps.argmax()) :][:2]
+        raise ScenarioError(f"'{late}' follows '{early}'. List each period once, in order.")
+    unit = units.pop()
+    shown = moments if unit == "date" else labels
+    named = tuple(str(label).strip() for label in shown)
+    return Timeline("time", ordinals if unit == "year" else named, unit, ordinals)
+
+
+def counted_timeline(first: int, last: int, step: int = 1) -> Timeline:
+    labels = range(first, last + 1, step)
+    return Timeline("time", labels, "year", labels)

@@ -1,0 +1,150 @@
+"""From a source to a `Scenario`, noting every fault on the way."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from evosim.errors import ScenarioError
+from evosim.scenario import generator, scalars
+from evosim.scenario.axes import Axis, Timeline, named_axis
+from evosim.scenario.dimensions import count_of, read_names, read_time
+from evosim.scenario.limits import Limit
+from evosim.scenario.model import Scenario
+from evosim.scenario.parameters import INITIAL, PARAMETERS, Parameter, keys_under
+from evosim.scenario.problems import Problems
+from evosim.scenario.shift_reader import read_shifts
+from evosim.scenario.source import Source
+from evosim.scenario.tables import Tables
+from evosim.scenario.validation import check_periods
+from evosim.scenario.values import ValueReader, stack
+from evosim.vi.problem import Array
+
+
+def build(source: Source, problems: Problems, tables: Tables) -> Scenario:
+    """Read and check every period, raising one `ScenarioError` with all of `problems`."""
+    reader = _Reader(source, problems, tables)
+    inputs = reader.inputs()
+    shifts = read_shifts(reader.top.get("shifts"), reader.axes, problems)
+    shifts = tuple(shift for shift in shifts if shift.target in inputs)
+    name = str(reader.top.get("name", "scenario"))
+    time = reader.axes["time"]
+    assert isinstance(time, Timeline)
+    scenario = Scenario(name, time, reader.axes, inputs, reader.initial(), shifts, reader.seed)
+    check_periods(scenario, problems)
+    problems.refuse()
+    return scenario
+
+
+class _Reader:
+    """A value that is at fault is left out, so that the rest can still be checked."""
+
+    def __init__(self, source: Source, problems: Problems, tables: Tables) -> None:
+        self.problems, self.tables = problems, tables
+        self.top = problems.section("", source.content, keys_under(""))
+        self.sections = {"": self.top} | {
+            name: problems.section(name, self.top.get(name), keys_under(f"{name}."))
+            for name in ("demand", "cost")
+        }
+        self.axes = self._dimensions()
+        self.seed, self.drawn = 0, {}
+        with problems.under("seed"):
+            self.seed = scalars.whole_number(self.top.get("seed", 0))
+        if "generator" in self.top:
+            with problems.under("generator"):
+                scalars.choice(self.top["generator"], ("paper",))
+                shape = len(self.axes["firm"]), len(self.axes["commodity"])
+                self.drawn = generator.draw(*shape, self.seed)
+            if not self.drawn:
+                problems.refuse()
+        self.members = {"constraint": self._members("constraints", "constraint")}
+
+    def _dimensions(self) -> dict[str, Axis]:
+        top, axes = {"time": 1, "commodities": 1} | self.top, dict[str, Axis]()
+        with self.problems.under("time"):
+            axes["time"] = read_time(top["time"], self.tables)
+        with self.problems.under("commodities"):
+            Limit.COMMODITIES.enforce(count_of(top["commodities"]) or 0)
+            commodities = read_names("commodity", top["commodities"], self.tables)
+            Limit.COMMODITIES.enforce(len(commodities))
+            axes["commodity"] = commodities
+        with self.problems.under("firms"):
+            width = len(axes.get("commodity", "?"))
+            Limit.OUTPUTS.enforce((count_of(top.get("firms")) or 0) * width)
+            firms = read_names("firm", top.get("firms"), self.tables)
+            Limit.OUTPUTS.enforce(len(firms) * width)
+            axes["firm"] = firms
+        if len(axes) < 3:  # nothing else can be read without them
+            self.problems.refuse()
+        return axes
+
+    def _members(self, section: str, dim: str) -> dict[str, dict[str, Any]]:
+        """Read the named entries of a section, and make their axis."""
+        drawn = self.drawn.get(f"{section}.*.limit", np.empty((0, 0, 0)))
+        names, members = [f"row{k + 1}" for k in range(drawn.shape[2])], {}
+        known = keys_under(f"{section}.*.")
+        for name, entry in self.problems.section(section, self.top.get(section)).items():
+            with self.problems.under(f"{section}.{name}"):
+                member = self.problems.section(f"{section}.{name}", entry, known)
+                members[named_axis(dim, [name]).labels[0]] = member
+                if "use" not in member and name not in names:
+                    raise ScenarioError("`use` is missing. To limit total output, write `use: 1`.")
+        self.axes[dim] = Axis(dim, tuple(dict.fromkeys([*names, *members])))
+        with self.problems.under(section):
+            Limit.ENTRIES.enforce(
+                len(self.axes[dim]) * len(self.axes["firm"]) * len(self.axes["commodity"])
+            )
+            return members
+        raise ScenarioError(*self.problems.found)
+
+    def inputs(self) -> dict[str, Array]:
+        inputs = {}
+        for key, parameter in PARAMETERS.items():
+            before = len(self.problems.found)
+            with self.problems.under(key):
+                values = self._stacked(parameter) if parameter.across else self._plain(parameter)
+                if len(self.problems.found) == before:
+                    inputs[key] = values
+        return inputs
+
+    def _plain(self, parameter: Parameter) -> Array:
+        section, _, name = parameter.key.rpartition(".")
+        value, drawn = self.sections[section].get(name), self.drawn.get(parameter.key)
+        if value is None and drawn is not None:
+            return drawn
+        return ValueReader(parameter, self.axes, self.tables).read(value, drawn)
+
+    def _stacked(self, parameter: Parameter) -> Array:
+        assert parameter.across
+        axis, along = self.axes[parameter.across], 1 + parameter.dims.index(parameter.across)
+        reader, parts = ValueReader(parameter, self.axes, self.tables), {}
+        background = self.drawn.get(parameter.key)
+        drawn = 0 if background is None else background.shape[along]
+        for name, member in self.members[parameter.across].items():
+            position = axis.index(name)
+            with self.problems.under(parameter.key.replace("*", name)):
+                underneath = None
+                if background is not None and position < drawn:
+                    underneath = np.moveaxis(background, along, 0)[position]
+                parts[position] = reader.read(member.get(parameter.key.split(".")[-1]), underneath)
+        if background is None:
+            background = np.full((1,) * (1 + len(parameter.dims)), parameter.default)
+        elif drawn < len(axis):
+            room = [(0, (len(axis) - drawn) * (k == along)) for k in range(background.ndim)]
+            background = np.pad(background, room)
+        return stack(parts, len(axis), along, background)
+
+    def initial(self) -> Array | None:
+        value = self.top.get("initial")
+        if (value is None and not self.drawn) or (
+            isinstance(value, str) and value == "equilibrium"
+        ):
+            return None
+        with self.problems.under("initial"):
+            if isinstance(value, Mapping) and str(value.get("*")) == "equilibrium":
+                raise ScenarioError("cannot be `equilibrium` for some firms only. Give them all.")
+            values = self._plain(INITIAL)
+            if len(values) > 1:
+                raise ScenarioError("it is a time series. Give one value for each output.")
+            return values[0]
+        return np.zeros((1, 1))

@@ -1,0 +1,120 @@
+"""Everything that defines a run: a scenario and a solver, with overrides applied."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from evosim.errors import ScenarioError, suggestion
+from evosim.market.options import SolverOptions
+from evosim.scenario import overrides, scalars
+from evosim.scenario.build import build
+from evosim.scenario.model import Scenario
+from evosim.scenario.problems import Problems
+from evosim.scenario.source import ScenarioLike, Source, built_in, open_source, read_built_in
+from evosim.scenario.tables import Tables
+
+DEFAULT_SCENARIO = "evolving"
+LONGEST_SHOWN = 200  # entries of one list or mapping in the stored configuration
+
+
+@dataclass(frozen=True)
+class Run:
+    """A checked configuration. `description` is its JSON record, with large values elided."""
+
+    scenario: Scenario
+    options: SolverOptions
+    description: str
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """An unchecked scenario and solver."""
+
+    source: Source
+    solver: Mapping[str, Any] = field(default_factory=dict)
+
+    def resolve(self, tables: Tables | None = None) -> Run:
+        """Read and check everything, or raise one `ScenarioError` with every fault."""
+        about_solver = Problems()
+        options = read_solver(self.solver, about_solver)
+        problems = Problems(self.source.origin, self.source.lines, about_solver.found)
+        scenario = build(self.source, problems, tables or Tables(self.source.folder))
+        record = {"scenario": abridged(self.source.content), "solver": asdict(options)}
+        return Run(scenario, options, json.dumps(record, ensure_ascii=False))
+
+
+def read_settings(texts: Iterable[str]) -> list[tuple[str, Any]]:
+    """Turn `key=value` overrides into (key, value) pairs."""
+    pairs = map(overrides.split, [texts] if isinstance(texts, str) else texts)
+    return [(key, overrides.parse_value(text)) for key, text in pairs]
+
+
+def configure(
+    scenario: ScenarioLike | Source, settings: Iterable[tuple[str, Any]]
+) -> Configuration:
+    """Choose the scenario and the solver, then apply the other settings in order."""
+    settings = list(settings)
+    groups = {"scenario": scenario, "solver": "default"} | dict(settings)
+    chosen = groups["scenario"]
+    if isinstance(chosen, int | float):  # a file named like a number
+        chosen = str(chosen)
+    source = chosen if isinstance(chosen, Source) else open_source(chosen)
+    if groups["solver"] not in built_in("solver"):
+        hint = suggestion(groups["solver"], built_in("solver"))
+        raise ScenarioError(f"solver: '{groups['solver']}' is unknown. {hint}")
+    solver = dict(read_built_in("solver", groups["solver"]))
+    content, lines, faults = source.content, dict(source.lines), []
+    for key, value in settings:
+        group, _, rest = key.partition(".")
+        if group == "scenario" and rest:
+            content = overrides.assign(content, rest, value)
+            lines = {
+                name: line for name, line in lines.items() if not f"{name}.".startswith(f"{rest}.")
+            }
+        elif group == "solver" and rest:
+            solver[rest] = value
+        elif key not in ("scenario", "solver"):
+            faults.append(
+                f"{key}: unknown key. Begin it with `solver.` or `scenario.`: scenario.{key}."
+            )
+    if faults:
+        raise ScenarioError(*faults)
+    return Configuration(replace(source, content=content, lines=lines), solver)
+
+
+def read_solver(settings: Mapping[str, Any], problems: Problems) -> SolverOptions:
+    defaults = {option.name: option.default for option in fields(SolverOptions)}
+    options = SolverOptions()
+    for name, value in problems.section("solver", settings, defaults).items():
+        with problems.under(f"solver.{name}"):
+            if isinstance(defaults[name], int):
+                value = scalars.whole_number(value)
+            elif isinstance(defaults[name], float) or scalars.is_number(value):
+                value = scalars.number(value)
+            try:
+                options = replace(options, **{name: value})
+            except ValueError as error:
+                raise ScenarioError(str(error).removeprefix(f"{name}: ")) from None
+    return options
+
+
+def abridged(value: Any, depth: int = 0) -> Any:
+    """A JSON-ready copy for people to read. The trajectory's variables hold the data in full."""
+    if isinstance(value, np.generic | np.ndarray) and value.size <= LONGEST_SHOWN:
+        value = value.astype(str).tolist() if value.dtype.kind == "M" else value.tolist()
+    if isinstance(value, Mapping | list | tuple):
+        wide = len(value) > LONGEST_SHOWN or depth > 12
+        if wide or (isinstance(value, list) and sum(map(np.size, value[:1])) * len(value) > 2000):
+            return f"<{len(value):,} entries>"
+        if isinstance(value, Mapping):
+            return {str(key): abridged(entry, depth + 1) for key, entry in value.items()}
+        return [abridged(entry, depth + 1) for entry in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value).replace("inf", ".inf")
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return f"<{type(value).__name__} {value.shape}>" if hasattr(value, "shape") else str(value)

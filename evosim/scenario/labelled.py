@@ -1,0 +1,51 @@
+"""pandas and xarray objects as cells."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from evosim.errors import ScenarioError
+from evosim.scenario.axes import Axis
+from evosim.scenario.cells import Cells
+
+DIMS = ("time", "firm", "commodity")
+
+
+def is_labelled(value: Any) -> bool:
+    return hasattr(value, "to_series") or hasattr(value, "iloc")
+
+
+def to_cells(value: Any, axes: Mapping[str, Axis]) -> Cells:
+    """Levels named after a dimension are that dimension; others are known by their labels."""
+    import pandas as pd
+
+    origin = f"the {type(value).__name__}"
+    if isinstance(value, pd.DataFrame):
+        keys = [column for column in value.columns if column in DIMS]
+        value = value.set_index(keys) if keys else value
+        alone = value.shape[1] == 1 and not _matching(list(value.columns), axes)
+        value = value.iloc[:, 0] if alone else value.stack(future_stack=True)
+    elif not isinstance(value, pd.Series):
+        for dim in value.dims:
+            if dim in axes and dim not in value.coords and value.sizes[dim] == len(axes[dim]):
+                value = value.assign_coords({dim: list(axes[dim].labels)})
+        value = value.to_series()
+    series, labels = value, dict[str, Any]()
+    for level, name in enumerate(series.index.names):
+        codes, distinct = series.index.get_level_values(level).factorize(use_na_sentinel=False)
+        fits = [name] if name in DIMS else _matching(list(distinct), axes)
+        if len(fits) != 1 or fits[0] in labels:
+            raise ScenarioError(
+                f"cannot tell which dimension of {origin} has the label '{distinct[0]}'. "
+                f"Name each one: {', '.join(DIMS)}."
+            )
+        labels[fits[0]] = list(distinct), codes
+    if series.dtype.kind not in "iuf":
+        raise ScenarioError(f"{origin} holds {series.dtype}. Convert it with astype(float).")
+    numbers = series.to_numpy(float, na_value=np.nan)
+    return Cells(labels, numbers, lambda k: f"{origin} at {series.index[k]}", origin)
+
+
+def _matching(labels: Sequence[Any], axes: Mapping[str, Axis]) -> list[str]:
+    return [dim for dim in DIMS if any(axes[dim].find(label) is not None for label in labels)]

@@ -1,0 +1,70 @@
+"""Hydra's `key=value` overrides, applied to plain mappings.
+
+OmegaConf would turn names into numbers and booleans, refuse accents, evaluate `${...}` and crawl
+over large arrays, so a scenario's values never pass through it.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from evosim.errors import ScenarioError
+from evosim.scenario import parameters, yaml_text
+from evosim.scenario.tables import TABLE_KEYS, is_table
+from evosim.scenario.values import OTHERS
+
+_QUOTED_OR_COLON = re.compile(r"""("[^"]*"|'[^']*')|(?<=[{,])\s*([^{}\[\],:'"]+):(?=\S)""")
+
+
+def split(override: str) -> tuple[str, str | None]:
+    """Return the key and the text of its value; None for `~key`, which removes it."""
+    key, equals, text = str(override).partition("=")
+    if key.startswith("~"):
+        return key[1:].strip(), None
+    if not equals or not key.strip("+ "):
+        raise ScenarioError(
+            f"'{override}' is no override. Write key=value, as in scenario.cost.per_change=2."
+        )
+    return key.lstrip("+").strip(), text.strip()
+
+
+def parse_value(text: str | None) -> Any:
+    """Read a value as a scenario file would, and Hydra's `{a:1}` without its space too."""
+    if text is None or text in ("", "null"):
+        return None
+    if text[0] not in "[{'\"":
+        return yaml_text.parse(text)[0] if re.fullmatch(r"-?\d[\d.e+-]*", text) else text
+    if "{" in text:
+        text = _QUOTED_OR_COLON.sub(lambda match: match[1] or f"{match[2]}: ", text)
+    try:
+        return yaml_text.parse(text)[0]
+    except ScenarioError as error:
+        raise ScenarioError(f"the override value {text[:80]}: {error}") from None
+
+
+def assign(tree: Any, key: str, value: Any, parent: str = "") -> Any:
+    """Return a copy of the scenario, or of its part under `parent`, with `key` set."""
+    if parent == "initial" or parameters.find(parent):
+        if is_table(tree) and key in TABLE_KEYS:
+            return {**tree, key: value}
+        # One entry of a parameter: every other entry keeps the value that it had.
+        return {OTHERS: tree, key: value}
+    entries = (
+        {str(name): entry for name, entry in tree.items()} if isinstance(tree, Mapping) else {}
+    )
+    existing = [name for name in entries if f"{key}.".startswith(f"{name}.")]
+    head = max(existing, key=len, default=key.split(".")[0])
+    path, old = f"{parent}.{head}".lstrip("."), entries.get(head)
+    if head != key:
+        value = assign(old, key[len(head) + 1 :], value, path)
+    elif _mergeable(old) and _mergeable(value):  # as Hydra merges them
+        for name, entry in value.items():
+            old = assign(old, str(name), entry, path)
+        value = old
+    return entries | {head: value}
+
+
+def _mergeable(value: Any) -> bool:
+    return (
+        isinstance(value, Mapping) and bool(value) and not is_table(value) and OTHERS not in value
+    )

@@ -1,0 +1,64 @@
+"""Where a scenario comes from: a built-in name, a file or a mapping."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from evosim.errors import ScenarioError, listing, suggestion
+from evosim.scenario import yaml_text
+from evosim.scenario.limits import Limit
+
+ScenarioLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Source:
+    """An unchecked scenario. Nothing changes `content` in place, so it can be shared."""
+
+    content: Mapping[str, Any]
+    folder: Path
+    origin: str = ""
+    lines: Mapping[str, int] = field(default_factory=dict)
+
+
+@cache
+def built_in(group: str) -> tuple[str, ...]:
+    files = resources.files("evosim.conf").joinpath(group).iterdir()
+    return tuple(sorted(f.name.removesuffix(".yaml") for f in files if f.name.endswith(".yaml")))
+
+
+@cache
+def read_built_in(group: str, name: str) -> dict[str, Any]:
+    text = resources.files("evosim.conf").joinpath(group, f"{name}.yaml").read_text("utf-8")
+    return yaml_text.parse(text)[0]
+
+
+def open_source(scenario: ScenarioLike) -> Source:
+    if isinstance(scenario, Mapping):
+        return Source(scenario, Path.cwd())
+    if not isinstance(scenario, str | os.PathLike):
+        raise ScenarioError(f"A scenario is a name, a path or a mapping, not {type(scenario)}.")
+    if scenario in built_in("scenario"):
+        return Source(read_built_in("scenario", scenario), Path.cwd(), str(scenario))
+    path = Path(scenario).expanduser()
+    if (path / "scenario.yaml").is_file():
+        path = path / "scenario.yaml"
+    if not path.is_file():
+        names = built_in("scenario")
+        hint = suggestion(scenario, [*names, *map(str, path.parent.glob("*.y*ml"))])
+        hint = hint if hint.startswith("Did") else f"The built-in ones are: {listing(names)}."
+        raise ScenarioError(f"'{scenario}' is neither a file nor a built-in scenario. {hint}")
+    try:
+        Limit.YAML_BYTES.enforce(path.stat().st_size)
+        content, lines = yaml_text.parse(path.read_text("utf-8"))
+        if not isinstance(content, Mapping):
+            raise ScenarioError("expected keys such as `firms:`, `demand:` and `cost:`.")
+    except OSError as error:
+        raise ScenarioError(f"{path}: cannot be read ({error.strerror}).") from None
+    except ScenarioError as error:
+        raise ScenarioError(*(f"{path}: {problem}" for problem in error.problems)) from None
+    return Source({"name": path.stem, **content}, path.absolute().parent, str(path), lines)

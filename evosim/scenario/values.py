@@ -1,0 +1,183 @@
+"""Every way to write a parameter's value, read into one array."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from evosim.errors import ScenarioError, listing, suggestion
+from evosim.scenario import labelled, scalars
+from evosim.scenario.axes import Axis
+from evosim.scenario.cells import arrange
+from evosim.scenario.limits import Limit
+from evosim.scenario.parameters import Parameter
+from evosim.scenario.tables import Tables, is_table
+from evosim.vi.problem import Array
+
+OTHERS = "*"  # in a mapping, the value for the names left out
+
+
+def entry_name(entry: Sequence[int], shape: Sequence[int], axes: Sequence[Axis]) -> str:
+    """Words such as ' for North, bar in 2030' for an entry of a (time, ...) array."""
+    labels = [
+        axis.labels[k] if n > 1 else None for axis, k, n in zip(axes, entry, shape, strict=True)
+    ]
+    names = ", ".join(label for label in labels[1:] if label is not None)
+    return (f" for {names}" if names else "") + ("" if labels[0] is None else f" in {labels[0]}")
+
+
+@dataclass
+class ValueReader:
+    """Arrays run over (time, *the parameter's own dims), with length 1 where they do not vary."""
+
+    parameter: Parameter
+    axes: Mapping[str, Axis]
+    tables: Tables
+
+    def read(self, value: Any, underneath: Array | None = None) -> Array:
+        """Names left out take `underneath`, or else the default."""
+        parameter, dims = self.parameter, self.parameter.own_dims
+        if value is None and parameter.default is None and underneath is None:
+            raise ScenarioError("missing, and it has no default. Give it a value.")
+        array = self._any(value, dims)
+        fallback = parameter.default if underneath is None else underneath
+        if fallback is not None and np.isnan(array).any():
+            array = _overlay(array, fallback)
+        if not (sound := parameter.range.holds(array)).all():
+            axes = [self.axes[dim] for dim in ("time", *dims)]
+            raise ScenarioError(
+                *(
+                    self._fault(array[*entry], entry_name(entry, array.shape, axes))
+                    for entry in np.argwhere(~sound)[:100]
+                )
+            )
+        return array
+
+    def _fault(self, value: float, whose: str) -> str:
+        if np.isnan(value):
+            return f"no value{whose}, and there is no default. Add one."
+        return f"{value:g}{whose} must be {self.parameter.range.wording}. Correct it."
+
+    def _any(self, value: Any, dims: tuple[str, ...]) -> Array:
+        """NaN marks what the value leaves out."""
+        if getattr(value, "ndim", None) == 0:
+            value = value.item()
+        if is_table(value) or labelled.is_labelled(value):
+            cells = (
+                self.tables.cells(value) if is_table(value) else labelled.to_cells(value, self.axes)
+            )
+            return arrange(cells, self.parameter.over(dims), self.axes)
+        if isinstance(value, Mapping) and dims:
+            return self._mapping(value, dims)
+        if isinstance(value, np.ndarray) and value.dtype.kind in "iuf":
+            return self._array(value, dims)
+        if isinstance(value, list | tuple | range | np.ndarray) and dims:
+            return self._list(list(value), dims)
+        return np.full((1,) * (1 + len(dims)), np.nan if value is None else scalars.number(value))
+
+    def _array(self, value: np.ndarray, dims: tuple[str, ...]) -> Array:
+        """Axes are the dimensions in order; one more than that puts time first."""
+        timed = value.ndim == len(dims) + 1
+        names = ("time", *dims) if timed else dims[: value.ndim]
+        wanted = tuple(len(self.axes[dim]) for dim in names)
+        if value.ndim != len(wanted) or any(
+            size != full and (size != 1 or value.ndim == 1)
+            for size, full in zip(value.shape, wanted, strict=True)
+        ):
+            raise ScenarioError(
+                f"the array has shape {value.shape}, but ({', '.join(names)}) is {wanted}. "
+                "Reshape it, or pass a labelled pandas or xarray object."
+            )
+        Limit.ENTRIES.enforce(value.size)
+        array = np.ma.filled(value.astype(float), np.nan)
+        if np.isnan(array).any():
+            entry = np.argwhere(np.isnan(array))[0].tolist()
+            raise ScenarioError(f"the array holds NaN at {entry}. Give that entry a number.")
+        return array if timed else array.reshape(1, *value.shape, *[1] * (len(dims) - value.ndim))
+
+    def _list(self, items: list[Any], dims: tuple[str, ...]) -> Array:
+        axis = self.axes[dims[0]]
+        if len(items) != len(axis):
+            raise ScenarioError(
+                f"the list has {len(items)} entries, but a list runs along {axis.dim} and there "
+                f"are {len(axis)} ({listing(axis.labels[:9])}). Give one each, or use a mapping."
+            )
+        if all(type(item) in (int, float) and abs(item) < 1e300 for item in items):
+            return self._array(np.array(items, float), dims)
+        if any(item is None for item in items):
+            raise ScenarioError("the list has an empty entry. Fill it in, or use a mapping.")
+        return self._gather(dict(enumerate(items)), 0, dims)
+
+    def _mapping(self, mapping: Mapping[Any, Any], dims: tuple[str, ...]) -> Array:
+        named = {key: value for key, value in mapping.items() if key != OTHERS}
+        if len(dims) == 2:
+            named = dict(self._nested(key, value, dims) for key, value in named.items())
+        hits = [sum(self.axes[dim].find(key) is not None for key in named) for dim in dims]
+        along = hits.index(max(hits))
+        if named and hits.count(len(named)) > 1 and all(map(scalars.is_number, named.values())):
+            raise ScenarioError(
+                f"{listing(named)} could name firms or commodities. Nest them as "
+                "{firm: {commodity: value}}, with '*' for every firm or every commodity."
+            )
+        axis, entries, faults = self.axes[dims[along]], {}, list[str]()
+        for key, value in named.items():
+            if (position := axis.find(key)) is None:
+                known = axis.labels if max(hits) else [n for d in dims for n in self.axes[d].labels]
+                kind = axis.dim if max(hits) else " or ".join(dims)
+                hint = suggestion(key, known[:2000]) if len(faults) < 12 else ""
+                faults.append(f"'{key}' is not a {kind}. {hint}")
+            elif position in entries:
+                faults.append(f"{axis.labels[position]} is given twice. Keep one.")
+            else:
+                entries[position] = value
+        try:
+            array = self._gather(entries, along, dims)
+        except ScenarioError as error:
+            faults += error.problems
+        if faults:
+            raise ScenarioError(*faults)
+        return _overlay(array, self._any(mapping[OTHERS], dims)) if OTHERS in mapping else array
+
+    def _nested(self, key: Any, value: Any, dims: tuple[str, ...]) -> tuple[Any, Any]:
+        """Read an override's 'North.bar' as North, then bar. Names may hold dots themselves."""
+        text = str(key)
+        if "." in text and all(self.axes[dim].find(key) is None for dim in dims):
+            for cut in (k for k, letter in enumerate(text) if letter == "."):
+                if any(self.axes[dim].find(text[:cut]) is not None for dim in dims):
+                    return text[:cut], {text[cut + 1 :]: value}
+        return key, value
+
+    def _gather(self, entries: Mapping[int, Any], along: int, dims: tuple[str, ...]) -> Array:
+        """Stack the values at some positions of dims[along]."""
+        axis, rest = self.axes[dims[along]], dims[:along] + dims[along + 1 :]
+        parts, faults = {}, []
+        for position, value in entries.items():
+            try:
+                parts[position] = self._any(value, rest)
+            except ScenarioError as error:
+                faults += [f"for {axis.labels[position]}: {fault}" for fault in error.problems]
+        if faults:
+            raise ScenarioError(*faults)
+        return stack(parts, len(axis), along + 1, np.full((1,) * (1 + len(dims)), np.nan))
+
+
+def stack(parts: Mapping[int, Array], length: int, axis: int, background: Array) -> Array:
+    """Lay `parts` at their positions along `axis`, over a `background` that has that axis."""
+    shapes = {(*part.shape[:axis], 1, *part.shape[axis:]) for part in parts.values()}
+    along = [length if k == axis else 1 for k in range(background.ndim)]
+    shape = np.broadcast_shapes(tuple(along), background.shape, *shapes)
+    if not parts and shape == background.shape:
+        return background
+    Limit.ENTRIES.enforce(prod(shape))
+    array = np.array(np.broadcast_to(background, shape), order="C")
+    slots = np.moveaxis(array, axis, 0)
+    for position, part in parts.items():
+        slots[position] = part
+    return array
+
+
+def _overlay(array: Array, underneath: Array | float) -> Array:
+    Limit.ENTRIES.enforce(prod(np.broadcast_shapes(array.shape, np.shape(underneath))))
+    return np.where(np.isnan(array), underneath, array)

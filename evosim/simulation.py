@@ -1,0 +1,82 @@
+"""The time loop."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from evosim.errors import EquilibriumError
+from evosim.progress import progress_bar
+from evosim.scenario.configuration import DEFAULT_SCENARIO, configure, read_settings
+from evosim.scenario.model import dense
+from evosim.scenario.source import ScenarioLike
+from evosim.trajectory.layout import FILE_NAME
+from evosim.trajectory.reader import load_file
+from evosim.trajectory.store import MemoryStore, Store
+from evosim.trajectory.writer import FileStore
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def evolve(store: Store, progress: bool = False) -> None:
+    """Solve every period that `store` lacks. Each equilibrium is the next one's start and `a`."""
+    from evosim.market.solver import PeriodSolver  # imports numba, which is slow
+
+    scenario = store.run.scenario
+    with store, progress_bar("periods", len(scenario.time), progress) as show:
+        solver = PeriodSolver(scenario.names, store.run.options)
+        for block in scenario.blocks():
+            store.begin(block)
+            for period, market in block.markets(store.periods):
+                try:
+                    if store.last is not None:
+                        previous = store.last.production
+                    elif scenario.initial is not None:
+                        previous = dense(scenario.initial, market.floor.shape)
+                    else:
+                        free = np.zeros_like(market.floor)
+                        easy = market._replace(per_increase=free, per_decrease=free)
+                        previous = solver.solve(easy, None).production
+                        store.set_initial(previous)
+                    store.append(solver.solve(market._replace(previous=previous), store.last))
+                except EquilibriumError as error:
+                    label = scenario.time.labels[period]
+                    raise EquilibriumError(f"In period {label}, {error}") from None
+                show(store.periods)
+
+
+def simulate(
+    scenario: ScenarioLike = DEFAULT_SCENARIO,
+    overrides: Iterable[str] = (),
+    output: str | os.PathLike[str] | None = None,
+) -> xr.Dataset:
+    """Run a scenario and return its trajectory.
+
+    `scenario` is a built-in name, a path or a mapping shaped like the YAML. `overrides` are written
+    as on the command line. `output` is a new file, or a folder, to write to as the run goes.
+
+    Raises `ScenarioError` before any solving if the input is at fault, and `EquilibriumError` if a
+    period fails; that error's `trajectory` holds the periods before it.
+    """
+    run = configure(scenario, read_settings(overrides or ())).resolve()
+    store: Store
+    if output is None:
+        store = MemoryStore(run)
+    else:
+        path = Path(output).expanduser()
+        store = FileStore.create(run, path / FILE_NAME if path.is_dir() else path)
+
+    def trajectory() -> xr.Dataset:
+        return store.dataset() if isinstance(store, MemoryStore) else load_file(store.path)
+
+    try:
+        evolve(store, progress=True)
+    except EquilibriumError as error:
+        error.trajectory = trajectory()
+        raise
+    return trajectory()

@@ -1,0 +1,1 @@
+"""Trajectories in memory and in NetCDF files."""

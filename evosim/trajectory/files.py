@@ -1,0 +1,92 @@
+"""Files that appear whole, replace nothing and have one writer."""
+
+import os
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from evosim.errors import TrajectoryError
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Explain a failed write."""
+    try:
+        yield
+    except OSError as error:
+        raise TrajectoryError(
+            f"Cannot write {path}: {error.strerror or error}. What was written is kept. Free some "
+            "space or check the folder's permissions, then run again or use `evosim resume`."
+        ) from None
+
+
+def already_there(path: Path) -> TrajectoryError:
+    return TrajectoryError(
+        f"{path} already exists, and results are never overwritten. Choose another place, delete "
+        "it, or finish it with `evosim resume`."
+    )
+
+
+def write_at(file: BinaryIO, offset: int, data: Any) -> None:
+    """Write to an unbuffered file, which may take the bytes in several helpings."""
+    rest = memoryview(data).cast("B")
+    file.seek(offset)
+    while rest:
+        rest = rest[file.write(rest) :]
+
+
+def create(path: Path, pieces: Iterable[Any]) -> BinaryIO:
+    """Write `pieces` to a new file, and return it open and locked."""
+    if path.exists():
+        raise already_there(path)
+    draft = path.with_name(f".{uuid.uuid4().hex}.draft")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = draft.open("x+b", buffering=0)
+        try:
+            _lock(file, exclusive=True)
+            for piece in pieces:
+                write_at(file, file.tell(), piece)
+            try:
+                os.link(draft, path)  # unlike a rename, fails if another writer came first
+            except OSError:
+                if path.exists():
+                    raise already_there(path) from None
+                draft.rename(path)  # a file system without hard links
+        except BaseException:
+            file.close()
+            raise
+        finally:
+            draft.unlink(missing_ok=True)
+    return file
+
+
+def reopen(path: Path) -> BinaryIO:
+    """Open an existing file as its only writer."""
+    with writing(path):
+        file = path.open("r+b", buffering=0)
+    for _ in range(20):  # a reader holds the lock for an instant, in `has_writer`
+        if _lock(file, exclusive=True):
+            return file
+        time.sleep(0.025)
+    file.close()
+    raise TrajectoryError(f"Another process is writing {path}. Wait for it, or stop it first.")
+
+
+def has_writer(path: Path) -> bool:
+    with path.open("rb") as file:
+        return not _lock(file, exclusive=False)
+
+
+def _lock(file: BinaryIO, exclusive: bool) -> bool:
+    """Try to lock until the file is closed. The system frees the lock of a killed process."""
+    import fcntl
+
+    try:
+        fcntl.flock(file, (fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

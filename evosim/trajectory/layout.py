@@ -1,0 +1,103 @@
+"""What a trajectory holds. docs/trajectory.md describes the same for users."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from evosim.market.model import Equilibrium
+from evosim.scenario.configuration import Run
+from evosim.scenario.model import Block, Scenario, dense
+from evosim.scenario.parameters import INITIAL, OUTPUT, PARAMETERS
+from evosim.version import __version__
+
+FORMAT_VERSION = 1
+FILE_NAME = "trajectory.nc"
+PLANNED = "planned_"  # before a name: that input for every period, without its shifts
+
+RESULTS = {
+    "production": (OUTPUT, float, "production"),
+    "price": (("commodity",), float, "market price"),
+    "profit": (("firm",), float, "profit, net of the cost of change"),
+    "cost_of_change": (OUTPUT, float, "cost of changing production"),
+    "shadow_price": (("firm", "constraint"), float, "shadow price of a constraint"),
+    "capacity_shadow_price": (OUTPUT, float, "shadow price of capacity"),
+    "iterations": ((), int, "solver iterations"),
+    "residual": ((), float, "unit-free optimality residual"),
+    "nash_gap": ((), float, "gain from the best deviation found, 0 in a Nash equilibrium"),
+}
+assert tuple(RESULTS) == Equilibrium._fields
+
+
+class Variable(NamedTuple):
+    """`data` has no periods yet if `dims` begin with time."""
+
+    dims: tuple[str, ...]
+    data: np.ndarray
+    long_name: str
+
+
+def variables(scenario: Scenario) -> dict[str, Variable]:
+    """All variables, less those along a dimension of length 0, which NetCDF cannot hold."""
+
+    def record(dims: tuple[str, ...], dtype: Any, long_name: str) -> Variable:
+        return Variable(("time", *dims), np.empty((0, *scenario.shape(dims)), dtype), long_name)
+
+    found = {"time": Variable(("time",), scenario.time.coordinate(0, 0), "period")}
+    for dim, axis in scenario.axes.items():
+        if dim != "time":
+            found[dim] = Variable((dim,), np.array(axis.labels, object), dim)
+    found |= {name: record(*description) for name, description in RESULTS.items()}
+    initial = np.array(np.nan) if scenario.initial is None else scenario.initial
+    found["initial"] = Variable(OUTPUT, dense(initial, scenario.shape(OUTPUT)), INITIAL.long_name)
+    for key, values in scenario.inputs.items():
+        parameter = PARAMETERS[key]
+        name, dims, long_name = parameter.variable, parameter.dims, parameter.long_name
+        if key in scenario.constant:
+            found[name] = Variable(dims, scenario.constant[key][0], long_name)
+            continue
+        found[name] = record(dims, float, long_name)
+        kept = [d for d, n in zip((f"{PLANNED}time", *dims), values.shape, strict=True) if n != 1]
+        found[PLANNED + name] = Variable(tuple(kept), values.squeeze(), f"{long_name}, unshifted")
+    empty = {dim for dim, axis in scenario.axes.items() if not len(axis)}
+    return {name: variable for name, variable in found.items() if empty.isdisjoint(variable.dims)}
+
+
+def block_values(scenario: Scenario, block: Block) -> dict[str, np.ndarray]:
+    """The parts of a block's records that are known before it is solved."""
+    inputs = {PARAMETERS[key].variable: block.values[key] for key in scenario.varying}
+    return {"time": scenario.time.coordinate(block.first, block.last), **inputs}
+
+
+def attributes(run: Run) -> dict[str, Any]:
+    scenario, labels = run.scenario, run.scenario.time.labels
+    plan = {
+        "time": {"start": labels[0], "stop": labels[-1], "step": labels.step}
+        if isinstance(labels, range)
+        else labels,
+        "seed": scenario.seed,
+        "initial": "equilibrium" if scenario.initial is None else "given",
+        "shifts": [asdict(shift) for shift in scenario.shifts],
+    }
+    return {
+        "title": scenario.name,
+        "evosim_format": FORMAT_VERSION,
+        "evosim_version": __version__,
+        "planned_periods": len(scenario.time),
+        "status": "running",
+        "cause": "",
+        "configuration": run.description,
+        "plan": json.dumps(plan, ensure_ascii=False),
+    }
+
+
+def to_dataset(found: Mapping[str, Variable], attrs: Mapping[str, Any]) -> Any:
+    import xarray as xr
+
+    described = {
+        name: xr.Variable(v.dims, v.data, {"long_name": v.long_name}, fastpath=v.data.ndim > 0)
+        for name, v in found.items()
+    }
+    return xr.Dataset(described, attrs=attrs)

@@ -1,0 +1,150 @@
+"""The header of a classic NetCDF file with 64-bit offsets.
+
+In that format a record is appended by writing its bytes and then raising one counter, so a killed
+writer never shows half a period. The NetCDF libraries promise no such order, and may crash when
+they close a file on a full disk. Hence these few lines; any of those libraries reads the result.
+"""
+
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import prod
+from typing import Any, BinaryIO
+
+import numpy as np
+
+MAGIC = b"CDF\x02"
+RECORD_COUNT_AT = 4
+_DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
+_TYPES = {1: "i1", 2: "S1", 3: ">i2", 4: ">i4", 5: ">f4", 6: ">f8"}
+_CODES = {np.dtype(name): code for code, name in _TYPES.items()}
+
+
+@dataclass
+class Entry:
+    """A variable. In `shape`, the unlimited dimension has length 0."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    attrs: dict[str, Any]
+    begin: int = 0
+
+    @property
+    def is_record(self) -> bool:
+        return self.shape[:1] == (0,)
+
+    @property
+    def padded_size(self) -> int:
+        size = prod(self.shape[self.is_record :]) * self.dtype.itemsize
+        return size + -size % 4
+
+
+@dataclass
+class Header:
+    """`text_at` has the offset and width of each global text attribute, for rewriting it."""
+
+    attrs: dict[str, Any]
+    variables: dict[str, Entry]
+    records: int = 0
+    text_at: dict[str, tuple[int, int]] = field(default_factory=dict)
+
+    def record_layout(self) -> tuple[int, np.dtype]:
+        """Where the records start, and one record as a structured type."""
+        entries = {name: entry for name, entry in self.variables.items() if entry.is_record}
+        start = min((entry.begin for entry in entries.values()), default=0)
+        layout = {
+            "names": list(entries),
+            "formats": [(entry.dtype, entry.shape[1:]) for entry in entries.values()],
+            "offsets": [entry.begin - start for entry in entries.values()],
+            "itemsize": sum(entry.padded_size for entry in entries.values()),
+        }
+        return start, np.dtype(layout)  # type: ignore[call-overload]
+
+    def file_size(self) -> int:
+        start, record = self.record_layout()
+        ends = [v.begin + v.padded_size for v in self.variables.values() if not v.is_record]
+        return max([*ends, start + self.records * record.itemsize])
+
+
+def _integers(*values: int) -> bytes:
+    return struct.pack(f">{len(values)}I", *values)
+
+
+def _counted(data: bytes) -> bytes:
+    return _integers(len(data)) + data + bytes(-len(data) % 4)
+
+
+def _attributes(attrs: Mapping[str, Any]) -> bytes:
+    parts = [_integers(_ATTRIBUTES if attrs else 0, len(attrs))]
+    for name, value in attrs.items():
+        data = _counted(value.encode()) if isinstance(value, str) else _integers(1, value)
+        parts += [_counted(name.encode()), _integers(2 if isinstance(value, str) else 4), data]
+    return b"".join(parts)
+
+
+def encode(header: Header) -> bytes:
+    """Lay the variables out behind the header, setting each one's `begin`, and return its bytes."""
+    entries = header.variables
+    sizes = {d: n for v in entries.values() for d, n in zip(v.dims, v.shape, strict=True)}
+    ids = {dim: k for k, dim in enumerate(sizes)}
+    parts = [MAGIC, _integers(header.records, _DIMENSIONS, len(sizes))]
+    parts += [_counted(dim.encode()) + _integers(size) for dim, size in sizes.items()]
+    parts += [_attributes(header.attrs), _integers(_VARIABLES, len(entries))]
+    described = {
+        name: _counted(name.encode())
+        + _integers(len(entry.dims), *(ids[dim] for dim in entry.dims))
+        + _attributes(entry.attrs)
+        + _integers(_CODES[entry.dtype], entry.padded_size)
+        for name, entry in entries.items()
+    }
+    offset = sum(map(len, [*parts, *described.values()])) + 8 * len(entries)
+    for entry in sorted(entries.values(), key=lambda entry: entry.is_record):
+        entry.begin, offset = offset, offset + entry.padded_size
+    parts += [described[name] + struct.pack(">Q", entry.begin) for name, entry in entries.items()]
+    return b"".join(parts)
+
+
+def decode(file: BinaryIO) -> Header:
+    """Read the header of an open file; `ValueError` if it is not one, or is damaged."""
+    size = file.seek(0, 2)
+    file.seek(0)
+
+    def take(count: int) -> bytes:
+        if count > size or len(data := file.read(count + -count % 4)) < count:
+            raise ValueError("the header is cut short")
+        return data[:count]
+
+    def integer() -> int:
+        return int.from_bytes(take(4))
+
+    def items() -> range:
+        return range(int.from_bytes(take(8)[4:]))
+
+    def attributes(places: dict[str, tuple[int, int]]) -> dict[str, Any]:
+        attrs: dict[str, Any] = {}
+        for _ in items():
+            name, code, count = take(integer()).decode(), integer(), integer()
+            if code == 2:
+                places[name] = file.tell(), count
+                attrs[name] = take(count).rstrip(b"\0").decode(errors="ignore")
+            else:
+                values = np.frombuffer(take(count * np.dtype(_TYPES[code]).itemsize), _TYPES[code])
+                attrs[name] = values.item() if count == 1 else values
+        return attrs
+
+    if take(4) != MAGIC:
+        raise ValueError("it is not a classic NetCDF file")
+    header = Header({}, {}, integer())
+    try:
+        sizes = [(take(integer()).decode(), integer()) for _ in items()]
+        header.attrs = attributes(header.text_at)
+        for _ in items():
+            name, dims = take(integer()).decode(), [sizes[integer()] for _ in range(integer())]
+            attrs, dtype = attributes({}), np.dtype(_TYPES[integer()])
+            begin = int.from_bytes(take(12)[4:])
+            names, shape = tuple(dim for dim, _ in dims), tuple(length for _, length in dims)
+            header.variables[name] = Entry(names, shape, dtype, attrs, begin)
+    except LookupError:
+        raise ValueError("the header is damaged") from None
+    return header

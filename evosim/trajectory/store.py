@@ -1,0 +1,120 @@
+"""Where the time loop puts its results: the common part, and the store that stays in memory."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from evosim.errors import EvosimError
+from evosim.market.model import Equilibrium
+from evosim.scenario.configuration import Run
+from evosim.scenario.limits import Limit
+from evosim.scenario.model import Block
+from evosim.trajectory import layout
+from evosim.vi.problem import Array
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass
+class Tally:
+    """Running totals for a summary, so that nothing needs to be read back."""
+
+    first: Equilibrium | None = None
+    periods: int = 0
+    iterations: int = 0
+    residual: float = 0.0
+    flagged: int = 0
+
+    def add(self, equilibrium: Equilibrium) -> None:
+        self.first = self.first or equilibrium
+        self.periods += 1
+        self.iterations += equilibrium.iterations
+        self.residual = max(self.residual, equilibrium.residual)
+        self.flagged += equilibrium.nash_gap > 0
+
+
+class Store(ABC):
+    """Takes a block of inputs, then its periods' equilibria. On exit it records how the run ended.
+
+    `periods` counts whole periods, and `last` is the latest of them.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.periods = 0
+        self.last: Equilibrium | None = None
+        self.tally = Tally()
+
+    def begin(self, block: Block) -> None:
+        self._first, columns = block.first, self._columns(block)
+        for name, values in layout.block_values(self.run.scenario, block).items():
+            if name in columns:
+                columns[name][...] = self._encoded(values)
+        self._results = [
+            (k, columns[name]) for k, name in enumerate(layout.RESULTS) if name in columns
+        ]
+
+    def append(self, equilibrium: Equilibrium) -> None:
+        row = self.periods - self._first
+        for field, column in self._results:
+            column[row] = equilibrium[field]
+        self.tally.add(equilibrium)
+        self.last = equilibrium
+        self.periods += 1
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is None:
+            self._finish("complete", "")
+        elif isinstance(error, Exception):
+            self._finish("failed", str(error) if isinstance(error, EvosimError) else repr(error))
+        else:
+            self._finish("interrupted", "")
+
+    def _encoded(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    @abstractmethod
+    def set_initial(self, production: Array) -> None:
+        """Record the outputs that the first period starts from, once they are solved for."""
+
+    @abstractmethod
+    def _columns(self, block: Block) -> Mapping[str, np.ndarray]:
+        """Room for the block's records, by variable."""
+
+    @abstractmethod
+    def _finish(self, status: str, cause: str) -> None: ...
+
+
+class MemoryStore(Store):
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        self.variables, self.attrs = layout.variables(run.scenario), layout.attributes(run)
+        empty = {name: v.data for name, v in self.variables.items() if v.dims[:1] == ("time",)}
+        shapes = {name: (len(run.scenario.time), *data.shape[1:]) for name, data in empty.items()}
+        Limit.RESULTS.enforce(sum(int(np.prod(shape)) for shape in shapes.values()))
+        self.records = {name: np.empty(shapes[name], data.dtype) for name, data in empty.items()}
+
+    def set_initial(self, production: Array) -> None:
+        self.variables["initial"].data[...] = production
+
+    def _columns(self, block: Block) -> Mapping[str, np.ndarray]:
+        return {name: values[block.first : block.last] for name, values in self.records.items()}
+
+    def _finish(self, status: str, cause: str) -> None:
+        self.attrs |= {"status": status, "cause": cause}
+
+    def dataset(self) -> xr.Dataset:
+        filled = {
+            name: self.variables[name]._replace(data=values[: self.periods])
+            for name, values in self.records.items()
+        }
+        return layout.to_dataset(self.variables | filled, self.attrs)

@@ -1,0 +1,123 @@
+"""The store that appends to a NetCDF file as the run goes."""
+
+import io
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO, Self
+
+import numpy as np
+
+from evosim.errors import TrajectoryError
+from evosim.market.model import Equilibrium
+from evosim.scenario.configuration import Run
+from evosim.scenario.model import Block
+from evosim.trajectory import files, layout, netcdf
+from evosim.trajectory.store import Store
+from evosim.vi.problem import Array
+
+FLUSH_SECONDS = 0.2
+CAUSE_BYTES = 1000
+
+
+class FileStore(Store):
+    """Buffers a block's records and writes them out a few times a second."""
+
+    def __init__(self, run: Run, path: Path, file: BinaryIO, header: netcdf.Header) -> None:
+        super().__init__(run)
+        self.path, self.file, self.header = path, file, header
+        self.periods = self.written = header.records
+        self.start, self.record = header.record_layout()
+        self.due = 0.0
+
+    @classmethod
+    def create(cls, run: Run, path: Path) -> Self:
+        attrs = layout.attributes(run)
+        # Padded, so that they can be rewritten in place, even on a full disk.
+        attrs |= {"status": "running".ljust(12, "\0"), "cause": "\0" * CAUSE_BYTES}
+        header, fixed = netcdf.Header(attrs, {}), []
+        for name, variable in layout.variables(run.scenario).items():
+            labels = run.scenario.time.labels if name == "time" else variable.data
+            entry = header.variables[name] = _entry(name, variable, labels)
+            if not entry.is_record:
+                fixed.append((entry, variable.data))
+        encoded = netcdf.encode(header)
+
+        def pieces() -> Iterator[Any]:
+            yield encoded
+            for entry, data in fixed:
+                stored = _stored(data, entry).ravel().view(np.uint8)
+                yield stored
+                yield bytes(entry.padded_size - stored.size)
+
+        return cls(run, path, files.create(path, pieces()), netcdf.decode(io.BytesIO(encoded)))
+
+    def set_initial(self, production: Array) -> None:
+        with files.writing(self.path):
+            begin = self.header.variables["initial"].begin
+            files.write_at(self.file, begin, production.astype(">f8").tobytes())
+
+    def _columns(self, block: Block) -> Mapping[str, np.ndarray]:
+        self.buffer = np.zeros(block.last - block.first, self.record)
+        return {name: self.buffer[name] for name in self.record.names or ()}
+
+    def _encoded(self, values: np.ndarray) -> np.ndarray:
+        return (
+            values if values.dtype.kind == "f" else _stored(values, self.header.variables["time"])
+        )
+
+    def append(self, equilibrium: Equilibrium) -> None:
+        super().append(equilibrium)
+        if self.periods - self._first == len(self.buffer) or time.monotonic() > self.due:
+            self._flush()
+
+    def _flush(self) -> None:
+        if self.written < self.periods:
+            rows = self.buffer[self.written - self._first : self.periods - self._first]
+            offset = self.start + self.written * self.record.itemsize
+            with files.writing(self.path):
+                files.write_at(self.file, offset, rows.view(np.uint8))
+                # Only now do readers see the new periods.
+                files.write_at(self.file, netcdf.RECORD_COUNT_AT, self.periods.to_bytes(4))
+            self.written = self.periods
+        self.due = time.monotonic() + FLUSH_SECONDS
+
+    def mark(self, status: str, cause: str) -> None:
+        with files.writing(self.path):
+            for name, text in (("cause", cause), ("status", status)):
+                offset, width = self.header.text_at[name]
+                data = text.encode(errors="replace")[:width].decode(errors="ignore").encode()
+                files.write_at(self.file, offset, data.ljust(width, b"\0"))
+
+    def _finish(self, status: str, cause: str) -> None:
+        with self.file:
+            if status == "complete":
+                self._flush()
+                self.mark(status, cause)
+                return
+            # The run is already failing, and its own cause is the one to report.
+            with suppress(TrajectoryError):
+                self._flush()
+            with suppress(TrajectoryError):
+                self.mark(status, cause)
+
+
+def _entry(name: str, variable: layout.Variable, labels: Any) -> netcdf.Entry:
+    """Classic NetCDF has no strings, dates or 64-bit integers, so each gets a stand-in."""
+    dims, shape, attrs = variable.dims, variable.data.shape, {"long_name": variable.long_name}
+    kind = variable.data.dtype.kind
+    if kind == "O":
+        width = max(len(label.encode()) for label in labels)
+        attrs["_Encoding"] = "utf-8"
+        return netcdf.Entry((*dims, f"{name}_bytes"), (*shape, width), np.dtype("S1"), attrs)
+    if kind == "M":
+        attrs |= {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+    return netcdf.Entry(dims, shape, np.dtype(">i4" if kind == "i" else ">f8"), attrs)
+
+
+def _stored(values: np.ndarray, entry: netcdf.Entry) -> np.ndarray:
+    if values.dtype.kind == "O":
+        encoded = np.array([label.encode() for label in values], f"S{entry.shape[-1]}")
+        return encoded.view("S1").reshape(len(values), -1)
+    return (values.astype(np.int64) if values.dtype.kind == "M" else values).astype(entry.dtype)
