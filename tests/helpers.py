@@ -1,0 +1,43 @@
+from pathlib import Path
+
+import pytest
+
+import evosim
+from evosim.scenario.configuration import configure
+
+ROOT = Path(__file__).parents[1]
+
+
+def steel(**changes):
+    """Two firms, two commodities and four years. `cost__scale=3` sets cost.scale."""
+    scenario = {
+        "time": {"start": 2025, "stop": 2028},
+        "firms": ["North", "South"],
+        "commodities": ["bar", "wire"],
+        "demand": {"elasticity": 1.2, "quantity": 5000},
+        "cost": {"per_unit": 4, "scale": 5},
+    }
+    for key, value in changes.items():
+        section, _, name = key.rpartition("__")
+        (scenario[section] if section else scenario)[name] = value
+    return scenario
+
+
+def refusal(scenario, overrides=()):
+    with pytest.raises(evosim.ScenarioError) as caught:
+        evosim.simulate(scenario, overrides)
+    return str(caught.value)
+
+
+def first_market(scenario):
+    """The first period of a scenario that gives `initial`, and its names."""
+    resolved = configure(scenario, []).resolve().scenario
+    _, market = next(next(resolved.blocks()).markets())
+    return market._replace(previous=market.previous + resolved.initial), resolved.names
+
+
+def write(name, text, encoding="utf-8"):
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(text.encode(encoding))
+    return path
