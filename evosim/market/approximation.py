@@ -64,9 +64,11 @@ def approximate_firms(
     energy, worst, failures = 0.0, 0.0, 0
     for i in range(first, last):
         use, limit, rows, counts = market.use[i], market.limit[i], work.rows[i], work.counts[i]
+        known_feasible = work.resting[i] and not given
         for j in range(size):
             if not given:
                 if x[i, j] != work.costed[i, j]:  # an output that stands still keeps its cost
+                    known_feasible = False
                     work.costed[i, j] = x[i, j]
                     work.rising[i, j] = rising_cost(
                         x[i, j], market.scale[i, j], market.cost_elasticity[i, j]
@@ -95,6 +97,7 @@ def approximate_firms(
             subgradient,
             work.mobility[i],
         )
+        resting = counts[0] == 0
         for j in range(size):
             if not given:
                 metric[i, j] = own_slope(
@@ -113,6 +116,9 @@ def approximate_firms(
                 )
             point[i, j], subgradient[j] = x[i, j], 0.0
             respond(firm, j, push[j])
+            resting &= point[i, j] == x[i, j]
+        if resting and known_feasible:
+            continue
 
         candidates = work.candidates[chunk]
         if not meet_constraints(
@@ -120,7 +126,9 @@ def approximate_firms(
         ):
             counts[0] = FAILED
             failures += 1
+        work.resting[i] = resting and counts[0] == 0 and not given
         for j in range(size):
+            work.resting[i] &= point[i, j] == x[i, j]
             force = metric[i, j] * (point[i, j] - x[i, j])
             energy += force * (point[i, j] - x[i, j])
             worst = max(worst, abs(force) / price[j])

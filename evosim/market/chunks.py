@@ -17,7 +17,8 @@ class Chunks:
     """Runs `kernel(chunk, first firm, end firm, *arguments)` for every chunk."""
 
     def __init__(self, firms: int, commodities: int, threads: int) -> None:
-        count = max(1, min(firms * commodities // SMALLEST_CHUNK, firms, 64))
+        # Each chunk sums into an m × m matrix of its own, so it should hold at least m firms.
+        count = max(1, min(firms * commodities // SMALLEST_CHUNK, firms // commodities, 64))
         edges = [firms * k // count for k in range(count + 1)]
         self.spans = [(k, first, last) for k, (first, last) in enumerate(pairwise(edges))]
         threads = min(threads or available_cores(), count) if count > 1 else 1

@@ -75,6 +75,11 @@ def vectorised(function: Function) -> Function:
     return _compile(function, no_cpython_wrapper=True, forceinline=True, fastmath=reorder)
 
 
+def compile_for(function: Any, *arguments: Any) -> None:
+    if hasattr(function, "compile"):  # not so under NUMBA_DISABLE_JIT
+        function.compile(tuple(map(numba.typeof, arguments)))
+
+
 def _compile(function: Function, **options: Any) -> Function:
     compiled: Any = numba.njit(**(_OPTIONS | options))(function)
     return compiled
@@ -84,11 +89,12 @@ class _Notice(event.Listener):
     """Says once, and only on a cache miss, why the run is pausing."""
 
     given = False
+    unfinished = False  # whether kernels may be left to compile
 
     def on_start(self, started: event.Event) -> None:
         module = started.data["dispatcher"].py_func.__module__
         if not self.given and str(module).startswith(str(__package__)):
-            self.given = True
+            self.given = self.unfinished = True
             later = "later runs use the cache" if _CACHE else "set NUMBA_CACHE_DIR to keep it"
             logging.getLogger("evosim").warning("Compiling the solver, under a minute; %s.", later)
 
@@ -96,4 +102,5 @@ class _Notice(event.Listener):
         pass
 
 
-event.register("numba:compile", _Notice())
+NOTICE = _Notice()
+event.register("numba:compile", NOTICE)

@@ -52,6 +52,9 @@ def own_slope(
         heading = min(max(kink, x + (push - up) / tangent), x + (push + down) / tangent)
         if abs(min(max(heading, floor), capacity) - x) <= SHORT_MOVE * abs(x):
             return tangent
+    elif floor == 0 and push <= (up if kink <= 0 else -down):
+        # Idle at 0, unless a multiplier frees it: assume a modest margin then.
+        return sigma + min((0.1 * price) ** (1 - elasticity) / scale, 1e150 * sigma)
     level = rising + sigma * x + push
     at_kink = rising if x == kink else rising_cost(kink, scale, elasticity)
     at_kink += sigma * kink
@@ -64,7 +67,7 @@ def own_slope(
     heading = min(max(heading, floor), capacity)
     if x != 0 and abs(heading - x) <= 1e-3 * abs(x):
         return sigma + rising / (elasticity * x)
-    if heading == x:  # idle at 0, until a multiplier frees it: assume a modest margin
+    if heading == x:
         heading = _meet(0.1 * price, sigma, scale, elasticity)
     secant = (rising_cost(heading, scale, elasticity) - rising) / (heading - x)
     return sigma + secant if 0 <= secant < 1e150 * sigma else 1e150 * sigma

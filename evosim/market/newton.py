@@ -73,23 +73,25 @@ def reduce_firms(
 ) -> None:
     """Sum this chunk's share of the system: Σ Pᵢ·diag(cᵢ) transposed, above a last row of Σ rᵢ."""
     size, scratch, system = x.shape[1], work.scratch[chunk], systems[chunk]
-    force, move = scratch[0, :size], scratch[1, :size]
+    coupling, basis = scratch[0, :size], work.basis[chunk]
     for j in range(size + 1):
         for k in range(size):
             system[j, k] = 0.0
     for i in range(first, last):
+        mobility, factor = work.mobility[i], work.factor[i]
         for j in range(size):
+            coupling[j] = work.demand[SLOPE, j] - x[i, j] * work.demand[BEND, j]
+            system[j, j] += mobility[j] * coupling[j]
             system[size, j] += base[i, j] - x[i, j]
-            if work.mobility[i, j] == 0:
-                continue
-            coupling = work.demand[SLOPE, j] - x[i, j] * work.demand[BEND, j]
-            if work.counts[i, 1] == 0:
-                system[j, j] += work.mobility[i, j] * coupling
-                continue
-            for k in range(size):
-                force[k] = coupling if k == j else 0.0
-            project(market.use, work, i, force, move, scratch[2])
-            add_multiple(system[j], 1.0, move)
+        for k in range(work.counts[i, 1]):  # Pᵢ = diag(w) - BᵀB, where RᵀB = A·diag(w)
+            row, use, inverse = basis[k], market.use[i, work.rows[i, k]], 1 / factor[k, k]
+            for j in range(size):
+                row[j] = use[j] * mobility[j] * inverse
+            for earlier in range(k):
+                add_multiple(row, -factor[earlier, k] * inverse, basis[earlier])
+        for j in range(size):
+            for k in range(work.counts[i, 1] if mobility[j] > 0 else 0):
+                add_multiple(system[j], -basis[k, j] * coupling[j], basis[k])
 
 
 @kernel

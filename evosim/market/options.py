@@ -20,3 +20,8 @@ class SolverOptions(Options):
         "prox": ("exact", "osqp"),
         "non_nash": ("stop", "flag"),
     }
+
+    @property
+    def uses_potential(self) -> bool:
+        """That fallback needs the diagonal metric. With another, projection-proximal stands in."""
+        return (self.method, self.fallback, self.metric) == ("hybrid", "potential", "diagonal")

@@ -9,7 +9,9 @@ from evosim.market import economics
 from evosim.market.approximation import approximate_firms, place_trial
 from evosim.market.check import check_firms
 from evosim.market.chunks import Chunks
+from evosim.market.compile import compile_for
 from evosim.market.curves import evaluate_demand
+from evosim.market.krylov import FEWEST_COMMODITIES, MOST_STEPS, krylov_totals
 from evosim.market.model import Equilibrium, Market
 from evosim.market.newton import expand_firms, rebase_firms, reduce_firms, solve_totals
 from evosim.market.options import SolverOptions
@@ -35,12 +37,17 @@ class MarketProblem:
         self.chunks = Chunks(firms, commodities, options.threads)
         self.work = allocate(firms, commodities, constraints, len(self.chunks.spans))
         self._systems = np.empty((len(self.chunks.spans), commodities + 1, commodities))
+        self._krylov: list[Array] = []
+        if commodities >= FEWEST_COMMODITIES:
+            shapes = (MOST_STEPS + 2, commodities), (MOST_STEPS + 3, MOST_STEPS + 1)
+            self._krylov = [np.empty(each) for each in shapes]
         self._tuned = options.metric == "diagonal" and options.prox == "exact"
         self._costs: tuple[Array | None, Array | None] = (None, None)
 
     def begin(self, market: Market, multipliers: Array) -> None:
         self.market, self._expected = market, multipliers
         self._programs = FirmPrograms(market, self.work)
+        self.work.resting.fill(False)
         if self._costs[0] is not market.scale or self._costs[1] is not market.cost_elasticity:
             self._costs = market.scale, market.cost_elasticity
             self.work.costed.fill(np.nan)
@@ -55,7 +62,9 @@ class MarketProblem:
     def approximate(self, x: Array) -> Approximation:
         if not evaluate_demand(self.market, x, self.work.demand):
             return self._undefined(x)
-        return self._choose_metric(x, self._expected.copy())
+        at = self._choose_metric(x, self._expected.copy())
+        self._expected = at.multipliers
+        return at
 
     def trial(self, at: Approximation, target: Array, length: float) -> Approximation:
         assert isinstance(at, MarketApproximation)
@@ -148,10 +157,11 @@ class MarketProblem:
                 diagonal = economics.jacobian_parts(market, at.x)[0]
             mismatch = (at.metric - diagonal) * (at.point - at.x)
             run(rebase_firms, market, work, diagonal, mismatch, target)
-        run(reduce_firms, market, work, at.x, target, self._systems)
         self._expected = at.multipliers.copy()
-        if not solve_totals(self._systems, change):
-            return None
+        if not (self._krylov and krylov_totals(market, work, at.x, target, change, *self._krylov)):
+            run(reduce_firms, market, work, at.x, target, self._systems)
+            if not solve_totals(self._systems, change):
+                return None
         run(expand_firms, market, work, at.x, change, target, self._expected)
         return target
 
@@ -165,11 +175,24 @@ class MarketProblem:
         """Check x itself, so that a market at rest stays put, and failing that its prox."""
         assert isinstance(at, MarketApproximation)
         relative = self.options.stopping == "relative"
+        if relative:  # the paper's rule is met; it adds to the check and does not replace it
+            tolerance = max(self.options.tolerance, SolverOptions.tolerance)
         for x in (at.x, at.point):
             self.checked, self.doubtful = self.check(x, at.multipliers)
-            if self.checked.residual <= (self.options.tolerance if relative else tolerance):
-                break
-        return x, at.residual if relative else self.checked.residual
+            if self.checked.residual <= tolerance:
+                return x, at.residual if relative else self.checked.residual
+        return x, math.inf if relative else self.checked.residual
+
+    def compile_rest(self) -> None:
+        """Compile the kernels that a run may not have needed, so that no later one waits."""
+        x, market, work = self.market.previous, self.market, self.work
+        compile_for(rebase_firms, 0, 0, 0, market, work, x, x, x)
+        compile_for(reduce_firms, 0, 0, 0, market, work, x, x, self._systems)
+        compile_for(solve_totals, self._systems, x[0])
+        compile_for(krylov_totals, market, work, x, x, x[0], x, x)
+        compile_for(expand_firms, 0, 0, 0, market, work, x, x[0], x, x)
+        compile_for(place_trial, market, x, x, 1.0, x, x)
+        compile_for(check_firms, 0, 0, 0, market, x, x, x, x[0], x, x)
 
     def check(self, x: Array, mu: Array) -> tuple[Equilibrium, int]:
         demand = np.empty_like(self.work.demand)

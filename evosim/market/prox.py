@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
-from evosim.market.compile import helper, small
+from evosim.market.compile import small
 from evosim.market.linear import (
     add_multiple,
     add_outer,
@@ -66,8 +66,25 @@ def respond(firm: Outputs, j: int, push: float) -> bool:
     return changed
 
 
-@helper
-def _step_length(firm: Outputs, push: Array, gain: float, longest: float, scratch: Array) -> float:
+@small
+def _measure_reach(firm: Outputs, push: Array, reach: Array) -> None:
+    """How many times `push` each output can take before it is freed or pinned. No branches."""
+    for j in range(push.size):
+        y, kink, floor, capacity = firm.y[j], firm.kink[j], firm.floor[j], firm.capacity[j]
+        up, down, rising = firm.up[j], -firm.down[j], push[j] > 0
+        ceiling = kink if (y < kink) & (kink < capacity) else capacity
+        ground = kink if (y > kink) & (kink > floor) else floor
+        travel = firm.metric[j] * ((ceiling if rising else ground) - y)
+        hold = (up if (y > kink) | (rising & (y == kink)) else down) - firm.subgradient[j]
+        stuck = (rising & (y == capacity)) | (~rising & (y == floor)) | (push[j] == 0)
+        room = travel if firm.mobility[j] > 0 else hold
+        reach[j] = math.inf if stuck else room / push[j]
+
+
+@small
+def _step_length(
+    firm: Outputs, push: Array, reach: Array, gain: float, longest: float, scratch: Array
+) -> float:
     """Maximise the dual along a direction that pushes the outputs by length·`push`.
 
     The dual's slope starts at `gain`, and falls by push²/G while an output is free.
@@ -75,7 +92,8 @@ def _step_length(firm: Outputs, push: Array, gain: float, longest: float, scratc
     opens, closes, weights = scratch[9], scratch[10], scratch[11]
     steady, spans = 0.0, 0
     for j in range(push.size):
-        if push[j] == 0:
+        if reach[j] >= longest:
+            steady += push[j] * push[j] * firm.mobility[j]
             continue
         y, metric, per_push = firm.y[j], firm.metric[j], 1 / push[j]
         kink = min(max(firm.kink[j], firm.floor[j]), firm.capacity[j])
@@ -112,7 +130,7 @@ def _step_length(firm: Outputs, push: Array, gain: float, longest: float, scratc
     return longest
 
 
-@helper
+@small
 def _most_violated(
     use: Array, limit: Array, y: Array, rows: NDArray, count: int, candidates: NDArray
 ) -> int:
@@ -142,7 +160,7 @@ def _most_violated(
     return -1
 
 
-@helper
+@small
 def _ascent(
     firm: Outputs,
     use: Array,
@@ -190,7 +208,7 @@ def _ascent(
     return gain, 1.0
 
 
-@helper
+@small
 def meet_constraints(
     firm: Outputs,
     use: Array,
@@ -208,7 +226,7 @@ def meet_constraints(
     counts[1] of them independent and factored.
     """
     size = firm.y.size
-    push, direction, column = scratch[1, :size], scratch[2], scratch[5]
+    push, direction, column, reach = scratch[1, :size], scratch[2], scratch[5], scratch[7]
     counts[1] = candidates[-1] = 0
     for _ in range(100 + 20 * (size + limit.size)):
         gain, longest = 0.0, 0.0
@@ -229,19 +247,24 @@ def meet_constraints(
             add_multiple(push, -direction[k], use[rows[k]])
             if direction[k] < 0 and mu[rows[k]] < -direction[k] * longest:
                 longest, blocking = mu[rows[k]] / -direction[k], k
-        length = _step_length(firm, push, gain, longest, scratch)
+        _measure_reach(firm, push, reach)
+        length = _step_length(firm, push, reach, gain, longest, scratch)
         if not length < math.inf:
             return False  # the dual is unbounded: no output meets every row
 
         for k in range(count):
             mu[rows[k]] = max(0.0, mu[rows[k]] + length * direction[k])
-        updates = 0
+        updates, beyond = 0, length * (1 + 1e-9)
+        for j in range(size):  # the outputs that stay on their piece
+            slide = length * push[j] if reach[j] > beyond else 0.0
+            firm.y[j] += slide * firm.mobility[j]
+            firm.subgradient[j] += 0.0 if firm.mobility[j] > 0 else slide
         for j in range(size):
-            if respond(firm, j, length * push[j]) and rank > 0:
+            if not reach[j] > beyond and respond(firm, j, length * push[j]) and rank > 0:
                 updates += 1
-                reach = 1 / math.sqrt(firm.metric[j])
+                root = 1 / math.sqrt(firm.metric[j])
                 for k in range(rank):
-                    column[k] = use[rows[k], j] * reach
+                    column[k] = use[rows[k], j] * root
                 sign = 1.0 if firm.mobility[j] > 0 else -1.0
                 # Past a few updates, factoring afresh is cheaper.
                 rank = add_outer(factor, 0, rank, column, sign) if 10 * updates <= size else 0

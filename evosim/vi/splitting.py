@@ -41,8 +41,8 @@ class ForwardBackward:
         return None
 
     def _halfway(self, at: Approximation) -> Approximation | None:
-        """For an infeasible x whose every prox lies outside f's domain."""
-        if np.isfinite(self.problem.f(at.point)).all():
+        """For an infeasible x whose prox stays outside f's domain however short the step."""
+        if np.array_equal(at.point, at.x):
             return None
         return self.problem.adopt(self.problem.trial(at, at.point, 0.5))
 

@@ -1,0 +1,3 @@
+# First-order: Malitsky's adaptive golden ratio algorithm.
+method: agraal
+max_iterations: 200000

@@ -1,0 +1,2 @@
+# The paper's non-monotone line-search heuristic.
+method: line_search

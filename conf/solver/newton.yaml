@@ -1,0 +1,2 @@
+# Full Newton steps, with no safeguard.
+method: newton
