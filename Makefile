@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test lint paper bench
 
 run: .venv/.ready
 	$(BIN)/evosim $(ARGS)
@@ -14,7 +14,11 @@ lint: .venv/.ready-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+paper: .venv/.ready
+	$(BIN)/python -m benchmarks.paper
+
 bench: .venv/.ready-dev
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[peers]'
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/python:

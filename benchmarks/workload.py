@@ -1,5 +1,7 @@
 """The four-period workload, and what every benchmark needs to time it."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -8,6 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from evosim.market.model import Market
+from evosim.scenario.configuration import configure
 from evosim.vi.problem import Array
 
 SHAPES = ((200, 5), (25, 40), (5, 200))
@@ -24,6 +28,14 @@ def growing_market(firms: int, commodities: int, **changes: Any) -> dict[str, An
     return {"generator": "paper", "floor": -np.inf, "shifts": shifts} | size | changes
 
 
+def first_market(scenario: Any) -> Market:
+    """The first period of a scenario that gives `initial`, as the solver sees it."""
+    resolved = configure(scenario, []).resolve().scenario
+    assert resolved.initial is not None
+    _, market = next(next(resolved.blocks()).markets())
+    return market._replace(previous=market.previous + resolved.initial)
+
+
 def timed(action: Callable[[], Outcome], repeats: int = 1) -> tuple[float, Outcome]:
     """The median of `repeats` wall times, and the last outcome."""
     seconds = []
@@ -32,6 +44,17 @@ def timed(action: Callable[[], Outcome], repeats: int = 1) -> tuple[float, Outco
         outcome = action()
         seconds.append(time.perf_counter() - start)
     return float(np.median(seconds)), outcome
+
+
+def peak_memory(command: list[str]) -> float:
+    """A command's peak resident bytes, asked through a small parent: a child inherits our peak."""
+    parent = (
+        "import resource, subprocess, sys; "
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    peak = int(subprocess.check_output([sys.executable, "-c", parent, *command]))
+    return peak * (1 if sys.platform == "darwin" else 1024)
 
 
 @dataclass(frozen=True)

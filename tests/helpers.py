@@ -3,7 +3,6 @@ from pathlib import Path
 import pytest
 
 import evosim
-from evosim.scenario.configuration import configure
 
 ROOT = Path(__file__).parents[1]
 
@@ -27,13 +26,6 @@ def refusal(scenario, overrides=()):
     with pytest.raises(evosim.ScenarioError) as caught:
         evosim.simulate(scenario, overrides)
     return str(caught.value)
-
-
-def first_market(scenario):
-    """The first period of a scenario that gives `initial`, and its names."""
-    resolved = configure(scenario, []).resolve().scenario
-    _, market = next(next(resolved.blocks()).markets())
-    return market._replace(previous=market.previous + resolved.initial), resolved.names
 
 
 def write(name, text, encoding="utf-8"):

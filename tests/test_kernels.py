@@ -6,18 +6,19 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import evosim
 from benchmarks import families
+from benchmarks.workload import first_market
 from evosim import vi
 from evosim.market import economics
 from evosim.market import problem as market_problem
 from evosim.market.options import SolverOptions
 from evosim.market.problem import MarketProblem
 from evosim.market.prox import FAILED
-from tests.helpers import first_market, steel
+from tests.helpers import steel
 
 
 def approximated(family, seed, **options):
     scenario = families.market(family, seed, most_firms=6, most_commodities=6)
-    market, _ = first_market(scenario | {"initial": 12.0})
+    market = first_market(scenario | {"initial": 12.0})
     problem = MarketProblem(market.use.shape, SolverOptions(**options))
     problem.begin(market, np.zeros(market.limit.shape))
     x = np.random.default_rng(seed).uniform(1, 20, market.floor.shape)
@@ -80,7 +81,7 @@ def test_prox_meets_its_optimality_conditions_with_rows_of_any_sign(seed):
     use = random.normal(size=(p, m)).round(seed % 3)  # rounding makes rows degenerate
     limit = use @ random.uniform(0, 10, m) + random.uniform(0, 1, p) * (random.random(p) < 0.7)
     rows = {f"r{k}": {"use": use[None, k], "limit": limit[k]} for k in range(p)}
-    market, _ = first_market(
+    market = first_market(
         steel(firms=1, commodities=m, constraints=rows, initial=5, capacity=10, cost__per_change=2)
     )
     problem = MarketProblem(market.use.shape, SolverOptions())
@@ -119,7 +120,7 @@ def test_osqp_prox_gives_the_same_runs(family):
 
 
 def test_the_check_rejects_each_kind_of_wrong_answer():
-    market, _ = first_market("academic")
+    market = first_market("academic")
     right = evosim.simulate("academic").isel(time=0)
     x, mu = right.production.values, right.shadow_price.values
     problem = MarketProblem(market.use.shape, SolverOptions())

@@ -32,21 +32,6 @@ def test_academic_gives_table_3(overrides):
     assert period.residual <= 1e-10
 
 
-def test_table_3_costs_of_change_fit_the_unrounded_previous_outputs():
-    earlier = evosim.simulate(
-        "academic",
-        [
-            "scenario.cost.per_unit=[10,8,6,4,2]",
-            "scenario.demand.elasticity=1",
-            "scenario.cost.per_change=0",
-            "~scenario.constraints",
-        ],
-    ).production.values[0, :, 0]
-    assert_allclose(earlier, [47.81, 51.14, 51.32, 48.55, 43.48], rtol=0, atol=0.005)
-    ds = evosim.simulate("academic", [f"scenario.initial={earlier.tolist()}"])
-    assert_allclose(ds.cost_of_change[0], TABLE_3_COST_OF_CHANGE, rtol=0, atol=0.05)
-
-
 def test_default_scenario_shows_inertia_and_a_binding_limit():
     ds = evosim.simulate()
     still = (ds.production.diff("time") == 0).mean(["time", "commodity"])

@@ -1,0 +1,19 @@
+"""`python -m benchmarks [NAME ...]` runs those benchmarks, or all, and fails on a missed target."""
+
+import importlib
+import sys
+
+import evosim
+from benchmarks import report
+from evosim.errors import suggestion
+
+NAMES = ("peers", "iterations", "scale", "long_run", "reliability")
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or NAMES
+    if unknown := [name for name in chosen if name not in NAMES]:
+        sys.exit(f"There is no benchmark '{unknown[0]}'. {suggestion(unknown[0], NAMES)}")
+    evosim.simulate("academic")  # compile first
+    for name in chosen:
+        importlib.import_module(f"benchmarks.{name}").main()
+    sys.exit(f"\nMissed: {'; '.join(report.missed)}" if report.missed else 0)

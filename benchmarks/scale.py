@@ -1,0 +1,40 @@
+"""Many firms: the cost of a warm period, and peak memory."""
+
+import sys
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import evosim
+from benchmarks import report
+from benchmarks.workload import growing_market, peak_memory, periods, timed
+
+
+def warm_period(scenario: dict[str, Any]) -> float:
+    """Seconds for each of five warm periods: a six-period run less a one-period run."""
+    six, one = (timed(partial(evosim.simulate, scenario | {"time": k}), 3)[0] for k in (6, 1))
+    return (six - one) / 5
+
+
+def main() -> None:
+    small, large = (growing_market(firms, 10, floor=0) for firms in (10_000, 100_000))
+    ds = evosim.simulate(large | {"time": 1})
+    period, x = next(periods(ds)), np.array(ds.production[0])
+    evaluation = timed(lambda: period.f(x), repeats=9)[0]
+    seconds = warm_period(large)
+    program = (
+        "import evosim; from benchmarks.workload import growing_market; "
+        "evosim.simulate(growing_market(100_000, 10, floor=0, time=6))"
+    )
+    gigabytes = peak_memory([sys.executable, "-c", program]) / 1e9
+    rows = [
+        ["a warm period", f"{seconds:.2f} s"],
+        ["in NumPy evaluations of f", report.against("period / f", seconds / evaluation, most=200)],
+        [
+            "in periods of 10,000 firms",
+            report.against("growth", seconds / warm_period(small), most=14),
+        ],
+        ["peak GB over six periods", report.against("memory", gigabytes, most=2.5)],
+    ]
+    report.table("100,000 firms × 10 commodities", ["Measure", "Figure"], rows)
