@@ -1,10 +1,23 @@
 """Evolving Cournot-Nash markets with costs of change. Only the names here are public."""
 
+from importlib import import_module
+
+from wrapt import register_post_import_hook
+
 from evosim import vi
 from evosim.errors import EquilibriumError, EvosimError, ScenarioError, TrajectoryError
-from evosim.loading import load
 from evosim.simulation import simulate
+from evosim.sweep.api import sweep  # the function takes its package's name from here on
+from evosim.sweep.stored import load, resume
 from evosim.version import __version__
+
+# `ds.evosim` exists whenever xarray does, yet importing evosim does not pay for importing xarray.
+register_post_import_hook(
+    lambda xarray: xarray.register_dataset_accessor("evosim")(
+        lambda dataset: import_module("evosim.analysis.accessor").Analysis(dataset)
+    ),
+    "xarray",
+)
 
 __all__ = [
     "EquilibriumError",
@@ -13,6 +26,8 @@ __all__ = [
     "TrajectoryError",
     "__version__",
     "load",
+    "resume",
     "simulate",
+    "sweep",
     "vi",
 ]

@@ -15,7 +15,6 @@ from evosim.scenario.configuration import DEFAULT_SCENARIO, configure, read_sett
 from evosim.scenario.model import dense
 from evosim.scenario.source import ScenarioLike
 from evosim.trajectory.layout import FILE_NAME
-from evosim.trajectory.reader import load_file
 from evosim.trajectory.store import MemoryStore, Store
 from evosim.trajectory.writer import FileStore
 
@@ -64,19 +63,17 @@ def simulate(
     period fails; that error's `trajectory` holds the periods before it.
     """
     run = configure(scenario, read_settings(overrides or ())).resolve()
-    store: Store
     if output is None:
-        store = MemoryStore(run)
-    else:
-        path = Path(output).expanduser()
-        store = FileStore.create(run, path / FILE_NAME if path.is_dir() else path)
+        return complete(MemoryStore(run))
+    path = Path(output).expanduser()
+    is_folder = path.is_dir() or not path.suffix
+    return complete(FileStore.create(run, path / FILE_NAME if is_folder else path))
 
-    def trajectory() -> xr.Dataset:
-        return store.dataset() if isinstance(store, MemoryStore) else load_file(store.path)
 
+def complete(store: Store) -> xr.Dataset:
     try:
         evolve(store, progress=True)
     except EquilibriumError as error:
-        error.trajectory = trajectory()
+        error.trajectory = store.dataset()
         raise
-    return trajectory()
+    return store.dataset()

@@ -1,5 +1,5 @@
 # The academic market over 40 periods. Firms 1-3 pay to change their output, so they move in steps;
-# firms 4 and 5 do not, and follow every swing. Firm 3 sits at its limit until that has doubled.
+# firms 4 and 5 do not, and follow every swing. Firm 3 sits at its limit until that has grown enough.
 name: evolving
 time: 40
 firms: 5
@@ -20,5 +20,5 @@ shifts:
     target: demand.elasticity
     commodity: [commodity1, commodity2]
     cycle: {amplitude: 0.08, period: 20}
-  substitutes: {target: demand.elasticity, commodity: commodity3, start: 10, end: 35, ramp: 0.95}
-  expansion: {target: constraints.total.limit, firm: firm3, start: 15, end: 30, ramp: 220}
+  substitutes: {target: demand.elasticity, commodity: commodity3, end: 35, ramp: 0.95}
+  expansion: {target: constraints.total.limit, firm: firm3, end: 40, growth: 0.025}

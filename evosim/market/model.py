@@ -30,6 +30,7 @@ class Equilibrium(NamedTuple):
     price: Array  # (m,)
     profit: Array  # (n,)
     cost_of_change: Array  # (n, m)
+    previous_production: Array  # (n, m)
     shadow_price: Array  # (n, p)
     capacity_shadow_price: Array  # (n, m)
     iterations: int

@@ -205,5 +205,6 @@ class MarketProblem:
             ):
                 residual = max(residual, part[0])
                 doubtful += part[1]
-        checked = Equilibrium(x, demand[PRICE], profit, change, mu, capacity_price, 0, residual)
+        accounts = demand[PRICE], profit, change, self.market.previous
+        checked = Equilibrium(x, *accounts, mu, capacity_price, 0, residual)
         return checked, doubtful

@@ -91,6 +91,18 @@ class Timeline(Axis):
             return super().find(label)
         return self.position(self.ordinal(read_moments([label])[0]))
 
+    def index_or_beyond(self, label: Any) -> int:
+        """Like `index`, counting on past the last period where the calendar has a fixed step."""
+        if isinstance(steps := self.ordinals, range):
+            ordinal = self.ordinal(read_moments([label])[0])
+            if (
+                ordinal is not None
+                and ordinal > steps[-1]
+                and (ordinal - steps[0]) % steps.step == 0
+            ):
+                return (ordinal - steps[0]) // steps.step
+        return self.index(label)
+
     def unknown(self, label: Any) -> str:
         first, last = self.labels[0], self.labels[-1]
         return f"'{label}' is not a period. Name one of those from {first} to {last}."

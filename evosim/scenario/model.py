@@ -103,7 +103,7 @@ class Scenario:
     @cached_property
     def block_length(self) -> int:
         dims: list[Any] = [PARAMETERS[key].dims for key in self.varying]
-        dims += [("firm", "constraint"), *[("firm", "commodity")] * 3]  # the results
+        dims += [("firm", "constraint"), *[("firm", "commodity")] * 4]  # the results
         numbers = sum(prod(self.shape(each)) for each in dims)
         return max(1, min(BLOCK_NUMBERS // numbers, 1024))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from evosim.errors import ScenarioError, listing, suggestion
 from evosim.scenario import parameters, scalars
-from evosim.scenario.axes import Axis
+from evosim.scenario.axes import Axis, Timeline
 from evosim.scenario.parameters import PARAMETERS, Parameter
 from evosim.scenario.problems import Problems
 from evosim.scenario.shifts import Shift
@@ -18,7 +18,8 @@ KEYS = ("target", *KINDS, "firm", "commodity", "start", "end")
 
 
 def read_shifts(value: Any, axes: Mapping[str, Axis], problems: Problems) -> tuple[Shift, ...]:
-    shifts = []
+    shifts, time = [], axes["time"]
+    assert isinstance(time, Timeline)
     for name, entry in problems.section("shifts", value).items():
         key, before = f"shifts.{name}", len(problems.found)
         spec, fields = problems.section(key, entry, KEYS), dict[str, Any]()
@@ -28,9 +29,10 @@ def read_shifts(value: Any, axes: Mapping[str, Axis], problems: Problems) -> tup
                 "target": parameter.key,
                 "where": _where(spec, parameter, member, axes, key, problems),
             }
-        for edge, default in (("start", 0), ("end", len(axes["time"]) - 1)):
-            with problems.under(f"{key}.{edge}"):
-                fields[edge] = axes["time"].index(spec[edge]) if edge in spec else default
+        with problems.under(f"{key}.start"):
+            fields["start"] = time.index(spec["start"]) if "start" in spec else 0
+        with problems.under(f"{key}.end"):  # shortening a run must not break or bend its shifts
+            fields["end"] = time.index_or_beyond(spec["end"]) if "end" in spec else len(time) - 1
         if fields.get("start", 0) > fields.get("end", math.inf):
             problems.add(key, f"it ends in {spec['end']}, before {spec['start']}. Swap the two.")
         with problems.under(key):

@@ -1,7 +1,8 @@
 """A scenario's CSV tables."""
 
+import io
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,26 @@ def is_table(value: Any) -> bool:
     return isinstance(path, str | Path) and not scalars.is_number(path)
 
 
+def settings_table(path: Path) -> dict[str, list[Any]]:
+    return Tables(Path())._read({"table": path}).to_dict("list")
+
+
 @dataclass
 class Tables:
     """Reads tables whose paths are relative to `folder`."""
 
-    folder: Path
+    folder: Path | None
+    contents: dict[str, bytes] = field(default_factory=dict)
+
+    def content(self, path: str) -> bytes:
+        if path not in self.contents:
+            try:
+                if self.folder is None:
+                    raise OSError("it was not there when the sweep began")
+                self.contents[path] = (self.folder / path).read_bytes()
+            except OSError as error:
+                raise ScenarioError(f"cannot read {path}: {error}") from None
+        return self.contents[path]
 
     def _read(self, spec: Mapping[str, Any]) -> Any:
         import pandas as pd
@@ -33,7 +49,9 @@ class Tables:
         if unknown := [key for key in spec if key not in TABLE_KEYS]:
             raise ScenarioError(f"unknown key '{unknown[0]}'. {suggestion(unknown[0], TABLE_KEYS)}")
         try:
-            return pd.read_csv(self.folder / spec["table"], dtype=str, keep_default_na=False)
+            return pd.read_csv(
+                io.BytesIO(self.content(str(spec["table"]))), dtype=str, keep_default_na=False
+            )
         except (OSError, ValueError) as error:
             raise ScenarioError(f"cannot read {spec['table']}: {error}") from None
 

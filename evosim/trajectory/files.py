@@ -32,15 +32,15 @@ def already_there(path: Path) -> TrajectoryError:
 
 def write_at(file: BinaryIO, offset: int, data: Any) -> None:
     """Write to an unbuffered file, which may take the bytes in several helpings."""
-    rest = memoryview(data).cast("B")
+    rest = memoryview(data)
     file.seek(offset)
     while rest:
         rest = rest[file.write(rest) :]
 
 
-def create(path: Path, pieces: Iterable[Any]) -> BinaryIO:
+def create(path: Path, pieces: Iterable[Any], replace: bool = False) -> BinaryIO:
     """Write `pieces` to a new file, and return it open and locked."""
-    if path.exists():
+    if path.exists() and not replace:
         raise already_there(path)
     draft = path.with_name(f".{uuid.uuid4().hex}.draft")
     with writing(path):
@@ -53,9 +53,9 @@ def create(path: Path, pieces: Iterable[Any]) -> BinaryIO:
             try:
                 os.link(draft, path)  # unlike a rename, fails if another writer came first
             except OSError:
-                if path.exists():
+                if path.exists() and not replace:
                     raise already_there(path) from None
-                draft.rename(path)  # a file system without hard links
+                draft.replace(path)  # also for a file system without hard links
         except BaseException:
             file.close()
             raise

@@ -22,6 +22,7 @@ RESULTS = {
     "price": (("commodity",), float, "market price"),
     "profit": (("firm",), float, "profit, net of the cost of change"),
     "cost_of_change": (OUTPUT, float, "cost of changing production"),
+    "previous_production": (OUTPUT, float, "production that changes are measured from"),
     "shadow_price": (("firm", "constraint"), float, "shadow price of a constraint"),
     "capacity_shadow_price": (OUTPUT, float, "shadow price of capacity"),
     "iterations": ((), int, "solver iterations"),

@@ -6,8 +6,8 @@ they close a file on a full disk. Hence these few lines; any of those libraries 
 """
 
 import struct
-from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import prod
 from typing import Any, BinaryIO
 
@@ -71,16 +71,20 @@ def _integers(*values: int) -> bytes:
     return struct.pack(f">{len(values)}I", *values)
 
 
+@lru_cache(maxsize=512)
+def _name(name: str) -> bytes:
+    return _counted(name.encode())
+
+
 def _counted(data: bytes) -> bytes:
     return _integers(len(data)) + data + bytes(-len(data) % 4)
 
 
-def _attributes(attrs: Mapping[str, Any]) -> bytes:
-    parts = [_integers(_ATTRIBUTES if attrs else 0, len(attrs))]
-    for name, value in attrs.items():
-        data = _counted(value.encode()) if isinstance(value, str) else _integers(1, value)
-        parts += [_counted(name.encode()), _integers(2 if isinstance(value, str) else 4), data]
-    return b"".join(parts)
+@lru_cache(maxsize=128)
+def _attribute(name: str, value: str | int) -> bytes:
+    text = isinstance(value, str)
+    data = _counted(value.encode()) if isinstance(value, str) else _integers(1, value)
+    return _name(name) + _integers(2 if text else 4) + data
 
 
 def encode(header: Header) -> bytes:
@@ -89,12 +93,19 @@ def encode(header: Header) -> bytes:
     sizes = {d: n for v in entries.values() for d, n in zip(v.dims, v.shape, strict=True)}
     ids = {dim: k for k, dim in enumerate(sizes)}
     parts = [MAGIC, _integers(header.records, _DIMENSIONS, len(sizes))]
-    parts += [_counted(dim.encode()) + _integers(size) for dim, size in sizes.items()]
-    parts += [_attributes(header.attrs), _integers(_VARIABLES, len(entries))]
+    parts += [_name(dim) + _integers(size) for dim, size in sizes.items()]
+    parts.append(_integers(_ATTRIBUTES, len(header.attrs)))
+    for name, value in header.attrs.items():
+        parts.append(_attribute(name, value))
+        if isinstance(value, str):
+            width = len(value.encode())
+            header.text_at[name] = sum(map(len, parts)) - width - -width % 4, width
+    parts.append(_integers(_VARIABLES, len(entries)))
     described = {
-        name: _counted(name.encode())
+        name: _name(name)
         + _integers(len(entry.dims), *(ids[dim] for dim in entry.dims))
-        + _attributes(entry.attrs)
+        + _integers(_ATTRIBUTES, len(entry.attrs))
+        + b"".join(_attribute(*pair) for pair in entry.attrs.items())
         + _integers(_CODES[entry.dtype], entry.padded_size)
         for name, entry in entries.items()
     }
@@ -103,6 +114,10 @@ def encode(header: Header) -> bytes:
         entry.begin, offset = offset, offset + entry.padded_size
     parts += [described[name] + struct.pack(">Q", entry.begin) for name, entry in entries.items()]
     return b"".join(parts)
+
+
+# A sweep's files mostly share one table of variables, and parsing it is most of their loading.
+_TABLES: dict[tuple[Any, ...], tuple[bytes, dict[str, Entry]]] = {}
 
 
 def decode(file: BinaryIO) -> Header:
@@ -139,6 +154,12 @@ def decode(file: BinaryIO) -> Header:
     try:
         sizes = [(take(integer()).decode(), integer()) for _ in items()]
         header.attrs = attributes(header.text_at)
+        start = file.tell()
+        known, header.variables = _TABLES.get((start, *sizes), (b"", {}))
+        if known and file.read(len(known)) == known:
+            return header
+        file.seek(start)
+        header.variables = {}
         for _ in items():
             name, dims = take(integer()).decode(), [sizes[integer()] for _ in range(integer())]
             attrs, dtype = attributes({}), np.dtype(_TYPES[integer()])
@@ -147,4 +168,8 @@ def decode(file: BinaryIO) -> Header:
             header.variables[name] = Entry(names, shape, dtype, attrs, begin)
     except LookupError:
         raise ValueError("the header is damaged") from None
+    if len(_TABLES) < 64:
+        length = file.tell() - start
+        file.seek(start)
+        _TABLES[start, *sizes] = file.read(length), header.variables
     return header

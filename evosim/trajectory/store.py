@@ -87,6 +87,10 @@ class Store(ABC):
         """Record the outputs that the first period starts from, once they are solved for."""
 
     @abstractmethod
+    def dataset(self) -> xr.Dataset:
+        """The periods so far."""
+
+    @abstractmethod
     def _columns(self, block: Block) -> Mapping[str, np.ndarray]:
         """Room for the block's records, by variable."""
 

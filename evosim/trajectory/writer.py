@@ -1,6 +1,5 @@
 """The store that appends to a NetCDF file as the run goes."""
 
-import io
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -14,6 +13,7 @@ from evosim.market.model import Equilibrium
 from evosim.scenario.configuration import Run
 from evosim.scenario.model import Block
 from evosim.trajectory import files, layout, netcdf
+from evosim.trajectory.reader import load_file
 from evosim.trajectory.store import Store
 from evosim.vi.problem import Array
 
@@ -51,7 +51,7 @@ class FileStore(Store):
                 yield stored
                 yield bytes(entry.padded_size - stored.size)
 
-        return cls(run, path, files.create(path, pieces()), netcdf.decode(io.BytesIO(encoded)))
+        return cls(run, path, files.create(path, pieces()), header)
 
     def set_initial(self, production: Array) -> None:
         with files.writing(self.path):
@@ -82,6 +82,9 @@ class FileStore(Store):
                 files.write_at(self.file, netcdf.RECORD_COUNT_AT, self.periods.to_bytes(4))
             self.written = self.periods
         self.due = time.monotonic() + FLUSH_SECONDS
+
+    def dataset(self) -> Any:
+        return load_file(self.path)
 
     def mark(self, status: str, cause: str) -> None:
         with files.writing(self.path):

@@ -1,0 +1,177 @@
+"""A sweep's files as one Dataset along `run`, aligned by label."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.core import indexing
+
+from evosim.errors import TrajectoryError
+from evosim.scenario import scalars
+from evosim.scenario.configuration import abridged
+from evosim.scenario.dates import read_moments
+from evosim.scenario.parameters import NAMED_DIMS
+from evosim.sweep.folder import SweepFolder
+from evosim.trajectory import layout, reader
+from evosim.trajectory.netcdf import Header
+from evosim.trajectory.raw import RawFile
+
+DIMS = ("time", *NAMED_DIMS)
+
+
+@dataclass
+class _Member:
+    """One run's file, and where its labels lie among the whole sweep's; None if they are those."""
+
+    path: Path
+    header: Header
+    places: dict[str, np.ndarray | None]
+
+    def place(self, raw: RawFile, name: str, dims: tuple[str, ...], target: np.ndarray) -> None:
+        if name in self.header.variables:
+            places = [self.places[dim] for dim in dims]
+            if all(place is None for place in places):
+                target[...] = raw.stored(name)
+            else:
+                whole = zip(places, target.shape, strict=True)
+                target[np.ix_(*(np.arange(n) if at is None else at for at, n in whole))] = (
+                    raw.stored(name)
+                )
+
+
+class _LazyRuns(xr.backends.BackendArray):
+    """One variable of all runs, read run by run when it is indexed."""
+
+    def __init__(
+        self,
+        members: Mapping[int, _Member],
+        name: str,
+        dims: tuple[str, ...],
+        shape: tuple[int, ...],
+    ) -> None:
+        self.members, self.name, self.dims = members, name, dims
+        self.shape, self.dtype = shape, np.dtype(float)
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        values = np.full(np.broadcast_to(0, self.shape)[key].shape, np.nan)
+        for slot, index in np.ndenumerate(np.arange(self.shape[0])[key[0]]):
+            if member := self.members.get(int(index)):
+                whole = np.full(self.shape[1:], np.nan)
+                member.place(RawFile(member.path, member.header), self.name, self.dims, whole)
+                values[slot] = whole[key[1:]]
+        return values
+
+
+def load_sweep(folder: SweepFolder, eager: bool = False) -> xr.Dataset:
+    study = folder.study
+    outcomes = [folder.outcome(index) for index in range(len(study.rows))]
+    if unreadable := [outcome.cause for outcome in outcomes if outcome.status == "unreadable"]:
+        raise TrajectoryError(
+            f"{unreadable[0]} Delete that file and use `evosim resume` to redo it."
+        )
+    members = {
+        index: _Member(folder.trajectory(index).absolute(), outcome.header, {})
+        for index, outcome in enumerate(outcomes)
+        if outcome.header
+    }
+    coordinates = _align(list(members.values()))
+    described: dict[str, tuple[tuple[str, ...], dict[str, Any]]] = {}
+    for member in members.values():
+        for name, entry in member.header.variables.items():
+            if name not in described or entry.is_record:  # one run's time series makes them all so
+                described[name] = entry.dims, entry.attrs
+    described = {
+        n: d for n, d in described.items() if n not in DIMS and not n.startswith(layout.PLANNED)
+    }
+    shapes = {
+        n: (len(outcomes), *(coordinates[d].size for d in dims))
+        for n, (dims, _) in described.items()
+    }
+
+    arrays: dict[str, Any]
+    if eager or 8 * sum(map(prod, shapes.values())) <= reader.EAGER_BYTES:
+        arrays = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+        for index, member in members.items():
+            raw = RawFile(member.path, member.header)
+            for name, (dims, _) in described.items():
+                member.place(raw, name, dims, arrays[name][index])
+    else:
+        arrays = {
+            name: indexing.LazilyIndexedArray(_LazyRuns(members, name, dims, shapes[name]))
+            for name, (dims, _) in described.items()
+        }
+    data = {
+        name: (("run", *dims), arrays[name], attrs) for name, (dims, attrs) in described.items()
+    }
+    for field, long_name in (("status", "status of the run"), ("cause", "why the run failed")):
+        texts = np.array([getattr(outcome, field) for outcome in outcomes], object)
+        data[field] = ("run",), texts, {"long_name": long_name}
+    labels = {"run": np.arange(len(outcomes))} | coordinates
+    coords = {
+        dim: (dim, values, {"long_name": dim})
+        for dim, values in labels.items()
+        if len(values) or (members and dim == "time")
+    }
+    for position, key in enumerate(study.keys):
+        coords[key] = "run", _settings([row[position] for row in study.rows]), {"long_name": key}
+    titles = dict.fromkeys(member.header.attrs["title"] for member in members.values())
+    attrs = {"title": ", ".join(titles), "evosim_format": layout.FORMAT_VERSION}
+    return xr.Dataset(data, coords, attrs | {"swept": json.dumps(list(study.keys))})
+
+
+def _align(members: list[_Member]) -> dict[str, np.ndarray]:
+    """Return the union of the runs' labels, and tell each run where its own are."""
+    own = [
+        {dim: raw.labels(dim) for dim in DIMS}
+        for raw in (RawFile(m.path, m.header) for m in members)
+    ]
+    coordinates = {}
+    for dim in DIMS:
+        arrays = [labels[dim] for labels in own]
+        kinds = {array.dtype for array in arrays if array.size} or {np.dtype(object)}
+        if len(kinds) > 1:  # years beside dates, say
+            arrays, kinds = (
+                [array.astype(str).astype(object) for array in arrays],
+                {np.dtype(object)},
+            )
+        lists = [array.tolist() for array in arrays]
+        union = list(dict.fromkeys(label for labels in lists for label in labels))
+        if dim == "time" and kinds != {np.dtype(object)}:
+            union.sort()
+        elif dim == "time":
+            union = _in_calendar_order(union)
+        positions = {label: position for position, label in enumerate(union)}
+        for member, labels in zip(members, lists, strict=True):
+            same = labels == union
+            member.places[dim] = None if same else np.array([positions[k] for k in labels], int)
+        coordinates[dim] = np.array(union, kinds.pop())
+    return coordinates
+
+
+def _in_calendar_order(labels: list[str]) -> list[str]:
+    moments = read_moments(labels, "day_first")
+    if None in moments or len({moment and moment.unit for moment in moments}) != 1:
+        return labels
+    return [label for _, label in sorted(zip(moments, labels, strict=True))]
+
+
+def _settings(values: Sequence[Any]) -> np.ndarray:
+    """Numbers if they all are, and otherwise text. A name such as 007 is no number."""
+    if all(type(value) is int and abs(value) < 2**63 for value in values):
+        return np.array(values, np.int64)
+    if all(scalars.is_number(value) and not re.match(r"0\d", str(value)) for value in values):
+        return np.array([float(v) if isinstance(v, float) else scalars.number(v) for v in values])
+    texts = [
+        v if isinstance(v, str) else json.dumps(abridged(v), ensure_ascii=False) for v in values
+    ]
+    return np.array(texts, object)

@@ -1,0 +1,97 @@
+"""A sweep on disk: `sweep.json`, and a numbered folder for each run."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from evosim.errors import EvosimError, TrajectoryError
+from evosim.simulation import evolve
+from evosim.sweep.study import Study, parse
+from evosim.trajectory import files, restore
+from evosim.trajectory.layout import FILE_NAME
+from evosim.trajectory.netcdf import Header
+from evosim.trajectory.reader import check_version, read_header
+from evosim.trajectory.writer import FileStore
+
+MANIFEST = "sweep.json"
+FAILURE = "failure.txt"  # for a cause that the trajectory could not record
+
+
+class Outcome(NamedTuple):
+    status: str
+    cause: str = ""
+    header: Header | None = None
+
+
+def carry_out(study: Study, index: int, path: Path) -> str:
+    """Start or continue one run at `path`. Return the cause if it fails, and otherwise ''."""
+    try:
+        evolve(
+            restore.reopen(path) if path.exists() else FileStore.create(study.resolve(index), path)
+        )
+    except Exception as error:  # whatever it is, it must cost this run only
+        logging.getLogger("evosim").debug("Run %d failed", index, exc_info=True)
+        return str(error) if isinstance(error, EvosimError) else repr(error)
+    return ""
+
+
+@dataclass
+class SweepFolder:
+    path: Path
+
+    @contextmanager
+    def created(self, study: Study) -> Iterator[None]:
+        """Write the manifest, and be the sweep's only writer for a while."""
+        for pattern in (MANIFEST, FILE_NAME, f"[0-9]*/{FILE_NAME}"):
+            if taken := next(self.path.glob(pattern), None):
+                raise files.already_there(taken)
+        with files.create(self.path / MANIFEST, [study.document]):
+            yield
+
+    @cached_property
+    def document(self) -> bytes:
+        return (self.path / MANIFEST).read_bytes()
+
+    @cached_property
+    def study(self) -> Study:
+        try:
+            parts = parse(self.document)
+            check_version(parts, self.path / MANIFEST)
+            return Study.from_parts(parts)
+        except (OSError, ValueError, LookupError, AttributeError) as error:
+            raise TrajectoryError(
+                f"{self.path / MANIFEST} is not a readable sweep: {error}"
+            ) from None
+
+    def trajectory(self, index: int) -> Path:
+        return self.path / str(index) / FILE_NAME
+
+    def outcome(self, index: int) -> Outcome:
+        path, header = self.trajectory(index), None
+        if path.exists():
+            try:
+                header = read_header(path)
+            except TrajectoryError as error:
+                return Outcome("unreadable", str(error))
+        status = header.attrs["status"] if header else "pending"
+        if status in ("pending", "interrupted") and (note := path.with_name(FAILURE)).exists():
+            return Outcome("failed", note.read_text("utf-8", "replace"), header)
+        return Outcome(status, header.attrs["cause"] if header else "", header)
+
+    def unfinished(self) -> dict[int, Outcome]:
+        outcomes = map(self.outcome, range(len(self.study.rows)))
+        return {k: outcome for k, outcome in enumerate(outcomes) if outcome.status != "complete"}
+
+    def record(self, index: int, cause: str) -> None:
+        """Note how the latest attempt at a run ended; '' means well."""
+        note = self.trajectory(index).with_name(FAILURE)
+        with suppress(OSError):  # on a full disk the run stays pending, which is also true
+            if cause:
+                note.parent.mkdir(exist_ok=True)
+                note.write_text(cause, "utf-8", "replace")
+            else:
+                note.unlink(missing_ok=True)

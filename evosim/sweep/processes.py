@@ -1,0 +1,102 @@
+"""Runs on local worker processes, each with a pipe of its own.
+
+A pool from the standard library breaks as a whole when one worker dies, cannot say which task
+killed it, and needs a `__main__` guard in the caller's script. These workers have none of that.
+"""
+
+import json
+import os
+import selectors
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Generator, Iterable
+from contextlib import suppress
+from pathlib import Path
+from queue import SimpleQueue
+
+from evosim.sweep.folder import SweepFolder, carry_out
+
+
+class _Worker:
+    def __init__(self, folder: SweepFolder) -> None:
+        environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
+        environment["PYTHONPATH"] = os.pathsep.join(map(str, sys.path))
+        program = "from evosim.sweep.processes import serve; serve()"
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-c", program, str(folder.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=environment,
+            start_new_session=True,  # Ctrl-C is the parent's to handle
+        )
+        assert self.process.stdin and self.process.stdout
+        self.orders, self.reports = self.process.stdin, self.process.stdout
+
+    def assign(self, index: int) -> None:
+        self.index = index
+        with suppress(BrokenPipeError):  # a death shows at the other pipe
+            os.write(self.orders.fileno(), b"%d\n" % index)
+
+    def report(self) -> tuple[str, bool]:
+        """The cause of the run's failure or '', and whether the worker lives."""
+        if (line := self.reports.readline()).endswith(b"\n"):
+            return json.loads(line), True
+        code = self.process.wait()
+        how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
+        return f"Its worker died ({how}), perhaps for lack of memory. Try `evosim resume`.", False
+
+    def close(self) -> None:
+        self.orders.close()
+        self.process.wait()
+        self.reports.close()
+
+
+def run(
+    folder: SweepFolder, indices: Iterable[int], workers: int
+) -> Generator[tuple[int, str], None, None]:
+    """Yield each run's index and cause of failure, as they end."""
+    waiting = iter(indices)
+    with selectors.DefaultSelector() as busy:
+
+        def employ(worker: _Worker | None) -> None:
+            if (index := next(waiting, None)) is not None:
+                worker = worker or _Worker(folder)
+                busy.register(worker.reports, selectors.EVENT_READ, worker)
+                worker.assign(index)
+            elif worker:
+                worker.close()
+
+        try:
+            for _ in range(workers):
+                employ(None)
+            while busy.get_map():
+                for key, _ in busy.select():
+                    worker = busy.unregister(key.fileobj).data
+                    index, (cause, alive) = worker.index, worker.report()
+                    if not alive:
+                        worker.close()
+                    employ(worker if alive else None)
+                    yield index, cause
+        finally:
+            for key in busy.get_map().values():
+                key.data.close()
+
+
+def serve() -> None:
+    """A worker's life: read an index, do that run, write its cause of failure."""
+    reports = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)  # stray output must not reach the reports
+    orders: SimpleQueue[int] = SimpleQueue()
+
+    def listen() -> None:
+        for line in sys.stdin:
+            orders.put(int(line))
+        os._exit(0)  # the parent is done or dead; a trajectory is safe to leave at any moment
+
+    threading.Thread(target=listen, daemon=True).start()
+    folder = SweepFolder(Path(sys.argv[1]))
+    while True:
+        index = orders.get()
+        print(json.dumps(carry_out(folder.study, index, folder.trajectory(index))), file=reports)

@@ -1,0 +1,63 @@
+"""`evosim.load` and `evosim.resume`, for runs and sweeps alike."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from evosim.errors import TrajectoryError, listing
+from evosim.scenario import scalars
+from evosim.simulation import complete
+from evosim.sweep import cluster
+from evosim.sweep.api import warn_of
+from evosim.sweep.execution import execute
+from evosim.sweep.folder import MANIFEST, SweepFolder
+from evosim.trajectory import files, restore
+from evosim.trajectory.layout import FILE_NAME
+from evosim.trajectory.reader import load_file, read_header
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def locate(place: str | os.PathLike[str]) -> Path | SweepFolder:
+    """The trajectory file or the sweep that a path stands for."""
+    path = Path(place).expanduser()
+    path = path.parent if path.name == MANIFEST else path
+    if (path / MANIFEST).is_file():
+        return SweepFolder(path)
+    if found := [file for file in (path, path / FILE_NAME) if file.is_file()]:
+        return found[0]
+    below = [
+        f.parent
+        for name in (MANIFEST, FILE_NAME)
+        for k in (1, 2)
+        for f in path.glob("*/" * k + name)
+    ]
+    hint = f" Choose one of: {listing(sorted(below, reverse=True), 3)}." if below else ""
+    raise TrajectoryError(f"There is no run or sweep at {path}.{hint}")
+
+
+def load(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Open a trajectory file, a run's folder or a sweep's, finished or not."""
+    from evosim.sweep.combine import load_sweep
+
+    found = locate(path)
+    return load_sweep(found) if isinstance(found, SweepFolder) else load_file(found)
+
+
+def resume(path: str | os.PathLike[str], *, workers: int = 0, scheduler: Any = None) -> xr.Dataset:
+    """Finish a run or a sweep from its own files, and load it. The options are `sweep`'s."""
+    found = locate(path)
+    if isinstance(found, SweepFolder):
+        warn_of(resume_sweep(found, workers, scheduler))
+    elif read_header(found).attrs["status"] != "complete":
+        return complete(restore.reopen(found))
+    return load(path)
+
+
+def resume_sweep(folder: SweepFolder, workers: int, scheduler: Any) -> dict[int, str]:
+    workers = scalars.whole_number(workers)
+    with cluster.connected(scheduler) as client, files.reopen(folder.path / MANIFEST):
+        return execute(folder, list(folder.unfinished()), workers, client)

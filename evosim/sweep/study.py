@@ -1,0 +1,140 @@
+"""A study: its runs' settings with every input they need, as one self-contained document."""
+
+import base64
+import json
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from evosim.errors import ScenarioError
+from evosim.scenario import scalars
+from evosim.scenario.configuration import Configuration, Run, configure
+from evosim.scenario.source import ScenarioLike, Source, open_source
+from evosim.scenario.tables import Tables, is_table
+from evosim.sweep import design, encoding
+from evosim.trajectory.layout import FORMAT_VERSION
+from evosim.version import __version__
+
+Settings = list[tuple[str, Any]]
+BASE = ""  # the key of the scenario in `sources`, unless `scenario` itself is swept
+
+
+@dataclass
+class Study:
+    """`rows[k]` holds run k's values for `keys`. `fixed` settings apply to every run."""
+
+    keys: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    fixed: Settings
+    sources: dict[str, Source]
+    tables: dict[str, Tables] = field(default_factory=dict)
+
+    @classmethod
+    def plan(
+        cls,
+        scenario: ScenarioLike,
+        fixed: Settings,
+        factors: Sequence[design.Factor],
+        replications: int = 1,
+    ) -> Self:
+        """Read every input now, and refuse a fault that no run escapes."""
+        runs = design.cross(factors)
+        if "scenario" in runs.keys:
+            names = [row[runs.keys.index("scenario")] for row in runs.rows]
+            if any(isinstance(name, Mapping) for name in names):
+                raise ScenarioError(
+                    "scenario: sweep over names or paths, which can label the runs."
+                )
+            sources = {name: open_source(name) for name in dict.fromkeys(map(str, names))}
+        else:
+            sources = {BASE: open_source(dict(fixed).get("scenario", scenario))}
+        study = cls(runs.keys, runs.rows, [s for s in fixed if s[0] != "scenario"], sources)
+        if (count := scalars.whole_number(replications, 1)) > 1:
+            seed = scalars.whole_number(study.configuration(0).source.content.get("seed") or 0)
+            runs = design.cross([runs, design.axis("scenario.seed", range(seed, seed + count))])
+            study.keys, study.rows = runs.keys, runs.rows
+        study._gather_tables()
+        study._refuse_common_faults()
+        return study
+
+    def settings(self, index: int) -> dict[str, Any]:
+        return dict(zip(self.keys, self.rows[index], strict=True))
+
+    def _source_name(self, index: int) -> str:
+        return str(self.settings(index).get("scenario", BASE))
+
+    def configuration(self, index: int) -> Configuration:
+        swept = [(key, value) for key, value in self.settings(index).items() if key != "scenario"]
+        # The general before the particular, so that neither wipes out the other.
+        settings = sorted([*self.fixed, *swept], key=lambda setting: setting[0].count("."))
+        return configure(self.sources[self._source_name(index)], settings)
+
+    def resolve(self, index: int) -> Run:
+        return self.configuration(index).resolve(self.tables[self._source_name(index)])
+
+    def _gather_tables(self) -> None:
+        self.tables = {name: Tables(source.folder) for name, source in self.sources.items()}
+        distinct = {  # numbers cannot change which tables a run reads
+            repr([value for value in row if not isinstance(value, int | float)]): index
+            for index, row in enumerate(self.rows)
+        }
+        for index in distinct.values():
+            with suppress(ScenarioError):  # that run fails, and says why
+                for path in _table_paths(self.configuration(index).source.content):
+                    self.tables[self._source_name(index)].content(path)
+
+    def _refuse_common_faults(self) -> None:
+        common: list[str] | None = None
+        count = len(self.rows)
+        for index in dict.fromkeys([0, count - 1, *range(0, count, max(1, count // 97))]):
+            try:
+                self.resolve(index)
+                return
+            except ScenarioError as error:
+                common = [fault for fault in error.problems if common is None or fault in common]
+            if not common:
+                return
+        raise ScenarioError(*common or ())
+
+    @cached_property
+    def document(self) -> bytes:
+        sources = {
+            name: {
+                "origin": source.origin,
+                "content": source.content,
+                "tables": {
+                    path: base64.b64encode(zlib.compress(data, 1)).decode()
+                    for path, data in self.tables[name].contents.items()
+                },
+            }
+            for name, source in self.sources.items()
+        }
+        stamp = {"evosim_format": FORMAT_VERSION, "evosim_version": __version__}
+        parts = {"keys": self.keys, "rows": self.rows, "fixed": self.fixed, "sources": sources}
+        return json.dumps(stamp | encoding.encode(parts)).encode()
+
+    @classmethod
+    def from_parts(cls, parts: Mapping[str, Any]) -> Self:
+        study = cls(parts["keys"], parts["rows"], [tuple(pair) for pair in parts["fixed"]], {})
+        for name, source in parts["sources"].items():
+            held = {p: zlib.decompress(base64.b64decode(d)) for p, d in source["tables"].items()}
+            study.sources[name] = Source(source["content"], Path(), source["origin"])
+            study.tables[name] = Tables(None, held)
+        return study
+
+
+def parse(document: bytes) -> Any:
+    return json.loads(document, object_hook=encoding.decode)
+
+
+def _table_paths(value: Any, depth: int = 0) -> Iterator[str]:
+    if is_table(value):
+        yield str(value["table"])
+    elif isinstance(value, Mapping | list | tuple) and depth < 50:
+        for entry in value.values() if isinstance(value, Mapping) else value:
+            if not isinstance(entry, int | float | str):
+                yield from _table_paths(entry, depth + 1)

@@ -1,0 +1,52 @@
+"""A trajectory file's arrays, without the cost of xarray. For files that evosim wrote itself."""
+
+import mmap
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from evosim.trajectory.netcdf import Header
+
+WHOLE_BYTES = 1_000_000  # a smaller file is read at once, and a larger one mapped
+
+
+@dataclass
+class RawFile:
+    """Holds the file open until it is dropped."""
+
+    path: Path
+    header: Header
+
+    @cached_property
+    def _content(self) -> tuple[bytes | mmap.mmap, np.ndarray]:
+        start, record = self.header.record_layout()
+        with self.path.open("rb") as file:
+            small = start + self.header.records * record.itemsize <= WHOLE_BYTES
+            data = (
+                file.read(WHOLE_BYTES)
+                if small
+                else mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
+            )
+        return data, np.frombuffer(data, record, self.header.records, start)
+
+    def stored(self, name: str) -> np.ndarray:
+        """A read-only view, in the file's byte order."""
+        entry, (data, records) = self.header.variables[name], self._content
+        if entry.is_record:
+            return records[name]
+        return np.ndarray(entry.shape, entry.dtype, data, entry.begin)
+
+    def labels(self, dim: str) -> np.ndarray:
+        """A coordinate as names, whole numbers or dates; empty if the file lacks it."""
+        if dim not in self.header.variables:
+            return np.empty(0, object)
+        values = self.stored(dim)
+        if values.dtype.kind == "S":
+            texts = np.ascontiguousarray(values).view(f"S{values.shape[1]}")[:, 0].tolist()
+            return np.array([text.decode() for text in texts], object)
+        whole = values.astype(np.int64)
+        return (
+            whole.astype("datetime64[s]") if "units" in self.header.variables[dim].attrs else whole
+        )
