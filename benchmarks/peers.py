@@ -2,7 +2,6 @@
 
 import importlib
 import multiprocessing
-import os
 import resource
 from collections.abc import Iterator
 from functools import partial
@@ -26,7 +25,6 @@ SOLVERS = {
 
 
 def _in_child(name: str, inputs: list[Period], initial: Array) -> tuple[float, Array]:
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # OSQP prints as it polishes
     resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_LIMIT, MEMORY_LIMIT))
     solve, library = SOLVERS[name]
     importlib.import_module(library)

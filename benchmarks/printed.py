@@ -4,7 +4,9 @@ It is the yardstick, so it is written to be quick: each firm's program is set up
 warm-started, and the step length comes from the paper's cheaper rule, the line-search heuristic.
 """
 
+import io
 from collections.abc import Iterable
+from contextlib import redirect_stdout
 
 import numpy as np
 import osqp
@@ -99,5 +101,6 @@ def solve(periods: Iterable[Period], initial: Array) -> Array:
     answers = [initial]
     for period in periods:
         start = answers[-1] if len(answers) > 1 else np.full_like(initial, 5.0)
-        answers.append(solve_period(period, answers[-1], start))
+        with redirect_stdout(io.StringIO()):  # OSQP chatters as it polishes
+            answers.append(solve_period(period, answers[-1], start))
     return np.array(answers[1:])

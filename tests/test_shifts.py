@@ -39,6 +39,11 @@ def test_a_ramp_is_straight_whatever_lies_beneath():
     assert_allclose(values[:, 0, 0], [4, 8, 6, 4, 2, 2, 2])
 
 
+def test_a_shorter_run_is_the_start_of_a_longer_one():
+    short = evosim.simulate("evolving", ["scenario.time=3"])
+    assert_array_equal(short.production, evosim.simulate().production[:3])
+
+
 def test_noise_is_a_seeded_ar1():
     noise = {"noise": {"sigma": 0.05, "persistence": 0.8}, "start": 3, "end": 3000}
     z = np.log(shifted(noise, periods=3002).values / 4).reshape(-1, 4)

@@ -15,7 +15,7 @@ from tests import oracle
 @pytest.mark.parametrize("metric", ["diagonal", "scalar", "norm", "2"])
 @pytest.mark.parametrize("solver", built_in("solver"))
 def test_every_solver_gives_the_same_trajectory(solver, metric):
-    short = ["scenario.time=3", "~scenario.shifts.substitutes", "~scenario.shifts.expansion"]
+    short = ["scenario.time=3"]
     ds = evosim.simulate("evolving", [*short, f"solver={solver}", f"solver.metric={metric}"])
     assert_allclose(ds.production, evosim.simulate("evolving", short).production, rtol=1e-8)
     assert ds.residual.max() <= 1e-10 and (ds.production[:, 0, 2] == 47.8).all()

@@ -5,6 +5,8 @@ Hydra is then handed the outcome through its `ConfigStore`, with nothing left to
 """
 
 import json
+import os
+import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,13 +16,15 @@ from typing import Any, ClassVar
 import hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
 
-from evosim.cli.summary import print_run
-from evosim.errors import EquilibriumError, EvosimError, ScenarioError
+from evosim.cli.summary import finish_run
+from evosim.errors import EvosimError, ScenarioError
 from evosim.scenario.configuration import DEFAULT_SCENARIO, configure, read_settings
-from evosim.simulation import evolve
+from evosim.sweep.folder import MANIFEST
 from evosim.trajectory import files
 from evosim.trajectory.layout import FILE_NAME
 from evosim.trajectory.writer import FileStore
@@ -56,6 +60,12 @@ class Arguments:
                 )
         return parsed
 
+    @property
+    def is_sweep(self) -> bool:
+        return not {"-m", "--multirun", "hydra.mode=MULTIRUN"}.isdisjoint(
+            self.flags + self.hydra_overrides
+        )
+
 
 def quoted(text: str) -> str:
     """Text as one Hydra value, whatever spaces, commas or accents it holds."""
@@ -69,6 +79,14 @@ class ClaimFolder(Callback):
 
     def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
         self._claim(Path(config.hydra.run.dir))
+
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        if (
+            config.hydra.sweeper.get("params")
+            or "BasicSweeper" not in config.hydra.sweeper._target_
+        ):
+            raise _Escape(ScenarioError("Only key=a,b sweeps are supported; see `evosim sweep`."))
+        self._claim(Path(config.hydra.sweep.dir))
 
     def _claim(self, folder: Path) -> None:
         try:
@@ -93,41 +111,43 @@ def launch(
 ) -> None:
     ClaimFolder.claim = claim
     usual, sys.argv = sys.argv, ["evosim", *words]
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # raise, rather than print a traceback and exit
     try:
         hydra.main("pkg://evosim.conf", "config", version_base="1.3")(task)()
     except _Escape as escape:
         raise escape.args[0] from None
+    except (HydraException, OmegaConfBaseException) as error:
+        extras = " A launcher needs evosim's `launchers` extra." * ("hydra/launcher" in str(error))
+        raise ScenarioError(
+            f"Hydra: {str(error).split('Config search path')[0].strip()}{extras}"
+        ) from None
     finally:
         sys.argv = usual
 
 
-def run(words: list[str]) -> int:
-    arguments = Arguments.parse(words)
+def run(arguments: Arguments) -> int:
+    if listed := [
+        word for word in arguments.overrides if re.search(r"=[-+.\de]+,[-+.,\de]+$", word)
+    ]:
+        raise ScenarioError(
+            f"{listed[0]} has several values. Add -m to sweep them, or write [a,b]."
+        )
     resolved = configure(DEFAULT_SCENARIO, read_settings(arguments.overrides)).resolve()
 
     def claim(folder: Path) -> None:
-        if (folder / FILE_NAME).exists():
-            raise files.already_there(folder / FILE_NAME)
+        for result in (folder / FILE_NAME, folder / MANIFEST):
+            if result.exists():
+                raise files.already_there(result)
         with files.writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
 
     def task(_: DictConfig) -> None:
         try:
             store = FileStore.create(resolved, Path(HydraConfig.get().run.dir) / FILE_NAME)
-            finish(store)
+            finish_run(store)
         except (EvosimError, MemoryError) as error:
             raise _Escape(error) from None
 
     chosen = [register(g, "given", part) for g, part in json.loads(resolved.description).items()]
     launch(task, claim, [*chosen, *arguments.hydra_overrides, *arguments.flags])
     return 0
-
-
-def finish(store: FileStore) -> None:
-    """Solve what the file lacks, and print the summary."""
-    try:
-        evolve(store, progress=True)
-    except EquilibriumError as error:
-        kept = f"The {store.periods:,} earlier periods are in {store.path}."
-        raise EquilibriumError(f"{error}\n{kept}" if store.periods else str(error)) from None
-    print_run(store)

@@ -1,8 +1,10 @@
 """The entry point: chooses a command, and turns failures into messages."""
 
 import sys
+from argparse import ArgumentParser
 from collections.abc import Sequence
 
+from evosim.cli.commands import COMMANDS
 from evosim.errors import EvosimError, listing
 from evosim.scenario.source import built_in
 from evosim.version import __version__
@@ -17,6 +19,10 @@ Simulate a Cournot-Nash market that evolves, with costs of change.
   evosim solver=paper                  another solver: {solvers}
   evosim hydra.run.dir=here            choose the output folder
   evosim --cfg job                     show the configuration without running
+  evosim -m scenario.seed=0,1,2        a sweep, under any of Hydra's launchers
+
+Commands, each with its own --help:
+
 """
 
 
@@ -31,18 +37,29 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("evosim: out of memory. Use fewer firms or constraints.", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("evosim: interrupted. What was written is kept.", file=sys.stderr)
+        print(
+            "evosim: interrupted. `evosim resume` carries on from what was written.",
+            file=sys.stderr,
+        )
         return 130
 
 
 def _dispatch(arguments: list[str]) -> int:
+    if arguments and arguments[0] in COMMANDS:
+        command = COMMANDS[arguments[0]]
+        parser = ArgumentParser(f"evosim {arguments[0]}", description=command.purpose)
+        command.declare(parser)
+        return command.run(parser.parse_intermixed_args(arguments[1:]))
     if {"-h", "--help"} & set(arguments):
         scenarios, solvers = (listing(built_in(group), 20) for group in ("scenario", "solver"))
         print(USAGE.format(scenarios=scenarios, solvers=solvers), end="")
+        for name, command in COMMANDS.items():
+            print(f"  {f'evosim {name} {command.usage}':37}{command.purpose}")
         return 0
     if "--version" in arguments:
         print(f"evosim {__version__}")
         return 0
-    from evosim.cli import hydra_app
+    from evosim.cli import hydra_app, multirun
 
-    return hydra_app.run(arguments)
+    parsed = hydra_app.Arguments.parse(arguments)
+    return multirun.run(parsed) if parsed.is_sweep else hydra_app.run(parsed)

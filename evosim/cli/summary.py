@@ -1,15 +1,20 @@
 """What the command prints when it is done."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from evosim.errors import counted
+from evosim.errors import EquilibriumError, counted
+from evosim.scenario.configuration import abridged
+from evosim.simulation import evolve
+from evosim.sweep.folder import SweepFolder
 from evosim.trajectory.writer import FileStore
 
 MOST_ROWS = 8
+MOST_FAILURES = 20
 
 
 def print_table(
@@ -25,7 +30,36 @@ def print_table(
     Console(markup=False, emoji=False, highlight=False).print(table)
 
 
-def print_run(store: FileStore) -> None:
+def finish_run(store: FileStore) -> None:
+    """Solve what the file lacks, and print the summary."""
+    try:
+        evolve(store, progress=True)
+    except EquilibriumError as error:
+        kept = f"What came before, {counted(store.periods, 'period')}, is in {store.path}."
+        raise EquilibriumError(f"{error}\n{kept}" if store.periods else str(error)) from None
+    _print_run(store)
+
+
+def print_sweep(folder: SweepFolder, failures: Mapping[int, str]) -> int:
+    """Return the exit code."""
+    study = folder.study
+    over = f" over {', '.join(study.keys)}" if study.keys else ""
+    complete = len(study.rows) - len(failures)
+    print(
+        f"{counted(len(study.rows), 'run')}{over}: {complete:,} complete, {len(failures):,} failed."
+    )
+    for index, cause in islice(failures.items(), MOST_FAILURES):
+        settings = " ".join(
+            f"{key}={abridged(value)}" for key, value in study.settings(index).items()
+        )
+        print(f"- run {index} ({settings}): {cause}")
+    if len(failures) > MOST_FAILURES:
+        print("The other causes are in the Dataset's `cause`.")
+    print(f"Sweep: {folder.path}")
+    return 1 if failures else 0
+
+
+def _print_run(store: FileStore) -> None:
     scenario, tally, last = store.run.scenario, store.tally, store.last
     names, labels = scenario.names, scenario.time.labels
     sizes = (counted(len(names.firm), "firm"), counted(len(names.commodity), "commodity"))

@@ -1,0 +1,161 @@
+"""`ds.evosim`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from evosim.analysis import measures
+from evosim.analysis.audit import audit
+from evosim.analysis.measures import named, total
+from evosim.errors import suggestion
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Analysis:
+    """Measures and plots for a run or a sweep. docs/analysis.md lists them all."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        if "production" not in dataset:
+            raise ValueError(
+                "This Dataset has no `production`: it is no trajectory, or no run began."
+            )
+        # Selecting one label drops its dimension; put it back, so that sums over it still work.
+        dropped = [d for d in measures.OWN_DIMS if d in dataset.coords and d not in dataset.dims]
+        self._ds = dataset.expand_dims(dropped) if dropped else dataset
+
+    def shares(self) -> xr.DataArray:
+        """Each firm's share of each commodity's output."""
+        return named(self._ds.production / total(self._ds.production), "share", "market share")
+
+    def hhi(self) -> xr.DataArray:
+        """The sum of squared shares, from near 0 up to 1 for a monopoly."""
+        return named(total(self.shares() ** 2), "hhi", "Herfindahl-Hirschman index")
+
+    def markups(self) -> xr.DataArray:
+        """The Lerner index, (price - marginal cost) / price; NaN where nothing is made."""
+        lerner = 1 - measures.marginal_cost(self._ds) / self._ds.price
+        return named(lerner.where(self._ds.production != 0), "markup", "Lerner index")
+
+    def revenue(self) -> xr.DataArray:
+        """Price times output."""
+        return named(self._ds.price * self._ds.production, "revenue", "revenue")
+
+    def costs(self) -> xr.DataArray:
+        """Production costs. Revenue less these and `cost_of_change` is profit."""
+        return named(measures.production_cost(self._ds), "cost", "production cost")
+
+    def consumer_surplus_change(self, baseline: xr.Dataset | None = None) -> xr.DataArray:
+        """What consumers gain from each period's price, against the period before or a `baseline`.
+
+        It is measured along that period's own demand curve. The level of consumer surplus is not
+        offered, because it is infinite for elasticities up to 1.
+        """
+        price = self._ds.price
+        before = measures.earlier(price) if baseline is None else _alone(baseline).price
+        gain = measures.surplus_gain(self._ds, before)
+        return named(gain, "consumer_surplus_change", "change in consumer surplus")
+
+    def stood_still(self) -> xr.DataArray:
+        """True where an output is what it was the period before, to rounding error."""
+        x = self._ds.production
+        still = abs(x - self._ds.previous_production) <= 1e-12 * abs(x)
+        return named(still, "stood_still", "output unchanged")
+
+    def binding(self) -> pd.DataFrame:
+        """A row for each limit and period in which it has a positive shadow price."""
+        ds, frames = self._ds, []
+        keys = [*measures.run_dims(ds), "time", "firm"]
+        for variable, kind, dim in (
+            ("shadow_price", "constraint", "constraint"),
+            ("capacity_shadow_price", "capacity", "commodity"),
+        ):
+            if variable in ds:
+                prices = ds[variable].transpose(*keys, dim)
+                where = np.nonzero(prices.values > 0)
+                labels = [prices[d].values[k] for d, k in zip(prices.dims, where, strict=True)]
+                columns = dict(zip([*keys, "name"], labels, strict=True))
+                frames.append(
+                    pd.DataFrame(columns).assign(kind=kind, shadow_price=prices.values[where])
+                )
+        return pd.concat(frames, ignore_index=True)[[*keys, "kind", "name", "shadow_price"]]
+
+    def bands(
+        self, values: str | xr.DataArray = "price", quantiles: Sequence[float] = (0.05, 0.5, 0.95)
+    ) -> xr.DataArray:
+        """Quantiles over the runs, of a variable or of an array such as `ds.evosim.hhi()`."""
+        data = self._ds[values] if isinstance(values, str) else values
+        data = data if measures.run_dims(data) else data.expand_dims("run")
+        return data.quantile(list(quantiles), measures.run_dims(data), keep_attrs=True)
+
+    def difference(self, other: xr.Dataset) -> xr.Dataset:
+        """This trajectory's results less another run's; NaN where only one of them has a label."""
+        names = ["production", "price", "profit", "cost_of_change"]
+        mine, theirs = xr.align(self._ds[names], _alone(other)[names], join="outer")
+        changes = {name: f"difference in {mine[name].long_name}" for name in names}
+        return xr.Dataset({n: named(mine[n] - theirs[n], n, text) for n, text in changes.items()})
+
+    def check(self, tolerance: float = 1e-9) -> xr.Dataset:
+        """Test each period again from the stored inputs: `residual`, `accounts` and `ok`."""
+        return audit(self._ds, tolerance)
+
+    def grid(self) -> xr.Dataset:
+        """A full grid of runs, with a dimension for each swept key in place of `run`."""
+        ds, keys = self._ds, json.loads(self._ds.attrs.get("swept", "[]"))
+        if "run" not in ds.dims or not keys:
+            raise ValueError("Only a sweep has a grid.")
+        values = [pd.unique(ds[key].values) for key in keys]
+        full = pd.MultiIndex.from_product(values)
+        runs = pd.MultiIndex.from_arrays([ds[key].values for key in keys])
+        if len(runs) != len(full) or not runs.is_unique:
+            raise ValueError(
+                f"The {len(runs)} runs are not each of the {len(full)} combinations of "
+                f"{', '.join(keys)} once. Use `groupby` or `swap_dims` on one key instead."
+            )
+        positions = runs.get_indexer(full).reshape([len(each) for each in values])
+        picker = xr.DataArray(positions, dict(zip(keys, values, strict=True)), keys)
+        return ds.drop_vars(keys).isel(run=picker)
+
+    def summary(self) -> pd.DataFrame:
+        """Averages over time: a row for each commodity, and in a sweep for each run too."""
+        ds = self._ds
+        still = self.stood_still().where(ds.production.notnull()).mean("firm")
+        profit = self.revenue() - self.costs() - ds.cost_of_change
+        columns = {"price": ds.price, "output": total(ds.production), "hhi": self.hhi()}
+        columns |= {"profit": total(profit), "cost_of_change": total(ds.cost_of_change)}
+        means = xr.Dataset(columns | {"stood_still": still}).mean("time")
+        if "status" in ds.variables and measures.run_dims(ds):
+            means["status"] = ds["status"]
+        frame = means.to_dataframe([*measures.run_dims(ds), "commodity"])
+        return frame[[*(name for name in frame if name not in means.data_vars), *means.data_vars]]
+
+    def plot(self, kind: str = "overview", **options: Any) -> Figure:
+        """Draw one kind of plot and return its matplotlib figure."""
+        from matplotlib import pyplot
+
+        from evosim.analysis.plots import KINDS, draw
+
+        if kind not in KINDS:
+            raise ValueError(f"There is no plot '{kind}'. {suggestion(kind, KINDS)}")
+        figure = pyplot.figure()
+        try:
+            return draw(figure, self._ds, kind, **options)
+        finally:
+            if "inline" in pyplot.get_backend() or not figure.axes:
+                pyplot.close(
+                    figure
+                )  # a notebook shows the returned figure, and would show it twice
+
+
+def _alone(run: xr.Dataset) -> xr.Dataset:
+    """A run picked out of a sweep, without the settings that would clash with another's."""
+    return run.drop_vars(
+        [name for name in run.coords if name not in (*run.dims, *measures.OWN_DIMS)]
+    )

@@ -1,0 +1,203 @@
+"""The plots of `ds.evosim.plot` and of the report."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colors, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+
+from evosim.analysis import drawing
+from evosim.analysis.drawing import heading, legend, text
+from evosim.analysis.measures import run_dims, total
+
+MOST_PANELS = 3
+WIDTH, ROW_HEIGHT = 10.0, 2.7  # inches
+Chosen = str | Sequence[str] | None
+
+
+def _panels(
+    figure: FigureBase, values: xr.DataArray, title: str, commodity: Chosen
+) -> Iterator[tuple[Axes, xr.DataArray]]:
+    """A panel for each of a few commodities, or one if the values have none."""
+    if "commodity" not in values.dims:
+        heading(figure, title)
+        yield figure.subplots(), values
+        return
+    names = list(values.commodity.values)
+    chosen = names[:MOST_PANELS] if commodity is None else list(np.atleast_1d(commodity))
+    heading(
+        figure, title + f" ({len(chosen)} of {len(names)} commodities)" * (len(chosen) < len(names))
+    )
+    for axes, name in zip(figure.subplots(1, len(chosen), squeeze=False)[0], chosen, strict=True):
+        axes.set_title(text(name), fontsize=10)
+        yield axes, values.sel(commodity=name)
+
+
+def _over_runs(figure: FigureBase, values: xr.DataArray, title: str, commodity: Chosen) -> None:
+    """A line for each run if they are few, and otherwise a fan."""
+    if run_dims(values) == ["run"]:
+        values = values.dropna("run", how="all")
+    few = run_dims(values) == ["run"] and values.sizes["run"] <= drawing.MOST_NAMED
+    if few and (
+        keys := [key for key in values.coords if values[key].dims == ("run",) and key != "run"]
+    ):
+        settings = zip(*(values[key].values.tolist() for key in keys), strict=True)
+        title += ", by " + ", ".join(text(key, 60).removeprefix("scenario.") for key in keys)
+        labels = [
+            ", ".join(f"{v:.4g}" if isinstance(v, float) else str(v) for v in row)
+            for row in settings
+        ]
+        values = values.assign_coords(run=labels)
+    for axes, part in _panels(figure, values, title, commodity):
+        entries = (
+            drawing.lines(axes, part, "run", range(part.sizes["run"]))
+            if few
+            else drawing.fan(axes, part)
+        )
+    legend(figure, entries)
+
+
+def production(figure: FigureBase, ds: xr.Dataset, commodity: Chosen = None) -> None:
+    if run_dims(ds):
+        return _over_runs(figure, total(ds.production), "Total production", commodity)
+    named = drawing.largest(ds.production, "firm")
+    for axes, values in _panels(figure, ds.production, "Production", commodity):
+        entries = drawing.lines(axes, values, "firm", named)
+    return legend(figure, entries)
+
+
+def prices(figure: FigureBase, ds: xr.Dataset, commodity: Chosen = None) -> None:
+    if run_dims(ds):
+        return _over_runs(figure, ds.price, "Price", commodity)
+    values = ds.price if commodity is None else ds.price.sel(commodity=np.atleast_1d(commodity))
+    heading(figure, "Price")
+    named = drawing.largest(values, "commodity")
+    return legend(figure, drawing.lines(figure.subplots(), values, "commodity", named))
+
+
+def profits(figure: FigureBase, ds: xr.Dataset) -> None:
+    if run_dims(ds):
+        return _over_runs(figure, total(ds.profit), "Total profit", None)
+    heading(figure, "Profit, net of the cost of change")
+    named = drawing.largest(ds.production, "firm")  # the same colours as in `production`
+    return legend(figure, drawing.lines(figure.subplots(), ds.profit, "firm", named))
+
+
+def inertia(figure: FigureBase, ds: xr.Dataset) -> None:
+    still = ds.evosim.stood_still().where(ds.production.notnull())
+    if run_dims(ds):
+        share = still.mean(["firm", "commodity"])
+        return _over_runs(figure, share, "Share of outputs that stood still", None)
+    share, many = still.mean("commodity"), ds.sizes["firm"] > 24
+    heading(figure, "Share of each firm's outputs that stood still" + ", stillest first" * many)
+    share = share.sortby(-share.mean("time")) if many else share
+    axes = figure.subplots()
+    figure.colorbar(drawing.over_time(axes, share, "firm", cmap="Blues", vmin=0, vmax=1), ax=axes)
+    return None
+
+
+def convergence(figure: FigureBase, ds: xr.Dataset) -> None:
+    heading(figure, "Convergence" + ", the worst over all runs" * bool(run_dims(ds)))
+    left, right = figure.subplots(1, 2)
+    for axes, name in ((left, "iterations"), (right, "residual")):
+        values = ds[name].max(run_dims(ds)).clip(min=1e-17 * (axes is right))
+        x = drawing.time_axis(axes, ds.time)
+        axes.plot(x, values, ".", color=drawing.COLOURS[0], rasterized=len(x) > 2000)
+        axes.set_title(name, fontsize=10)
+    left.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
+    left.set_ylim(-0.5, float(ds.iterations.max()) + 1)
+    right.set(yscale="log", ylim=(3e-18, max(1e-9, 10 * float(ds.residual.max()))))
+
+
+def _measure(ds: xr.Dataset, values: str | xr.DataArray) -> tuple[xr.DataArray, str]:
+    data = ds[values] if isinstance(values, str) else values
+    if not run_dims(data):
+        raise ValueError("This plot compares runs, so it needs a sweep.")
+    title = text(data.attrs.get("long_name", data.name), 80)
+    if "firm" in data.dims:
+        data, title = total(data), f"total {title}"
+    return data, title[:1].upper() + title[1:]
+
+
+def fan(
+    figure: FigureBase,
+    ds: xr.Dataset,
+    values: str | xr.DataArray = "price",
+    commodity: Chosen = None,
+) -> None:
+    for axes, part in _panels(figure, *_measure(ds, values), commodity):
+        entries = drawing.fan(axes, part)
+    legend(figure, entries)
+
+
+def heatmap(
+    figure: FigureBase,
+    ds: xr.Dataset,
+    values: str | xr.DataArray = "price",
+    commodity: Chosen = None,
+    x: str | None = None,
+    y: str | None = None,
+) -> None:
+    """Means by two swept keys, or by one key and time."""
+    data, title = _measure(ds, values)
+    if run_dims(data) != ["run"]:
+        data = data.stack(run=run_dims(data)).reset_index("run")
+    keys = [k for k in json.loads(ds.attrs.get("swept", "[]")) if k in data.coords and data[k].ndim]
+    keys = [key for key in keys if key != "scenario.seed"] or keys or ["run"]
+    y = y or next((key for key in keys if key != x), "run")
+    x = x or next((key for key in keys if key != y), "time")
+    for axes, part in _panels(
+        figure, data, f"{title}, mean" + " over time" * (x != "time"), commodity
+    ):
+        if x == "time":
+            rows = part.groupby(xr.DataArray(_bins(part[y].values), dims="run", name="row")).mean()
+            mesh = drawing.over_time(axes, rows, "row")
+        else:
+            means = part.mean("time") if "time" in part.dims else part
+            series = means.drop_vars(list(means.coords)).to_series()
+            cells = series.groupby([_bins(part[y].values), _bins(part[x].values)]).mean().unstack()
+            mesh = axes.imshow(cells, aspect="auto", origin="lower", norm=colors.Normalize())
+            drawing.label_rows(axes.yaxis, list(cells.index))
+            drawing.label_rows(axes.xaxis, list(cells.columns), most=4)
+            axes.set_xlabel(text(x.removeprefix("scenario."), 36))
+        if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            axes.set_ylabel(text(y.removeprefix("scenario."), 30))
+        figure.colorbar(mesh, ax=axes)
+
+
+def _bins(values: np.ndarray) -> np.ndarray:
+    """Sampled settings all differ, so round them to the middles of a few intervals."""
+    if (
+        values.dtype.kind != "f"
+        or not np.isfinite(values).all()
+        or np.unique(values).size < max(13, values.size)
+    ):
+        return values
+    edges = np.linspace(values.min(), values.max(), 1 + min(12, round(values.size**0.5 / 1.5)))
+    return ((edges[1:] + edges[:-1]) / 2)[np.digitize(values, edges[1:-1])]
+
+
+KINDS: dict[str, Sequence[Callable[..., None]]] = {
+    "overview": (production, prices, inertia),
+    **{
+        plot.__name__: (plot,)
+        for plot in (production, prices, profits, inertia, convergence, fan, heatmap)
+    },
+}
+
+
+def draw(figure: Figure, ds: xr.Dataset, kind: str, **options: Any) -> Figure:
+    if not ds.sizes["time"]:
+        raise ValueError("There is nothing to plot: no period was solved.")
+    rows = KINDS[kind]
+    if kind == "overview" and (commodity := options.pop("commodity", None)) is not None:
+        ds = ds.sel(commodity=np.atleast_1d(commodity))
+    figure.set_layout_engine("constrained")
+    figure.set_size_inches(WIDTH, ROW_HEIGHT * len(rows) + 0.3)
+    for part, plot in zip(figure.subfigures(len(rows), 1, squeeze=False)[:, 0], rows, strict=True):
+        plot(part, ds, **options)
+    return figure

@@ -1,0 +1,190 @@
+"""One self-contained HTML page for a run, a comparison of runs, or a sweep."""
+
+import base64
+import io
+import json
+import warnings
+from collections.abc import Iterator, Mapping
+from html import escape
+
+import matplotlib
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from evosim.analysis import plots
+from evosim.analysis.measures import total
+from evosim.errors import TrajectoryError, counted
+from evosim.version import __version__
+
+MOST_ROWS = 30
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 60rem; margin: 2rem auto;
+       padding: 0 1rem; }
+h1 { margin-bottom: 0; overflow-wrap: anywhere; } h2 { margin-top: 2.2rem; font-size: 1.2rem; }
+img { width: 100%; margin-top: 1.5rem; } .wide { overflow-x: auto; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px; }
+th, td { padding: .25rem .7rem; border-bottom: 1px solid #ddd; text-align: left; }
+.number { text-align: right; } .quiet { color: #666; }
+.good, .bad { padding: .5rem .8rem; border-left: 4px solid #009e73; background: #f0f9f5; }
+.bad { border-color: #d55e00; background: #fdf3ec; } pre { background: #f6f6f6; padding: 1rem; }
+"""
+
+
+def page(results: Mapping[str, xr.Dataset]) -> str:
+    """`results` are by the path that they came from."""
+    first = next(iter(results.values()))
+    if len(results) > 1:
+        title, parts = f"Comparison of {len(results)} runs", _comparison(results)
+    else:
+        title, parts = (
+            first.attrs["title"] or "Sweep",
+            (_sweep if "run" in first.dims else _run)(first),
+        )
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        '<meta http-equiv="Content-Security-Policy" '
+        "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
+        f"<title>{escape(title)}</title><style>{STYLE}</style></head>\n"
+        f"<body><h1>{escape(title)}</h1>\n" + "\n".join(parts) + "\n"
+        f'<p class="quiet">Made by evosim {__version__}.</p></body></html>\n'
+    )
+
+
+def _run(ds: xr.Dataset) -> Iterator[str]:
+    yield _sizes(ds)
+    yield from _verdict(ds)
+    if ds.sizes["time"]:
+        yield _table("Commodities, averaged over time", ds.evosim.summary().reset_index())
+        yield from _figures(ds, "production", "prices", "profits", "inertia")
+        accounts = {"revenue": ds.evosim.revenue(), "production cost": ds.evosim.costs()}
+        firms = xr.Dataset(accounts | {"cost of change": ds.cost_of_change}).sum("commodity")
+        firms = firms.assign(profit=ds.profit).mean("time").to_dataframe().reset_index()
+        yield _table("Firms, averaged over time", firms.sort_values("revenue", ascending=False))
+        binding = ds.evosim.binding().groupby(["kind", "firm", "name"], sort=False).shadow_price
+        limits = binding.agg(periods="size", mean_shadow_price="mean", highest="max").reset_index()
+        yield _table("Limits that bound", limits.sort_values("periods", ascending=False))
+        yield from _figures(ds, "convergence")
+    settings = json.dumps(json.loads(ds.attrs["configuration"]), indent=2, ensure_ascii=False)
+    yield "<details><summary>Configuration</summary>"
+    yield f'<pre class="wide">{escape(settings)}</pre></details>'
+
+
+def _sweep(ds: xr.Dataset) -> Iterator[str]:
+    keys = json.loads(ds.attrs["swept"])
+    runs = ds[["status", "cause"]].to_dataframe().reset_index()[["run", *keys, "status", "cause"]]
+    unfinished = runs[runs.status != "complete"]
+    yield _sizes(ds)
+    if len(unfinished):
+        yield _note(f"{len(unfinished):,} of {counted(len(runs), 'run')} did not finish.", False)
+    if ds.sizes.get("time"):
+        yield from _verdict(ds)
+        yield from _figures(
+            ds, "prices", "production", "profits", "inertia", "heatmap", "convergence"
+        )
+        yield _table("Runs, averaged over time", ds.evosim.summary().reset_index())
+    if len(unfinished):
+        yield _table("Runs that did not finish", unfinished)
+
+
+def _comparison(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
+    if sweeps := [path for path, ds in results.items() if "run" in ds.dims]:
+        raise TrajectoryError(
+            f"{sweeps[0]} is a sweep. Report on it alone, or name runs inside it."
+        )
+    if len({ds.time.dtype for ds in results.values()}) > 1:
+        raise TrajectoryError(
+            "These runs label their periods in different ways. Report on each alone."
+        )
+    for path, ds in results.items():
+        yield from _verdict(ds, f"{path}: ")
+    kept = ["production", "price", "profit", "cost_of_change", "previous_production"]
+    runs = xr.concat([ds[kept] for ds in results.values()], "run", join="outer")
+    if runs.time.dtype == object:  # alignment sorts, and names have no alphabetical order in time
+        runs = runs.sel(
+            time=list(dict.fromkeys(t for ds in results.values() for t in ds.time.values))
+        )
+    runs = runs.assign_coords(
+        run=[path if len(path) < 28 else "…" + path[-26:] for path in results]
+    )
+    if not runs.sizes["time"]:
+        return
+    yield from _figures(runs, "prices", "production", "profits", "inertia")
+    (base_path, base), *others = results.items()
+    for path, ds in others:
+        change = ds.evosim.difference(base)
+        columns = {"price": change.price, "output": total(ds.production) - total(base.production)}
+        columns["consumer surplus"] = ds.evosim.consumer_surplus_change(base)
+        by_commodity = xr.Dataset(columns).mean("time").to_dataframe().reset_index()
+        yield _table(f"{path} less {base_path}, averaged over time", by_commodity)
+        firms = change.profit.mean("time").to_dataframe().reset_index()
+        yield _table("", firms.sort_values("profit", key=abs, ascending=False))
+
+
+def _sizes(ds: xr.Dataset) -> str:
+    nouns = {"run": "run", "firm": "firm", "commodity": "commodity", "time": "period"}
+    sizes = ", ".join(counted(ds.sizes[dim], noun) for dim, noun in nouns.items() if dim in ds.dims)
+    return f'<p class="quiet">{sizes}</p>'
+
+
+def _verdict(ds: xr.Dataset, prefix: str = "") -> Iterator[str]:
+    if (status := ds.attrs.get("status", "complete")) != "complete":
+        done = f"{ds.sizes['time']:,} of {counted(ds.attrs['planned_periods'], 'period')}"
+        yield _note(f"{prefix}Status: {status}, with {done}. {ds.attrs['cause']}", False)
+    if ds.sizes["time"]:
+        checked, solved = ds.evosim.check(), int(ds.residual.count())
+        passed, worst = int(checked.ok.sum()), float(checked.residual.max())
+        flagged = int((ds.nash_gap > 0).sum())
+        yield _note(
+            f"{prefix}{passed:,} of {counted(solved, 'period')} passed an independent check from "
+            f"the stored inputs; the largest residual is {worst:.1e}."
+            + f" In {flagged:,}, a firm would gain by a long move."
+            * (flagged > 0),
+            passed == solved,
+        )
+
+
+def _note(words: str, good: bool) -> str:
+    return f'<p class="{"good" if good else "bad"}">{escape(words)}</p>'
+
+
+def _table(title: str, frame: pd.DataFrame) -> str:
+    def cell(tag: str, column: str, value: object) -> str:
+        shown = (
+            ("" if pd.isna(value) else f"{value:,.6g}") if isinstance(value, float) else str(value)
+        )
+        numeric = frame[column].dtype.kind in "if"
+        return f'<{tag} class="{"number" if numeric else "text"}">{escape(shown)}</{tag}>'
+
+    rows = [
+        "".join(
+            cell(
+                "th",
+                name,
+                name.removeprefix("scenario.") if "." in name else name.replace("_", " "),
+            )
+            for name in frame
+        )
+    ]
+    for record in frame.head(MOST_ROWS).to_dict("records"):
+        rows.append("".join(cell("td", name, value) for name, value in record.items()))
+    table = f'<div class="wide"><table><tr>{"</tr><tr>".join(rows)}</tr></table></div>'
+    if len(frame) > MOST_ROWS:
+        table += f'<p class="quiet">And {len(frame) - MOST_ROWS:,} more rows.</p>'
+    return (f"<h2>{escape(title)}</h2>" if title else "<br>") + (
+        table if len(frame) else "<p>None.</p>"
+    )
+
+
+def _figures(ds: xr.Dataset, *kinds: str) -> Iterator[str]:
+    for kind in kinds:
+        picture = io.BytesIO()
+        # The browser sets the text, in fonts that know more scripts than matplotlib's.
+        with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            plots.draw(Figure(), ds, kind).savefig(
+                picture, format="svg", dpi=150, metadata={"Date": None}
+            )
+        data = base64.b64encode(picture.getvalue()).decode()
+        yield f'<img alt="Plot of {kind}" src="data:image/svg+xml;base64,{data}">'

@@ -1,0 +1,134 @@
+"""The subcommands. Each imports what it needs when it runs, to keep start-up short."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Command(NamedTuple):
+    usage: str
+    purpose: str
+    declare: Callable[[ArgumentParser], object]
+    run: Callable[[Namespace], int]
+
+
+def _declare_executor(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--workers", type=int, default=0, help="local processes (default: all cores)"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+
+
+def _declare_output(parser: ArgumentParser, what: str) -> None:
+    parser.add_argument("-o", "--output", type=Path, help=what)
+    parser.add_argument("--force", action="store_true", help="replace it if it exists")
+
+
+def _declare_sweep(parser: ArgumentParser) -> None:
+    parser.add_argument("overrides", nargs="*", help="key=value, key=a,b or key=interval(low,high)")
+    parser.add_argument("--table", type=Path, help="paired settings: a column a key, a row a run")
+    parser.add_argument("--samples", type=int, default=0, help="points to draw from the intervals")
+    parser.add_argument("--sampler", choices=("sobol", "lhs"), default="sobol")
+    parser.add_argument("--seed", type=int, default=0, help="of the sampler")
+    parser.add_argument("--replications", type=int, default=1, help="values of scenario.seed")
+    parser.add_argument("-o", "--output", type=Path, help="a new folder (default: under outputs/)")
+    _declare_executor(parser)
+
+
+def _sweep(given: Namespace) -> int:
+    from evosim.cli.summary import print_sweep
+    from evosim.cli.sweep_syntax import SweptOverrides
+    from evosim.scenario.configuration import DEFAULT_SCENARIO
+    from evosim.sweep.api import factors, start
+    from evosim.sweep.folder import SweepFolder
+    from evosim.sweep.study import Study
+
+    swept = SweptOverrides.parse(given.overrides)
+    fixed = [(key, value) for key, value in swept.fixed if key != "hydra.sweep.dir"]
+    path = given.output or dict(swept.fixed).get("hydra.sweep.dir")
+    folder = SweepFolder(Path(str(path or f"outputs/{datetime.now():%Y-%m-%d/%H-%M-%S-%f}")))
+    parts = factors(swept.grid, given.table, swept.ranges, given.samples, given.sampler, given.seed)
+    study = Study.plan(DEFAULT_SCENARIO, fixed, parts, given.replications)
+    return print_sweep(folder, start(study, folder, given.workers, given.scheduler))
+
+
+def _declare_resume(parser: ArgumentParser) -> None:
+    parser.add_argument("path", help="a run's or a sweep's folder")
+    _declare_executor(parser)
+
+
+def _resume(given: Namespace) -> int:
+    from evosim.cli.summary import finish_run, print_sweep
+    from evosim.sweep.stored import locate, resume_sweep
+    from evosim.trajectory import reader, restore
+
+    found = locate(given.path)
+    if not isinstance(found, Path):
+        return print_sweep(found, resume_sweep(found, given.workers, given.scheduler))
+    if reader.read_header(found).attrs["status"] == "complete":
+        print(f"{found} is already complete.")
+    else:
+        finish_run(restore.reopen(found))
+    return 0
+
+
+def _declare_report(parser: ArgumentParser) -> None:
+    parser.add_argument("paths", nargs="+", help="a run, a sweep, or several runs to compare")
+    _declare_output(parser, "the page (default: report.html beside the first path)")
+
+
+def _report(given: Namespace) -> int:
+    from evosim.analysis.report import page
+    from evosim.sweep.stored import load
+    from evosim.trajectory import files
+
+    output = _destination(
+        given, given.paths[0], "report.html" if len(given.paths) == 1 else "comparison.html"
+    )
+    html = page({path: load(path) for path in given.paths})
+    files.create(output, [html.encode()], replace=given.force).close()
+    print(f"Report: {output}")
+    return 0
+
+
+def _declare_export(parser: ArgumentParser) -> None:
+    parser.add_argument("path", help="a run or a sweep")
+    _declare_output(
+        parser, "a folder of CSV files, or a .xlsx workbook (default: export/ beside it)"
+    )
+
+
+def _export(given: Namespace) -> int:
+    from evosim.analysis.export import export
+    from evosim.sweep.stored import load
+
+    for path in export(load(given.path), _destination(given, given.path, "export")):
+        print(f"Wrote {path}")
+    return 0
+
+
+def _destination(given: Namespace, source: str, name: str) -> Path:
+    from evosim.errors import TrajectoryError
+    from evosim.sweep.stored import locate
+
+    found = locate(source)
+    output = given.output or (found.parent if isinstance(found, Path) else found.path) / name
+    if output.suffix in (".nc", ".json"):
+        raise TrajectoryError(f"{output} is named like a result. Choose another name.")
+    if (any(output.iterdir()) if output.is_dir() else output.exists()) and not given.force:
+        raise TrajectoryError(f"{output} already exists. Choose another with -o, or add --force.")
+    return output
+
+
+COMMANDS = {
+    "sweep": Command(
+        "key=a,b ...", "a large study, on local processes or Dask", _declare_sweep, _sweep
+    ),
+    "resume": Command("DIR", "finish a run or a sweep", _declare_resume, _resume),
+    "report": Command(
+        "PATH...", "one HTML page for a run, a comparison or a sweep", _declare_report, _report
+    ),
+    "export": Command("PATH", "tidy tables", _declare_export, _export),
+}

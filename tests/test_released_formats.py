@@ -1,0 +1,38 @@
+"""Files that released versions wrote. They must always open and resume: never regenerate them."""
+
+import shutil
+
+import pytest
+from numpy.testing import assert_allclose
+
+import evosim
+from tests.helpers import ROOT
+from tests.test_published import TABLE_3_PRODUCTION
+
+V1 = ROOT / "tests/fixtures/v1"
+
+
+def test_a_version_1_trajectory_opens_and_resumes():
+    ds = evosim.load(V1 / "interrupted.nc")
+    assert (ds.status, ds.sizes["time"], ds.planned_periods) == ("interrupted", 2, 4)
+    assert list(ds.firm) == ["Société", "NO", "007", "d", "e"]
+    assert str(ds.time.values[1])[:10] == "2025-02-01"
+    assert_allclose(ds.production[0], TABLE_3_PRODUCTION, atol=0.05)
+
+    whole = evosim.resume(shutil.copy(V1 / "interrupted.nc", "."))
+    assert whole.sizes["time"] == 4 and whole.evosim.check().ok.all()
+    assert_allclose(
+        whole.demand_quantity[:, 0], [5000.0, 5285.6891086, 4886.4277348, 5248.8764879], rtol=1e-9
+    )
+
+
+def test_a_version_1_sweep_opens_and_resumes():
+    ds = evosim.load(V1 / "sweep")
+    assert list(ds.status) == ["complete", "failed", "pending"]
+    assert list(ds["scenario.cost.scale"]) == [5, -1, 6] and "above 0" in ds.cause[1].item()
+    assert_allclose(ds.production[0, 0], TABLE_3_PRODUCTION, atol=0.05)
+
+    with pytest.warns(RuntimeWarning, match="above 0"):
+        whole = evosim.resume(shutil.copytree(V1 / "sweep", "sweep"))
+    assert whole.evosim.check().ok[[0, 2]].all() and (whole.cost_scale[2] == 6).all()
+    assert list(whole.cost_per_unit[2, :, 0]) == [9, 7, 3, 4, 2]
