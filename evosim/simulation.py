@@ -7,8 +7,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from evosim.errors import EquilibriumError
 from evosim.progress import progress_bar
 from evosim.scenario.configuration import DEFAULT_SCENARIO, configure, read_settings
@@ -38,9 +36,7 @@ def evolve(store: Store, progress: bool = False) -> None:
                     elif scenario.initial is not None:
                         previous = dense(scenario.initial, market.floor.shape)
                     else:
-                        free = np.zeros_like(market.floor)
-                        easy = market._replace(per_increase=free, per_decrease=free)
-                        previous = solver.solve(easy, None).production
+                        previous = solver.solve(market.without_costs_of_change(), None).production
                         store.set_initial(previous)
                     store.append(solver.solve(market._replace(previous=previous), store.last))
                 except EquilibriumError as error:
@@ -62,7 +58,7 @@ def simulate(
     Raises `ScenarioError` before any solving if the input is at fault, and `EquilibriumError` if a
     period fails; that error's `trajectory` holds the periods before it.
     """
-    run = configure(scenario, read_settings(overrides or ())).resolve()
+    run = configure(scenario, read_settings(overrides or ())).resolve(in_memory=output is None)
     if output is None:
         return complete(MemoryStore(run))
     path = Path(output).expanduser()

@@ -26,6 +26,25 @@ def _declare_output(parser: ArgumentParser, what: str) -> None:
     parser.add_argument("--force", action="store_true", help="replace it if it exists")
 
 
+def _init(given: Namespace) -> int:
+    from evosim.cli.scenario_files import init
+
+    init(given.folder)
+    return 0
+
+
+def _declare_check(parser: ArgumentParser) -> None:
+    parser.add_argument("file", help="a scenario file, or a built-in name")
+    parser.add_argument("overrides", nargs="*", help="key=value")
+
+
+def _check(given: Namespace) -> int:
+    from evosim.cli.scenario_files import check
+
+    check(given.file, given.overrides)
+    return 0
+
+
 def _declare_sweep(parser: ArgumentParser) -> None:
     parser.add_argument("overrides", nargs="*", help="key=value, key=a,b or key=interval(low,high)")
     parser.add_argument("--table", type=Path, help="paired settings: a column a key, a row a run")
@@ -123,6 +142,13 @@ def _destination(given: Namespace, source: str, name: str) -> Path:
 
 
 COMMANDS = {
+    "init": Command(
+        "DIR",
+        "write a scenario to start from",
+        lambda parser: parser.add_argument("folder", type=Path),
+        _init,
+    ),
+    "check": Command("FILE", "validate every period without solving", _declare_check, _check),
     "sweep": Command(
         "key=a,b ...", "a large study, on local processes or Dask", _declare_sweep, _sweep
     ),

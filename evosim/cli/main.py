@@ -1,5 +1,6 @@
 """The entry point: chooses a command, and turns failures into messages."""
 
+import io
 import sys
 from argparse import ArgumentParser
 from collections.abc import Sequence
@@ -28,6 +29,8 @@ Commands, each with its own --help:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash a terminal that lacks it
+        sys.stdout.reconfigure(errors="replace")
     try:
         return _dispatch(arguments)
     except EvosimError as error:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from evosim.vi.problem import Array
 
 
@@ -21,6 +23,10 @@ class Market(NamedTuple):
     use: Array  # (n, p, m) Ξ
     limit: Array  # (n, p) ζ, infinite where a firm is exempt
     previous: Array  # (n, m) a
+
+    def without_costs_of_change(self) -> "Market":
+        free = np.zeros_like(self.floor)
+        return self._replace(per_increase=free, per_decrease=free)
 
 
 class Equilibrium(NamedTuple):

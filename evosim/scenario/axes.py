@@ -70,6 +70,11 @@ class Timeline(Axis):
             return self._coarse.get(moment)
         return moment.within(self.unit).ordinal
 
+    def lacks(self, moment: Moment | None) -> bool:
+        """Whether this is a real month, quarter or year that none of the dates falls in."""
+        real = moment is not None and 1000 <= moment.within("year").ordinal <= 9999
+        return real and self.unit == "date" and moment not in self._coarse
+
     @cached_property
     def _coarse(self) -> dict[Moment, int | None]:
         """For dates a month, quarter or year apart: the one date in each such period."""
@@ -124,13 +129,19 @@ def named_axis(dim: str, names: Sequence[Any]) -> Axis:
     return Axis(dim, labels)
 
 
-def listed_timeline(labels: Sequence[Any], order: str | None = None) -> Timeline:
+def listed_timeline(
+    labels: Sequence[Any], order: str | None = None, sort: bool = False
+) -> Timeline:
     """Periods from their labels: on a calendar if all are of one unit, and otherwise names."""
     moments = [moment for moment in read_moments(labels, order) if moment]
     units = {moment.unit for moment in moments}
     padded = any(str(label).strip().startswith("0") and str(label) != "0" for label in labels)
     if len(moments) < len(labels) or len(units) != 1 or (padded and units == {"year"}):
         return Timeline("time", named_axis("period", [str(label) for label in labels]).labels)
+    if sort:  # a table may come in any order, and spell one period in several ways
+        spelt = dict(zip(moments, labels, strict=True))
+        moments = sorted(spelt)
+        labels = [spelt[moment] for moment in moments]
     ordinals = tuple(moment.ordinal for moment in moments)
     if (steps := np.diff(ordinals) <= 0).any():
         early, late = labels[int(steps.argmax()) :][:2]

@@ -7,7 +7,7 @@ import numpy as np
 
 from evosim.errors import ScenarioError
 from evosim.scenario import generator, scalars
-from evosim.scenario.axes import Axis, Timeline, named_axis
+from evosim.scenario.axes import Axis, Timeline
 from evosim.scenario.dimensions import count_of, read_names, read_time
 from evosim.scenario.limits import Limit
 from evosim.scenario.model import Scenario
@@ -15,22 +15,24 @@ from evosim.scenario.parameters import INITIAL, PARAMETERS, Parameter, keys_unde
 from evosim.scenario.problems import Problems
 from evosim.scenario.shift_reader import read_shifts
 from evosim.scenario.source import Source
-from evosim.scenario.tables import Tables
+from evosim.scenario.tables.library import Tables
 from evosim.scenario.validation import check_periods
 from evosim.scenario.values import ValueReader, stack
 from evosim.vi.problem import Array
 
 
-def build(source: Source, problems: Problems, tables: Tables) -> Scenario:
+def build(source: Source, problems: Problems, tables: Tables, room: Limit) -> Scenario:
     """Read and check every period, raising one `ScenarioError` with all of `problems`."""
-    reader = _Reader(source, problems, tables)
+    reader = _Reader(source, problems, tables, room)
     inputs = reader.inputs()
     shifts = read_shifts(reader.top.get("shifts"), reader.axes, problems)
     shifts = tuple(shift for shift in shifts if shift.target in inputs)
-    name = str(reader.top.get("name", "scenario"))
+    name, initial = "scenario", reader.initial(inputs.get("floor"))
+    with problems.under("name"):
+        name = scalars.name(reader.top.get("name", name))
     time = reader.axes["time"]
     assert isinstance(time, Timeline)
-    scenario = Scenario(name, time, reader.axes, inputs, reader.initial(), shifts, reader.seed)
+    scenario = Scenario(name, time, reader.axes, inputs, initial, shifts, reader.seed)
     check_periods(scenario, problems)
     problems.refuse()
     return scenario
@@ -39,14 +41,14 @@ def build(source: Source, problems: Problems, tables: Tables) -> Scenario:
 class _Reader:
     """A value that is at fault is left out, so that the rest can still be checked."""
 
-    def __init__(self, source: Source, problems: Problems, tables: Tables) -> None:
+    def __init__(self, source: Source, problems: Problems, tables: Tables, room: Limit) -> None:
         self.problems, self.tables = problems, tables
         self.top = problems.section("", source.content, keys_under(""))
         self.sections = {"": self.top} | {
             name: problems.section(name, self.top.get(name), keys_under(f"{name}."))
             for name in ("demand", "cost")
         }
-        self.axes = self._dimensions()
+        self.axes = self._dimensions(room)
         self.seed, self.drawn = 0, {}
         with problems.under("seed"):
             self.seed = scalars.whole_number(self.top.get("seed", 0))
@@ -59,7 +61,7 @@ class _Reader:
                 problems.refuse()
         self.members = {"constraint": self._members("constraints", "constraint")}
 
-    def _dimensions(self) -> dict[str, Axis]:
+    def _dimensions(self, room: Limit) -> dict[str, Axis]:
         top, axes = {"time": 1, "commodities": 1} | self.top, dict[str, Axis]()
         with self.problems.under("time"):
             axes["time"] = read_time(top["time"], self.tables)
@@ -70,9 +72,10 @@ class _Reader:
             axes["commodity"] = commodities
         with self.problems.under("firms"):
             width = len(axes.get("commodity", "?"))
-            Limit.OUTPUTS.enforce((count_of(top.get("firms")) or 0) * width)
+            periods = len(axes.get("time", "?"))
+            room.enforce(periods * Limit.OUTPUTS.enforce((count_of(top.get("firms")) or 0) * width))
             firms = read_names("firm", top.get("firms"), self.tables)
-            Limit.OUTPUTS.enforce(len(firms) * width)
+            room.enforce(periods * Limit.OUTPUTS.enforce(len(firms) * width))
             axes["firm"] = firms
         if len(axes) < 3:  # nothing else can be read without them
             self.problems.refuse()
@@ -86,7 +89,9 @@ class _Reader:
         for name, entry in self.problems.section(section, self.top.get(section)).items():
             with self.problems.under(f"{section}.{name}"):
                 member = self.problems.section(f"{section}.{name}", entry, known)
-                members[named_axis(dim, [name]).labels[0]] = member
+                if (name := scalars.name(name)) in members:
+                    raise ScenarioError("another has the same name. Keep one.")
+                members[name] = member
                 if "use" not in member and name not in names:
                     raise ScenarioError("`use` is missing. To limit total output, write `use: 1`.")
         self.axes[dim] = Axis(dim, tuple(dict.fromkeys([*names, *members])))
@@ -127,6 +132,7 @@ class _Reader:
                 if background is not None and position < drawn:
                     underneath = np.moveaxis(background, along, 0)[position]
                 parts[position] = reader.read(member.get(parameter.key.split(".")[-1]), underneath)
+            Limit.ENTRIES.enforce(len(axis) * np.size(parts.get(position, 0)))
         if background is None:
             background = np.full((1,) * (1 + len(parameter.dims)), parameter.default)
         elif drawn < len(axis):
@@ -134,7 +140,7 @@ class _Reader:
             background = np.pad(background, room)
         return stack(parts, len(axis), along, background)
 
-    def initial(self) -> Array | None:
+    def initial(self, floor: Array | None) -> Array | None:
         value = self.top.get("initial")
         if (value is None and not self.drawn) or (
             isinstance(value, str) and value == "equilibrium"
@@ -146,5 +152,9 @@ class _Reader:
             values = self._plain(INITIAL)
             if len(values) > 1:
                 raise ScenarioError("it is a time series. Give one value for each output.")
+            if floor is not None and ((values < 0) & (floor[:1] >= 0)).any():
+                raise ScenarioError(
+                    f"{values.min():g} is negative, though the floor is not. Correct it."
+                )
             return values[0]
-        return np.zeros((1, 1))
+        return np.ones((1, 1))

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evosim.errors import ScenarioError
+from evosim.errors import ScenarioError, listing
 from evosim.scenario.axes import Axis, Timeline
-from evosim.scenario.dates import read_moments
+from evosim.scenario.dates import Moment, read_moments
 from evosim.scenario.limits import Limit
 from evosim.scenario.parameters import Parameter
 from evosim.vi.problem import Array
@@ -33,6 +33,7 @@ class Cells:
     gaps: str = "error"
     others: str = "error"
     dates: str | None = None
+    absent: float | None = None  # for a name that has no row at all
 
 
 def arrange(cells: Cells, parameter: Parameter, axes: Mapping[str, Axis]) -> Array:
@@ -74,19 +75,31 @@ def arrange(cells: Cells, parameter: Parameter, axes: Mapping[str, Axis]) -> Arr
         mine, other = source[k], source[present & (slots == slots[k])][-1]
         faults.append(
             f"{cells.place(mine)} gives {cells.values[mine]:.15g} and {cells.place(other)} gives "
-            f"{cells.values[other]:.15g} for the same entry. Keep one."
+            f"{cells.values[other]:.15g} for the same entry. Keep one, or say which column tells "
+            "them apart with `firm:`, `commodity:` or `time:`."
         )
     mentioned = np.zeros(shape[1:], bool)
     mentioned.flat[slots % mentioned.size] = True
     grid = grid.reshape(shape)
-    if "time" in cells.labels and not faults:
-        grid = _series(grid, known, mentioned, cells, [axes[dim] for dim in dims], faults)
-    elif not faults:
+    timed = "time" in cells.labels
+    if not (timed and cells.gaps != "error"):
+        remedy = "`missing: 0`" + (
+            ", `gaps: hold` or `gaps: interpolate`" if timed else " or `missing: default`"
+        )
         faults += [
-            f"{cells.place(source[k])}: no value. Fill it in, or say what that means with "
-            "`missing: 0` or `missing: default`."
+            f"{cells.place(source[k])}: no value. Fill it in, or say what that means with {remedy}."
             for k in np.flatnonzero(np.isnan(grid.flat[slots]))[:SHOWN]
         ]
+    if timed and not faults:
+        grid = _series(grid, known, mentioned, cells, [axes[dim] for dim in dims], faults)
+    if cells.absent is not None:
+        grid[:, ~mentioned] = cells.absent
+    elif cells.others == "ignore":  # a misspelt name would otherwise take the default unseen
+        for k, dim in enumerate(dims[1:]):
+            lacking = ~np.moveaxis(mentioned, k, 0).reshape(mentioned.shape[k], -1).any(axis=1)
+            if dim in cells.labels and lacking.any():
+                names = listing(axes[dim].labels[j] for j in np.flatnonzero(lacking).tolist())
+                faults.append(f"{cells.origin} has no row for {names}. Add one, or set `missing`.")
     if not (faults or used.any()):
         faults.append(f"{cells.origin} has no value for this scenario. Check its labels.")
     if faults:
@@ -101,7 +114,7 @@ def _names(cells: Cells, axis: Axis, faults: list[str]) -> NDArray[np.intp]:
         faults += [
             f"{cells.place(int(np.argmax(codes == code)))}: {axis.unknown(labels[code])} "
             "To skip such rows, add `others: ignore`."
-            for code in np.flatnonzero(found < 0)[:SHOWN]
+            for code in np.flatnonzero(found < 0)[:SHOWN].tolist()
         ]
     return found
 
@@ -111,16 +124,20 @@ def _times(cells: Cells, time: Timeline, faults: list[str]) -> tuple[NDArray[np.
     labels, codes = cells.labels["time"]
     if time.unit is None:
         return _names(cells, time, faults), np.arange(len(time), dtype=float)
+    first = Moment(time.unit, time.ordinals[len(time) // 2]).within("year").ordinal
+    near = first if 1000 <= first <= 9999 else None  # otherwise the periods are mere numbers
     try:
-        moments = read_moments(labels, cells.dates)
+        moments = read_moments(labels, cells.dates, near)
     except ScenarioError as error:
-        raise ScenarioError(f"{cells.origin}: {error}") from None
+        moments, swapped = (
+            read_moments(labels, order, near) for order in ("day_first", "month_first")
+        )
+        if list(map(time.ordinal, moments)) != list(map(time.ordinal, swapped)):
+            raise ScenarioError(f"{cells.origin}: {error}") from None
     ordinals = np.array([time.ordinal(moment) for moment in moments], float)
     kinds = {"year": "years or numbers"}.get(time.unit, f"{time.unit}s")
-    if cells.others == "error" and time.unit != "date":
-        unread = np.flatnonzero(np.isnan(ordinals))
-    else:
-        unread = np.flatnonzero([moment is None and cells.others == "error" for moment in moments])
+    unread = [k for k in np.flatnonzero(np.isnan(ordinals)).tolist() if not time.lacks(moments[k])]
+    unread = unread if cells.others == "error" else []
     faults += [
         f"{cells.place(int(np.argmax(codes == code)))}: '{labels[code]}' names no single period. "
         f"The scenario's are {kinds}, such as {time.labels[0]}; write it like that."
@@ -156,7 +173,7 @@ def _series(
                 )
         grid = filled[np.searchsorted(known, time.ordinals)] if time.unit else filled
     remedy = {
-        "error": "Add it, or choose `gaps: hold`, `gaps: interpolate` or `missing: 0`.",
+        "error": "Add it, or choose `gaps: hold` or `gaps: interpolate`.",
         "hold": "There is no earlier value to hold; add one.",
         "interpolate": "Interpolation needs a finite value on each side; add one, or hold.",
     }[cells.gaps]

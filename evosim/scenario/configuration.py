@@ -12,10 +12,11 @@ from evosim.errors import ScenarioError, suggestion
 from evosim.market.options import SolverOptions
 from evosim.scenario import overrides, scalars
 from evosim.scenario.build import build
+from evosim.scenario.limits import Limit
 from evosim.scenario.model import Scenario
 from evosim.scenario.problems import Problems
 from evosim.scenario.source import ScenarioLike, Source, built_in, open_source, read_built_in
-from evosim.scenario.tables import Tables
+from evosim.scenario.tables.library import Tables
 
 DEFAULT_SCENARIO = "evolving"
 LONGEST_SHOWN = 200  # entries of one list or mapping in the stored configuration
@@ -37,12 +38,13 @@ class Configuration:
     source: Source
     solver: Mapping[str, Any] = field(default_factory=dict)
 
-    def resolve(self, tables: Tables | None = None) -> Run:
+    def resolve(self, tables: Tables | None = None, in_memory: bool = False) -> Run:
         """Read and check everything, or raise one `ScenarioError` with every fault."""
         about_solver = Problems()
         options = read_solver(self.solver, about_solver)
         problems = Problems(self.source.origin, self.source.lines, about_solver.found)
-        scenario = build(self.source, problems, tables or Tables(self.source.folder))
+        room = Limit.IN_MEMORY if in_memory else Limit.ON_DISK
+        scenario = build(self.source, problems, tables or Tables(self.source.folder), room)
         record = {"scenario": abridged(self.source.content), "solver": asdict(options)}
         return Run(scenario, options, json.dumps(record, ensure_ascii=False))
 
@@ -108,7 +110,8 @@ def abridged(value: Any, depth: int = 0) -> Any:
         value = value.astype(str).tolist() if value.dtype.kind == "M" else value.tolist()
     if isinstance(value, Mapping | list | tuple):
         wide = len(value) > LONGEST_SHOWN or depth > 12
-        if wide or (isinstance(value, list) and sum(map(np.size, value[:1])) * len(value) > 2000):
+        parts = value.values() if isinstance(value, Mapping) else value
+        if wide or sum(len(part) for part in parts if isinstance(part, list)) > 10 * LONGEST_SHOWN:
             return f"<{len(value):,} entries>"
         if isinstance(value, Mapping):
             return {str(key): abridged(entry, depth + 1) for key, entry in value.items()}

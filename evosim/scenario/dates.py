@@ -39,7 +39,14 @@ _SPELLINGS = [
     )
 ]
 _EITHER_ORDER = re.compile(rf"(?P<day>\d\d?)[-/.] ?(?P<month>\d\d?)[-/.] ?{_YEAR}{_CLOCK}", re.A)
-_WHOLE = re.compile(r"(-?\d{1,9})(?:[.,]0+)?", re.A)
+_SHORT_YEAR = re.compile(
+    r"((?:\d\d?[- ])?[a-z]{3,9}[- ]'?|q[1-4][- ]|\d\d?[/.]\d\d?[/.])(\d\d)", re.A
+)
+_COMPACT = re.compile(r"((?:19|20|21)\d\d)([01]\d)([0-3]\d)?", re.A)
+_FLAGGED = re.compile(
+    r"(\d{4}) ?(?:\*+|[pefr]|\([a-z]+\.?\)|\[yr\d{4}\])", re.A
+)  # as provisional, say
+_WHOLE = re.compile(r"(-?\d{1,9})(?:[.,]00?)?", re.A)
 
 
 class Moment(NamedTuple):
@@ -73,12 +80,17 @@ class Moment(NamedTuple):
         return str(self.ordinal)
 
 
-def read_moments(labels: Sequence[Any], order: str | None = None) -> list[Moment | None]:
+def read_moments(
+    labels: Sequence[Any], order: str | None = None, near: int | None = None
+) -> list[Moment | None]:
     """Read labels that were written together; None for one that names no period.
 
     `order` is 'day_first' or 'month_first'. Without it, the labels must leave one reading only.
+    Knowing a year that they are `near` admits a table's shorthands, such as Jan-25.
     """
     texts = [folded(_text(label)) for label in labels]
+    if near is not None:
+        texts = [_spelt_out(text, near) for text in texts]
     unordered = [match for text in texts if (match := _EITHER_ORDER.fullmatch(text))]
     if unordered and order is None:
         day_first = any(int(match["day"]) > 12 for match in unordered)
@@ -97,6 +109,14 @@ def _text(label: Any) -> str:
     if isinstance(label, np.datetime64):
         return str(label.astype("datetime64[s]"))
     return label.isoformat() if isinstance(label, dt.date) else str(label)
+
+
+def _spelt_out(text: str, near: int) -> str:
+    if short := _SHORT_YEAR.fullmatch(text):
+        return f"{short[1]}{near - 50 + (int(short[2]) - near + 50) % 100:04}"
+    if compact := _COMPACT.fullmatch(text):
+        return "-".join(filter(None, compact.groups()))
+    return flagged[1] if (flagged := _FLAGGED.fullmatch(text)) else text
 
 
 def _moment(text: str, order: str | None) -> Moment | None:

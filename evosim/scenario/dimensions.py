@@ -11,7 +11,8 @@ from evosim.scenario import scalars
 from evosim.scenario.axes import Axis, Timeline, counted_timeline, listed_timeline, named_axis
 from evosim.scenario.dates import Moment, read_moments
 from evosim.scenario.limits import Limit
-from evosim.scenario.tables import Tables, is_table
+from evosim.scenario.tables.library import Tables
+from evosim.scenario.tables.spec import TableSpec, is_table
 
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _SECONDS_IN = {"hour": 3600, "day": 86_400, "week": 7 * 86_400}
@@ -27,7 +28,7 @@ def read_names(dim: str, value: Any, tables: Tables) -> Axis:
         Limit.OUTPUTS.enforce(count)
         return Axis(dim, tuple(f"{dim}{k}" for k in range(1, count + 1)))
     if is_table(value):
-        return named_axis(dim, tables.labels(value, dim))
+        return named_axis(dim, tables.labels(TableSpec.read(value), dim))
     if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
         wanted = "Give a list of names such as [a, b], a count, or {table: file.csv}."
         raise ScenarioError(
@@ -40,7 +41,8 @@ def read_time(value: Any, tables: Tables) -> Timeline:
     if (count := count_of(value)) is not None:
         return counted_timeline(1, Limit.PERIODS.enforce(count))
     if is_table(value):
-        return listed_timeline(tables.labels(value, "time"))
+        spec = TableSpec.read(value)
+        return listed_timeline(tables.labels(spec, "time"), spec.dates, sort=True)
     if isinstance(value, Mapping):
         return _span(value)
     if isinstance(value, str) or not isinstance(value, Iterable):
@@ -48,7 +50,7 @@ def read_time(value: Any, tables: Tables) -> Timeline:
             f"{brief(value)} gives no periods. Use a count, a list or {{start: 2025, stop: 2040}}."
         )
     if isinstance(value, Sized):
-        Limit.PERIODS.enforce(len(value))
+        Limit.LABELS.enforce(len(value))
     return listed_timeline(_items(value))
 
 
@@ -74,7 +76,7 @@ def _span(span: Mapping[str, Any]) -> Timeline:
     else:
         step = scalars.whole_number(span.get("step", 1), 1)
         ordinals = range(start.ordinal, stop.ordinal + 1, step)
-    Limit.PERIODS.enforce(len(ordinals))
+    (Limit.PERIODS if start.unit == "year" else Limit.LABELS).enforce(len(ordinals))
     if start.unit == "year":
         return counted_timeline(start.ordinal, stop.ordinal, step)
     labels = tuple(str(Moment(start.unit, ordinal)) for ordinal in ordinals)

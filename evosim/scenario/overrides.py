@@ -10,8 +10,8 @@ from typing import Any
 
 from evosim.errors import ScenarioError
 from evosim.scenario import parameters, yaml_text
-from evosim.scenario.tables import TABLE_KEYS, is_table
-from evosim.scenario.values import OTHERS
+from evosim.scenario.parameters import OTHERS
+from evosim.scenario.tables.spec import TABLE_KEYS, is_table
 
 _QUOTED_OR_COLON = re.compile(r"""("[^"]*"|'[^']*')|(?<=[{,])\s*([^{}\[\],:'"]+):(?=\S)""")
 
@@ -44,7 +44,7 @@ def parse_value(text: str | None) -> Any:
 
 def assign(tree: Any, key: str, value: Any, parent: str = "") -> Any:
     """Return a copy of the scenario, or of its part under `parent`, with `key` set."""
-    if parent == "initial" or parameters.find(parent):
+    if _is_parameter(parent):
         if is_table(tree) and key in TABLE_KEYS:
             return {**tree, key: value}
         # One entry of a parameter: every other entry keeps the value that it had.
@@ -58,10 +58,16 @@ def assign(tree: Any, key: str, value: Any, parent: str = "") -> Any:
     if head != key:
         value = assign(old, key[len(head) + 1 :], value, path)
     elif _mergeable(old) and _mergeable(value):  # as Hydra merges them
+        if _is_parameter(path):
+            return entries | {head: {OTHERS: old, **value}}
         for name, entry in value.items():
             old = assign(old, str(name), entry, path)
         value = old
     return entries | {head: value}
+
+
+def _is_parameter(key: str) -> bool:
+    return key == "initial" or parameters.find(key) is not None
 
 
 def _mergeable(value: Any) -> bool:

@@ -22,6 +22,7 @@ POSITIVE_OR_INF = Range("above 0 (or .inf)", lambda v: v > 0)
 UPPER = Range("a number or .inf", lambda v: v > -math.inf)
 LOWER = Range("a number or -.inf", lambda v: v < math.inf)
 
+OTHERS = "*"  # in a mapping, the value for the names left out
 NAMED_DIMS = ("firm", "commodity", "constraint")
 COMMODITY, FIRM, OUTPUT = ("commodity",), ("firm",), ("firm", "commodity")
 

@@ -23,8 +23,7 @@ class Problems:
         line = f"line {self.lines[key]}" if key in self.lines else ""
         place = ", ".join(filter(None, [self.origin, line, key]))
         if len(messages) > MOST_PER_KEY + 1:
-            rest = f"and {len(messages) - MOST_PER_KEY:,} more like these."
-            messages = (*messages[:MOST_PER_KEY], rest)
+            messages = (*messages[:MOST_PER_KEY], "and more like these.")
         self.found += [f"{place}: {message}" if place else message for message in messages]
 
     @contextmanager
@@ -43,11 +42,11 @@ class Problems:
             example = ", ".join(f"{name}: ..." for name in list(known or ["name"])[:2])
             self.add(key, f"expected a mapping such as {{{example}}}, not {brief(value)}.")
             return {}
-        entries = {str(name): entry for name, entry in value.items() if entry is not None}
+        entries = {str(name): entry for name, entry in value.items()}
         for name in [name for name in entries if known is not None and name not in known]:
             self.add(f"{key}.{name}".lstrip("."), f"unknown key. {suggestion(name, known or ())}")
             del entries[name]
-        return entries
+        return {name: entry for name, entry in entries.items() if entry is not None}
 
     def refuse(self) -> None:
         if self.found:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from evosim.errors import ScenarioError, listing, suggestion
-from evosim.scenario import yaml_text
+from evosim.scenario import text, yaml_text
 from evosim.scenario.limits import Limit
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -33,8 +33,8 @@ def built_in(group: str) -> tuple[str, ...]:
 
 @cache
 def read_built_in(group: str, name: str) -> dict[str, Any]:
-    text = resources.files("evosim.conf").joinpath(group, f"{name}.yaml").read_text("utf-8")
-    return yaml_text.parse(text)[0]
+    file = resources.files("evosim.conf").joinpath(group, f"{name}.yaml")
+    return yaml_text.parse(file.read_text("utf-8"))[0]
 
 
 def open_source(scenario: ScenarioLike) -> Source:
@@ -53,12 +53,10 @@ def open_source(scenario: ScenarioLike) -> Source:
         hint = hint if hint.startswith("Did") else f"The built-in ones are: {listing(names)}."
         raise ScenarioError(f"'{scenario}' is neither a file nor a built-in scenario. {hint}")
     try:
-        Limit.YAML_BYTES.enforce(path.stat().st_size)
-        content, lines = yaml_text.parse(path.read_text("utf-8"))
+        decoded, _ = text.decode(text.read_bytes(path, Limit.YAML_BYTES), str(path))
+        content, lines = yaml_text.parse(decoded)
         if not isinstance(content, Mapping):
             raise ScenarioError("expected keys such as `firms:`, `demand:` and `cost:`.")
-    except OSError as error:
-        raise ScenarioError(f"{path}: cannot be read ({error.strerror}).") from None
     except ScenarioError as error:
         raise ScenarioError(*(f"{path}: {problem}" for problem in error.problems)) from None
     return Source({"name": path.stem, **content}, path.absolute().parent, str(path), lines)

@@ -12,11 +12,10 @@ from evosim.scenario import labelled, scalars
 from evosim.scenario.axes import Axis
 from evosim.scenario.cells import arrange
 from evosim.scenario.limits import Limit
-from evosim.scenario.parameters import Parameter
-from evosim.scenario.tables import Tables, is_table
+from evosim.scenario.parameters import OTHERS, Parameter
+from evosim.scenario.tables.library import Tables
+from evosim.scenario.tables.spec import TableSpec, is_table
 from evosim.vi.problem import Array
-
-OTHERS = "*"  # in a mapping, the value for the names left out
 
 
 def entry_name(entry: Sequence[int], shape: Sequence[int], axes: Sequence[Axis]) -> str:
@@ -66,11 +65,13 @@ class ValueReader:
             value = value.item()
         if is_table(value) or labelled.is_labelled(value):
             cells = (
-                self.tables.cells(value) if is_table(value) else labelled.to_cells(value, self.axes)
+                self.tables.cells(TableSpec.read(value), self.parameter, self.axes)
+                if is_table(value)
+                else labelled.to_cells(value, self.axes)
             )
             return arrange(cells, self.parameter.over(dims), self.axes)
         if isinstance(value, Mapping) and dims:
-            return self._mapping(value, dims)
+            return self._layers(value, dims)
         if isinstance(value, np.ndarray) and value.dtype.kind in "iuf":
             return self._array(value, dims)
         if isinstance(value, list | tuple | range | np.ndarray) and dims:
@@ -110,9 +111,16 @@ class ValueReader:
             raise ScenarioError("the list has an empty entry. Fill it in, or use a mapping.")
         return self._gather(dict(enumerate(items)), 0, dims)
 
+    def _layers(self, mapping: Any, dims: tuple[str, ...]) -> Array:
+        """A mapping over what its `*` holds. Overrides can stack hundreds of these."""
+        array = self._mapping(mapping, dims)
+        while isinstance(mapping := mapping.get(OTHERS), Mapping) and not is_table(mapping):
+            array = _overlay(array, self._mapping(mapping, dims))
+        return array if mapping is None else _overlay(array, self._any(mapping, dims))
+
     def _mapping(self, mapping: Mapping[Any, Any], dims: tuple[str, ...]) -> Array:
         named = {key: value for key, value in mapping.items() if key != OTHERS}
-        if len(dims) == 2:
+        if len(dims) == 2 and len(named) == 1:
             named = dict(self._nested(key, value, dims) for key, value in named.items())
         hits = [sum(self.axes[dim].find(key) is not None for key in named) for dim in dims]
         along = hits.index(max(hits))
@@ -128,6 +136,8 @@ class ValueReader:
                 kind = axis.dim if max(hits) else " or ".join(dims)
                 hint = suggestion(key, known[:2000]) if len(faults) < 12 else ""
                 faults.append(f"'{key}' is not a {kind}. {hint}")
+            elif value is None:
+                faults.append(f"{key} has no value. Give it one, with a point as its decimal mark.")
             elif position in entries:
                 faults.append(f"{axis.labels[position]} is given twice. Keep one.")
             else:
@@ -138,7 +148,7 @@ class ValueReader:
             faults += error.problems
         if faults:
             raise ScenarioError(*faults)
-        return _overlay(array, self._any(mapping[OTHERS], dims)) if OTHERS in mapping else array
+        return array
 
     def _nested(self, key: Any, value: Any, dims: tuple[str, ...]) -> tuple[Any, Any]:
         """Read an override's 'North.bar' as North, then bar. Names may hold dots themselves."""

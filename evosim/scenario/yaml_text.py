@@ -30,8 +30,8 @@ def parse(text: str) -> tuple[Any, dict[str, int]]:
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise ScenarioError(
-            f"{line}not valid YAML ({error.problem}). Check the indentation (spaces, not tabs), "
-            "brackets and quotes."
+            f"{line}not valid YAML ({error.problem}). Check the brackets and quotes, and "
+            "use plain spaces, not tabs or non-breaking ones."
         ) from None
     except (yaml.YAMLError, UnicodeError):
         raise ScenarioError("it holds characters that are not text. Save it as UTF-8.") from None

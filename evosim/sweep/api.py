@@ -14,7 +14,7 @@ from evosim.errors import listing
 from evosim.scenario import scalars
 from evosim.scenario.configuration import DEFAULT_SCENARIO, read_settings
 from evosim.scenario.source import ScenarioLike
-from evosim.scenario.tables import settings_table
+from evosim.scenario.tables.library import settings_table
 from evosim.sweep import cluster, design
 from evosim.sweep.execution import execute
 from evosim.sweep.folder import SweepFolder

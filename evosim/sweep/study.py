@@ -2,6 +2,7 @@
 
 import base64
 import json
+import os
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -14,7 +15,8 @@ from evosim.errors import ScenarioError
 from evosim.scenario import scalars
 from evosim.scenario.configuration import Configuration, Run, configure
 from evosim.scenario.source import ScenarioLike, Source, open_source
-from evosim.scenario.tables import Tables, is_table
+from evosim.scenario.tables.library import Tables
+from evosim.scenario.tables.spec import is_table
 from evosim.sweep import design, encoding
 from evosim.trajectory.layout import FORMAT_VERSION
 from evosim.version import __version__
@@ -131,10 +133,10 @@ def parse(document: bytes) -> Any:
     return json.loads(document, object_hook=encoding.decode)
 
 
-def _table_paths(value: Any, depth: int = 0) -> Iterator[str]:
-    if is_table(value):
-        yield str(value["table"])
-    elif isinstance(value, Mapping | list | tuple) and depth < 50:
-        for entry in value.values() if isinstance(value, Mapping) else value:
-            if not isinstance(entry, int | float | str):
-                yield from _table_paths(entry, depth + 1)
+def _table_paths(content: Any) -> Iterator[str]:
+    pending = [content]
+    while pending:
+        if is_table(value := pending.pop()):
+            yield os.fspath(value["table"])
+        elif isinstance(value, Mapping | list | tuple):
+            pending += value.values() if isinstance(value, Mapping) else value

@@ -1,0 +1,110 @@
+"""Numbers as spreadsheets and statistics offices write them."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from evosim.errors import ScenarioError
+from evosim.scenario.tables.rows import Exact
+from evosim.vi.problem import Array
+
+MISSING = {"", "-", "--", "---", "–", "—", ".", "..", "...", "…", ":", "na", "n/a", "n.a.", "#n/a"}
+MISSING |= {"nan", "null", "none"}
+SHOWN = 12
+
+_TIDY = str.maketrans("−–’\xa0\u202f\u2009", "--'   ", "$€£¥")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3} ?%?")  # 1.234 or 1,234: a fraction, or thousands?
+_INFINITE = re.compile(r"[-+]?(\.?inf(inity)?|∞)", re.I)
+
+
+def _convention(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<by>[{thousands} '])(?:\d{{3}}(?P=by)|\d\d(?P=by))*\d{{3}}"
+    return re.compile(
+        rf"(?P<sign>[-+]?) ?(?=[{decimal}]?\d)(?P<whole>{grouped}|\d*)(?:[{decimal}](?P<part>\d*))?"
+        r"(?:e(?P<power>[-+]?\d{1,4}))? ?(?P<percent>%?)",
+        re.A | re.I,
+    )
+
+
+_CONVENTIONS = {".": _convention(".", ","), ",": _convention(",", ".")}
+
+
+def read_number(text: str, decimal: str) -> float | None:
+    """The value, NaN if it is marked as missing, or None if it is no number with this mark."""
+    if isinstance(text, Exact):
+        return float(text)
+    if text.lower() in MISSING:
+        return np.nan
+    tidy = text.translate(_TIDY).strip()
+    if tidy.startswith("(") and tidy.endswith(")"):  # an accountant's minus, or a footnote's mark?
+        return None
+    if match := _CONVENTIONS[decimal].fullmatch(tidy):
+        whole = match["whole"].replace(match["by"], "") if match["by"] else match["whole"]
+        power = int(match["power"] or 0) - 2 * len(match["percent"])
+        return float(f"{match['sign']}{whole}.{match['part'] or 0}e{power}")
+    return float(tidy.replace(".", "").replace("∞", "inf")) if _INFINITE.fullmatch(tidy) else None
+
+
+def looks_numeric(text: str) -> bool:
+    return any((value := read_number(text, mark)) is not None and value == value for mark in ".,")
+
+
+def _telling(texts: Iterable[str]) -> Iterable[tuple[str, str]]:
+    """The texts that are numbers with one decimal mark only, each with that mark."""
+    for text in texts:
+        if ("." in text or "," in text) and not isinstance(text, Exact):
+            marks = [mark for mark in ".," if read_number(text, mark) is not None]
+            if len(marks) == 1:
+                yield text, marks[0]
+
+
+def _decimal_mark(
+    texts: Sequence[str], others: Iterable[str], plain: bool, place: Callable[[int], str]
+) -> str:
+    """Go by these numbers, then by the file's others. In `plain` CSV, 1.234 is a fraction."""
+    for _, mark in _telling(texts):
+        return mark
+    either = (
+        t
+        for t in texts
+        if not isinstance(t, Exact) and _EITHER.fullmatch(t.translate(_TIDY).strip())
+    )
+    doubtful = sorted(either, key=lambda text: "," not in text)
+    if not doubtful:
+        return "."
+    if len(marks := {mark for _, mark in _telling(others)}) == 1:
+        return marks.pop()
+    if plain and "," not in doubtful[0]:
+        return "."
+    raise ScenarioError(
+        f"{place(texts.index(doubtful[0]))}: is '{doubtful[0]}' a fraction, or thousands? Say "
+        "which mark is the decimal one, with `decimal: point` or `decimal: comma`."
+    )
+
+
+def read_numbers(
+    texts: Sequence[str],
+    place: Callable[[int], str],
+    decimal: str | None,
+    others: Iterable[str],
+    plain: bool,
+) -> tuple[Array, str]:
+    """Return the values, NaN where missing, and the decimal mark that they share."""
+    decimal = decimal or _decimal_mark(texts, others, plain, place)
+    if decimal == "." and "_" not in "".join(texts):
+        with suppress(ValueError):
+            return np.array(texts, float), decimal
+    values = [read_number(text, decimal) for text in texts]
+    faults = []
+    for k in [k for k, value in enumerate(values) if value is None][:SHOWN]:
+        remedy = "is not a number. Correct it, or leave the cell empty."
+        if looks_numeric(texts[k]):
+            remedy = (
+                f"does not fit the decimal mark '{decimal}' of the others. Write them all alike."
+            )
+        faults.append(f"{place(k)}: '{texts[k][:60]}' {remedy}")
+    if faults:
+        raise ScenarioError(*faults)
+    return np.array(values, float), decimal
