@@ -32,7 +32,7 @@ def first_market(scenario: Any) -> Market:
     """The first period of a scenario that gives `initial`, as the solver sees it."""
     resolved = configure(scenario, []).resolve().scenario
     assert resolved.initial is not None
-    _, market = next(next(resolved.blocks()).markets())
+    _, market, _ = next(next(resolved.blocks()).markets())
     return market._replace(previous=market.previous + resolved.initial)
 
 

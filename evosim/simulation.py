@@ -29,16 +29,18 @@ def evolve(store: Store, progress: bool = False) -> None:
         solver = PeriodSolver(scenario.names, store.run.options)
         for block in scenario.blocks():
             store.begin(block)
-            for period, market in block.markets(store.periods):
+            for period, market, structure in block.markets(store.periods):
                 try:
                     if store.last is not None:
                         previous = store.last.production
                     elif scenario.initial is not None:
                         previous = dense(scenario.initial, market.floor.shape)
                     else:
-                        previous = solver.solve(market.without_costs_of_change(), None).production
+                        free = market.without_costs_of_change()
+                        previous = solver.solve(free, structure, None).production
                         store.set_initial(previous)
-                    store.append(solver.solve(market._replace(previous=previous), store.last))
+                    market = market._replace(previous=previous)
+                    store.append(solver.solve(market, structure, store.last))
                 except EquilibriumError as error:
                     label = scenario.time.labels[period]
                     raise EquilibriumError(f"In period {label}, {error}") from None

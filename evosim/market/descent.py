@@ -11,11 +11,11 @@ follows the firms' own adjustment, whichever way the Newton direction points.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from evosim.market import economics
+from evosim.market.bracket import ascend
 from evosim.market.problem import MarketApproximation, MarketProblem
 from evosim.vi.problem import Approximation, Array
 
@@ -30,29 +30,16 @@ class PotentialDescent:
         sigma = economics.inverse_demand(problem.market, total)[1]
         answer, fall = self._minimise_model(at, sigma)
         move = answer.point - at.x
-        promised = (move * (at.metric * move + fall)).sum(axis=0)
-        if not 0 < promised.sum() < np.inf:
+
+        def loss(x: Array, frozen: bool) -> Array:
+            slope = economics.inverse_demand(problem.market, x.sum(axis=0))[1]
+            return problem.f(x) + frozen * (sigma - slope) * x
+
+        step = damped(at, answer.point, (move * (at.metric * move + fall)).sum(axis=0), loss)
+        if step is None:
             return None
-
-        def resistance(length: Array | float, frozen: bool) -> Array:
-            """How far f turns against the move. This bounds Φ's slope, so q is not needed."""
-            x = at.x + length * move
-            with np.errstate(all="ignore"):
-                slope = economics.inverse_demand(problem.market, x.sum(axis=0))[1]
-                return (move * (problem.f(x) + frozen * (sigma - slope) * x - at.f)).sum(axis=0)
-
-        length = 1.0
-        while length > 1e-18 and not resistance(length, True).sum() <= 1.2 * promised.sum():
-            length /= 2
-        # A near-monopoly's revenue can be almost flat. Stride on while the true f allows it.
-        stride, reach = np.ones_like(total), np.abs(move).sum(axis=0) / total
-        for _ in range(30 if length == 1 else 0):
-            flat = (stride * reach < 0.2) & (resistance(2 * stride, False) < 0.2 * promised)
-            if not flat.any():
-                break
-            stride[flat] *= 2
         problem.expect(answer.multipliers)
-        return problem.adopt(problem.trial(at, answer.point + (stride - 1) * move, length))
+        return problem.adopt(problem.trial(at, *step))
 
     def _minimise_model(
         self, at: MarketApproximation, sigma: Array
@@ -64,36 +51,49 @@ class PotentialDescent:
         problem, fall = self.problem, np.zeros_like(sigma)
         answer = at
 
-        def excess(at_fall: Array) -> Array:
-            nonlocal answer
-            answer = problem.respond(at.x, answer.multipliers.copy(), at.f + at_fall, at.metric)
-            return (answer.point - at.x).sum(axis=0) - at_fall / sigma
+        def excess(length: float) -> Array:
+            nonlocal answer, fall
+            fall = start + length * step
+            answer = problem.respond(at.x, answer.multipliers.copy(), at.f + fall, at.metric)
+            return (answer.point - at.x).sum(axis=0) - fall / sigma
 
-        gap = excess(fall)
+        start = step = fall
+        gap = excess(0.0)
         for _ in range(50):
             move = answer.point - at.x
             if not sigma @ gap**2 > 1e-3 * np.vdot(move, at.metric * move):
                 break
-            step: Any = np.linalg.solve(problem.total_response(answer) + np.diag(1 / sigma), gap)
-            fall, gap = ascend(excess, fall, step, gap)
+            hessian = problem.total_response(answer) + np.diag(1 / sigma)
+            start, step = fall, np.linalg.solve(hessian, gap).astype(float)
+            gap = ascend(excess, step, gap)
         return answer, fall
 
 
-def ascend(
-    gradient: Callable[[Array], Array], start: Array, step: Array, first: Array
-) -> tuple[Array, Array]:
-    """Go along `step` to near the top of a concave function; return the point and its gradient."""
-    rise = np.vdot(first, step)
-    low, high, length = (0.0, rise), None, 1.0
-    for attempt in range(60):
-        point = start + length * step
-        found = gradient(point)
-        slope = np.vdot(found, step)
-        if not slope < -1e-3 * rise and (high is None or not slope > 0.3 * rise):
-            break
-        low, high = ((length, slope), high) if slope > 0 else (low, (length, slope))
-        assert high is not None
-        # Secants alone crawl along a slope with a sharp corner, so halve every other time.
-        share = 0.5 if attempt % 2 else low[1] / (low[1] - high[1])
-        length = low[0] + share * (high[0] - low[0])
-    return point, found
+def damped(
+    at: Approximation, point: Array, promised: Array, loss: Callable[[Array, bool], Array]
+) -> tuple[Array, float] | None:
+    """A target and a length that lower Φ, given the `point` where its model is least.
+
+    `promised` is the model's curvature along that move, by commodity. `loss(x, frozen)` is f, with
+    the slopes frozen or not.
+    """
+    move = point - at.x
+    if not 0 < promised.sum() < np.inf:
+        return None
+
+    def resistance(length: Array | float, frozen: bool) -> Array:
+        """How far f turns against the move. This bounds Φ's slope, so q is not needed."""
+        return (move * (loss(at.x + length * move, frozen) - at.f)).sum(axis=0)
+
+    with np.errstate(all="ignore"):
+        length = 1.0
+        while length > 1e-18 and not resistance(length, True).sum() <= 1.2 * promised.sum():
+            length /= 2
+        # A near-monopoly's revenue can be almost flat. Stride on while the true f allows it.
+        stride, reach = np.ones_like(promised), np.abs(move).sum(axis=0) / np.abs(at.x.sum(axis=0))
+        for _ in range(30 if length == 1 else 0):
+            flat = (stride * reach < 0.2) & (resistance(2 * stride, False) < 0.2 * promised)
+            if not flat.any():
+                break
+            stride[flat] *= 2
+    return point + (stride - 1) * move, length

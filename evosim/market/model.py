@@ -6,6 +6,8 @@ import numpy as np
 
 from evosim.vi.problem import Array
 
+ABSENT = np.empty(0)  # a result that only some market structures have
+
 
 class Market(NamedTuple):
     """n firms, m commodities and p constraints, as C-ordered float64 arrays of full shape."""
@@ -13,7 +15,7 @@ class Market(NamedTuple):
     elasticity: Array  # (m,) the paper's γ
     quantity: Array  # (m,) with `price`, the point that demand passes through
     price: Array  # (m,)
-    per_unit: Array  # (n, m) b
+    per_unit: Array  # (n, m) b, with any tax per unit
     scale: Array  # (n, m) K
     cost_elasticity: Array  # (n, m) δ
     per_increase: Array  # (n, m) β above `previous`
@@ -42,6 +44,11 @@ class Equilibrium(NamedTuple):
     iterations: int
     residual: float
     nash_gap: float = 0.0  # what some firm gains by a long move; 0 in a Nash equilibrium
+    shared_price: Array = ABSENT  # (k,)
+    shared_usage: Array = ABSENT  # (k,)
+    producer_price: Array = ABSENT  # (n, m)
+    tax_revenue: Array = ABSENT  # (n, m)
+    leader_residual: float = 0.0
 
 
 class Names(NamedTuple):
@@ -50,3 +57,5 @@ class Names(NamedTuple):
     firm: tuple[str, ...]
     commodity: tuple[str, ...]
     constraint: tuple[str, ...]
+    cap: tuple[str, ...] = ()
+    other_owners: tuple[str, ...] = ()  # those that are not firms

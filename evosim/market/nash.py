@@ -1,143 +1,188 @@
 """Whether a solution of the inequality is a Nash equilibrium.
 
-With an elasticity γ < 1, revenue stops being concave once a firm's share passes 2γ/(1 + γ), so a
-long move may pay although no short one does. Given its multipliers, a firm's Lagrangian splits by
-commodity. If each part is at its global maximum, the firm's response is proved best. If not, the
+With an elasticity γ < 1, revenue stops being concave once an owner's share passes 2γ/(1 + γ), so a
+long move may pay although no short one does. Given its multipliers, an owner's Lagrangian splits by
+commodity. If each part is at its global maximum, the owner's response is proved best. If not, the
 constraints may still forbid the move, so only a feasible deviation counts against the answer.
+
+An owner with conduct θ expects the market's total to move by θ times its own change.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from evosim.market.economics import production_cost
-from evosim.market.model import Equilibrium, Market, Names
+from evosim.errors import listing
+from evosim.market.economics import outlay
+from evosim.market.model import Equilibrium, Names
+from evosim.market.structure import Industry
 from evosim.vi.problem import Array
 
-NEGLIGIBLE = 1e-8  # a gain, relative to the firm's revenue
+NEGLIGIBLE = 1e-8  # a gain, relative to the owner's revenue
 NEAREST = 1e-9  # how close a search comes to an empty market, relative to the total
+GRID = np.union1d(np.linspace(0, 1, 500), np.geomspace(1e-15, 1, 1500))
 
 
 class Deviation(NamedTuple):
-    """A feasible move that raises one firm's profit, named by the output it turns on."""
+    """A feasible move that raises one owner's profit, named by the commodity it turns on."""
 
     gain: float
-    firm: int
+    firms: tuple[int, ...]
     commodity: int
     old: float
     new: float
     profit: float
 
     def describe(self, names: Names) -> str:
+        who = listing(names.firm[i] for i in self.firms)
         return (
             "the solution of the inequality is no Nash equilibrium. "
-            f"{names.firm[self.firm]} would gain {self.gain:.6g} on a profit of {self.profit:.6g} "
+            f"{'The owner of ' * (len(self.firms) > 1)}{who} would gain {self.gain:.6g} on a "
+            f"profit of {self.profit:.6g} "
             f"by moving {names.commodity[self.commodity]} from {self.old:.6g} to {self.new:.6g}. "
             "Raise demand.elasticity or the firm's floor, or set solver.non_nash=flag to go on "
             "and mark such periods."
         )
 
 
-@dataclass
-class _Firm:
-    """Firm i's choices while its rivals stand still."""
+class _Owner:
+    """One owner's choices while its rivals stand still. Outputs are (..., its firms, m)."""
 
-    market: Market
-    answer: Equilibrium
-    i: int
-    rivals: Array
+    def __init__(self, industry: Industry, answer: Equilibrium, firms: np.ndarray) -> None:
+        self.own, self.x = industry.part(firms), answer.production[firms]
+        self.total, self.price = answer.production.sum(axis=0), answer.price
+        market, structure = self.own.market, self.own.structure
+        self.conduct = structure.conduct[0]
+        self.room = np.maximum(market.limit - np.einsum("ipm,im->ip", market.use, self.x), 0)
+        self.cap_room = np.maximum(structure.shared_limit - industry.usage(answer.production)[0], 0)
 
-    def earnings(self, y: Array, j: int | slice = slice(None)) -> Array:
-        """Profit from output y of commodity j, or from a portfolio y, commodity by commodity."""
-        market, i = self.market, self.i
-        total = np.maximum(self.rivals[j] + y, 1e-100 * market.quantity[j])
-        price = market.price[j] * (total / market.quantity[j]) ** (-1 / market.elasticity[j])
-        change = y - market.previous[i, j]
-        rate = np.where(change > 0, market.per_increase[i, j], -market.per_decrease[i, j])
-        cost = production_cost(
-            y, market.per_unit[i, j], market.scale[i, j], market.cost_elasticity[i, j]
-        )
-        return y * price - cost - rate * change
+    def earnings(self, y: Array, own: Industry, j: slice = slice(None)) -> Array:
+        total = self.total[j] + self.conduct * (y - self.x[:, j]).sum(axis=-2)
+        floor = np.where(own.structure.linear, -np.inf, 1e-100 * own.market.quantity)
+        price = own.demand(np.maximum(total, floor))[0][..., None, :]
+        return (own.kept * price * y - outlay(own.market, y)).sum(axis=(-2, -1))
 
-    def peak(self, j: int, low: float, high: float, charge: float) -> tuple[float, float]:
-        """The best output of j in [low, high] at an extra `charge` a unit, and what it adds."""
-        now, kink = self.answer.production[self.i, j], self.market.previous[self.i, j]
-        total = self.rivals[j] + now
-        low, high = max(low, NEAREST * total - self.rivals[j]), min(high, 1e6 * (total + abs(kink)))
-        grid = np.concatenate([np.linspace(0, 1, 500), np.geomspace(1e-15, 1, 1500)])
-        grid = np.unique(np.clip([*(low + (high - low) * grid), now, kink], low, high))
+    def peak(self, j: int, charge: Array | None) -> tuple[Array, float]:
+        """The best outputs of commodity j, and what they add.
+
+        They either pay an extra `charge` a unit, or else keep within every limit.
+        """
+        column = slice(j, j + 1)
+        own, now = self.own.part(slice(None), column), self.x[:, column]
+        market, total = own.market, self.total[j]
+        far = 1e6 * (total + np.abs(market.previous).sum())
+        low = max(market.floor.sum(), now.sum() - (1 - NEAREST) * total / self.conduct)
+        high = min(market.capacity.sum(), far)
+        knots = [*(low + (high - low) * GRID), now.sum(), market.previous.sum()]
+        grid = np.unique(np.clip(knots, low, high))
+        allocate = _merit_order(own, now, 0 * now if charge is None else charge[:, None], far)
 
         def value(y: Array) -> Array:
-            return np.nan_to_num(self.earnings(y, j) - charge * y, nan=-np.inf)
+            earned = self.earnings(y, own, column)
+            if charge is not None:
+                return np.nan_to_num(earned - y[..., 0] @ charge, nan=-np.inf)
+            fits = ((y - now) * market.use[..., 0] <= self.room).all(axis=(1, 2))
+            used = (y - now)[..., 0] @ own.structure.shared_use[..., 0].T
+            return np.where(fits & (used <= self.cap_room).all(axis=1), earned, -np.inf)
 
-        values = np.concatenate([[-np.inf], value(grid), [-np.inf]])
+        values = np.concatenate([[-np.inf], value(allocate(grid)), [-np.inf]])
         hills = np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:]))
-        best, standing = (0.0, now), value(np.array(now))
+        best, gain, standing = now, 0.0, value(now[None])[0]
         for hill in hills[np.argsort(-values[hills + 1])[:4]]:
             zoom, top = grid, hill
-            for _ in range(5):
+            for _ in range(6):
                 ends = zoom[max(top - 1, 0)], zoom[min(top + 1, zoom.size - 1)]
                 zoom = np.union1d(np.linspace(*ends, 41), zoom[top])
-                top = value(zoom).argmax()
-            best = max(best, (float(value(zoom[top]) - standing), zoom[top]))
-        return best[1], best[0]
-
-    def room(self, j: int) -> tuple[float, float]:
-        """The outputs of j that are feasible with all other outputs unchanged."""
-        market, x = self.market, self.answer.production[self.i]
-        use = market.use[self.i]
-        edges = x[j] + np.maximum(market.limit[self.i] - use @ x, 0) / use[:, j]
-        return (
-            np.max(edges[use[:, j] < 0], initial=market.floor[self.i, j]),
-            np.min(edges[use[:, j] > 0], initial=market.capacity[self.i, j]),
-        )
+                top = value(allocate(zoom)).argmax()
+            if (added := value(y := allocate(zoom[[top]]))[0] - standing) > gain:
+                best, gain = y[0], float(added)
+        return best[:, 0], gain
 
     def climb(self, start: Array) -> Array:
         """A feasible local best response near `start`; today's outputs if none is found."""
+        from scipy.linalg import block_diag
         from scipy.optimize import Bounds, LinearConstraint, minimize
 
-        market, i, x = self.market, self.i, self.answer.production[self.i]
-        unit = self.rivals + x
-        money = float(unit @ self.answer.price)
-        finite = np.isfinite(market.limit[i])
-        use, limit = market.use[i, finite], market.limit[i, finite]
-        sizes = np.abs(use) @ unit + np.finfo(float).tiny
-        low = np.maximum(market.floor[i], NEAREST * unit - self.rivals)
+        own, x = self.own, self.x
+        shared = own.structure.shared_use.reshape(-1, x.size)
+        room = np.concatenate([self.room.ravel(), self.cap_room])
+        use = np.vstack([block_diag(*own.market.use), shared])[np.isfinite(room)]
+        room = room[np.isfinite(room)]
+        if not room.size:
+            return x
+        unit = np.where(own.structure.linear, own.market.quantity, self.total) + 0 * x
+        money = float(unit[0] @ own.yardstick(self.price))
+        sizes = np.abs(use) @ unit.ravel() + np.finfo(float).tiny
+        low, high = own.market.floor, own.market.capacity
         found = minimize(
-            lambda z: -self.earnings(z * unit).sum() / money,
-            start / unit,
+            lambda z: -self.earnings(x + z.reshape(x.shape) * unit, own) / money,
+            ((start - x) / unit).ravel(),
             method="SLSQP",
-            bounds=Bounds(low / unit, market.capacity[i] / unit),
-            constraints=LinearConstraint(use * unit / sizes[:, None], ub=limit / sizes),
+            bounds=Bounds(((low - x) / unit).ravel(), ((high - x) / unit).ravel()),
+            constraints=LinearConstraint(use * unit.ravel() / sizes[:, None], ub=room / sizes),
             options={"ftol": 1e-13},
         )
-        y = np.clip(found.x * unit, low, market.capacity[i])
-        return y if np.all(use @ y - limit <= 1e-11 * sizes) else x
+        y = np.clip(x + found.x.reshape(x.shape) * unit, low, high)
+        return y if np.all(use @ (y - x).ravel() - room <= 1e-11 * sizes) else x
 
 
-def best_deviation(market: Market, answer: Equilibrium) -> Deviation | None:
-    """The most profitable deviation found, among the outputs that `check_firms` doubts."""
-    x, gamma = answer.production, market.elasticity
-    rivals = x.sum(axis=0) - x
+def _merit_order(own: Industry, now: Array, charge: Array, far: float) -> Callable[[Array], Array]:
+    """How to share totals of one commodity among an owner's firms: the cheapest slices first."""
+    if len(now) == 1:
+        return lambda totals: totals[:, None, None]
+    market = own.market
+    low, high = np.maximum(market.floor, -far / 1e3), np.minimum(market.capacity, far)
+    knots = np.concatenate(
+        [low + (high - low) * GRID[::4, None, None], [high, now, market.previous]]
+    )
+    knots = np.sort(np.clip(knots, low, high), axis=0)
+    widths = np.diff(knots, axis=0)
+    rates = np.nan_to_num(np.diff(outlay(market, knots), axis=0) / widths + charge, nan=-np.inf)
+    order = np.argsort(np.maximum.accumulate(rates), axis=None, kind="stable")
+    ends = np.empty_like(widths)
+    ends.flat[order] = low.sum() + np.cumsum(widths.flat[order])
+    spans = np.stack([ends - widths, ends], axis=1).reshape(-1, len(now))
+    outputs = np.stack([knots[:-1], knots[1:]], axis=1).reshape(-1, len(now))
+    pairs = list(zip(np.maximum.accumulate(spans).T, outputs.T, strict=True))
+    return lambda totals: np.stack([np.interp(totals, *pair) for pair in pairs], axis=1)[..., None]
+
+
+def best_deviation(industry: Industry, answer: Equilibrium) -> Deviation | None:
+    """The most profitable deviation found, wherever the local conditions leave a doubt."""
+    market, owners, x = industry.market, industry.owners, answer.production
+    gamma, found = market.elasticity, []
+    if not (bending := (gamma < 1) & ~industry.structure.linear).any():
+        return None
     pull = np.einsum("ip,ipm->im", answer.shadow_price, market.use)
-    found = []
+    if answer.shared_price.size:
+        pull += industry.charge(answer.shared_price)
     with np.errstate(all="ignore"):
-        edge = 2 * gamma / (1 - gamma) * rivals
-        reward = np.where(edge < market.previous, market.per_decrease, -market.per_increase)
-        doubtful = (x >= edge) | ((edge < market.capacity) & (market.per_unit + pull < reward))
-        doubtful &= (gamma < 1) & (market.floor < market.capacity)
-        for i, j in np.argwhere(doubtful).tolist():
-            firm = _Firm(market, answer, i, rivals[i])
-            negligible = NEGLIGIBLE * (np.abs(x[i]) @ answer.price)
-            y = x[i].copy()
-            y[j], gain = firm.peak(j, market.floor[i, j], market.capacity[i, j], pull[i, j])
+        # Revenue is concave up to `edge` and falls beyond it. A better output needs either today's
+        # to be beyond the edge, or a reward for going there.
+        conduct, held = (
+            industry.structure.conduct[owners.order[owners.starts], None],
+            owners.sums(x),
+        )
+        edge = 2 * gamma / (1 - gamma) * (x.sum(axis=0) / conduct - held)
+        cost, kink = market.per_unit + pull, np.clip(market.previous, market.floor, market.capacity)
+        rewarded = np.where(cost < market.per_decrease, kink, market.floor)
+        rewarded = np.where(cost < -market.per_increase, market.capacity, rewarded)
+        doubtful = bending & (np.maximum(held, owners.sums(rewarded)) >= edge) & (conduct > 0)
+        doubtful &= owners.sums(market.capacity - market.floor) > 0
+        for group, j in np.argwhere(doubtful).tolist():
+            firms = owners.members(group)
+            owner, y = _Owner(industry, answer, firms), x[firms]
+            negligible = NEGLIGIBLE * (np.abs(y).sum(axis=0) @ np.abs(answer.price))
+            y[:, j], gain = owner.peak(j, pull[firms, j])
             if gain <= negligible:
                 continue
-            alone, gain = firm.peak(j, *firm.room(j), 0.0)
-            if gain <= negligible and np.isfinite(market.limit[i]).any():
-                y = firm.climb(y)
-                alone, gain = y[j], float(firm.earnings(y).sum() - firm.earnings(x[i]).sum())
+            new, gain = owner.peak(j, None)
+            if gain <= negligible:
+                y = owner.climb(y)
+                new = y[:, j]
+                gain = float(owner.earnings(y, owner.own) - owner.earnings(owner.x, owner.own))
             if gain > negligible:
-                found.append(Deviation(gain, i, j, x[i, j], alone, answer.profit[i]))
+                profit = answer.profit[firms].sum()
+                found.append(Deviation(gain, tuple(firms), j, held[group, j], new.sum(), profit))
     return max(found, default=None)

@@ -21,6 +21,14 @@ class SolverOptions(Options):
         "non_nash": ("stop", "flag"),
     }
 
+    def plain_only(self) -> list[str]:
+        """The settings that work on the paper's market alone."""
+        newton = self.method in ("hybrid", "line_search", "newton")
+        names = ["method"] * (not newton) + ["metric", "stopping", "prox"]
+        names += ["fallback"] * (self.method == "hybrid")
+        chosen = (name for name in names if getattr(self, name) != getattr(SolverOptions, name))
+        return [f"solver.{name}={getattr(self, name)}" for name in chosen]
+
     @property
     def uses_potential(self) -> bool:
         """That fallback needs the diagonal metric. With another, projection-proximal stands in."""

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from evosim.market.model import Market, Names
+from evosim.market.structure import NO_LEADER, Structure
 from evosim.vi.problem import Array
 
 
@@ -15,8 +16,19 @@ def _at(periods: Market, k: int) -> Market:
     return Market._make(values[min(k, len(values) - 1)] for values in periods)
 
 
-def most_possible(periods: Market) -> Array:
-    """An upper bound on each output: its capacity, or its floor where a constraint has no room."""
+def most_possible(periods: Market, structures: Structure | None) -> Array:
+    """An upper bound on each output: its capacity, or its floor where a limit has no room."""
+    most = _within_own_limits(periods)
+    if structures is None or not structures.shared_limit.size:
+        return most
+    floor, use = periods.floor[:, None], structures.shared_use
+    least = (use * np.where(np.isfinite(floor), floor, 0.0)).sum(axis=(2, 3))
+    escapes = ((use < 0) | ((use > 0) & np.isinf(floor))).any(axis=(2, 3))
+    full = (least >= structures.shared_limit) & ~escapes
+    return np.where((full[..., None, None] & (use > 0)).any(axis=1), periods.floor, most)
+
+
+def _within_own_limits(periods: Market) -> Array:
     floor = periods.floor
     if not (floor.any() or (periods.limit <= 0).any()):
         return periods.capacity
@@ -35,8 +47,31 @@ def _first_periods(faulty: Array) -> Iterator[tuple[int, int]]:
         yield int(faulty[:, j].argmax()), j
 
 
-def unmade_commodities(periods: Market, names: Names) -> Iterator[tuple[int, str]]:
-    for k, j in _first_periods(most_possible(periods).sum(axis=1) <= 0):
+def _isoelastic(structures: Structure | None) -> np.ndarray:
+    """None of these faults can arise on a line, where price and revenue are bounded."""
+    return np.ones((1, 1), bool) if structures is None else ~structures.linear
+
+
+def _rivalry(able: np.ndarray, structures: Structure | None) -> Array:
+    """How many Cournot firms the makers amount to: an owner counts once, and as 1/conduct."""
+    if structures is None:
+        return able.sum(axis=1)
+    able, owner = np.broadcast_arrays(able, structures.owner.astype(int)[..., None])
+    period, _, j = np.indices(able.shape, sparse=True)
+    plants = np.zeros((len(able), owner.max() + 1, able.shape[2]))
+    np.add.at(plants, (period, owner, j), able)
+    with np.errstate(divide="ignore"):
+        each = np.where(able, 1 / (plants[period, owner, j] * structures.conduct[..., None]), 0.0)
+    count = each.sum(axis=1).round(9)
+    # A leader's output can hold up a market that its followers alone would shrink away.
+    return np.where((structures.leader != NO_LEADER)[:, None] & (count > 1), np.inf, count)
+
+
+def unmade_commodities(
+    periods: Market, structures: Structure | None, names: Names
+) -> Iterator[tuple[int, str]]:
+    unmade = most_possible(periods, structures).sum(axis=1) <= 0
+    for k, j in _first_periods(unmade & _isoelastic(structures)):
         yield (
             k,
             (
@@ -46,18 +81,23 @@ def unmade_commodities(periods: Market, names: Names) -> Iterator[tuple[int, str
         )
 
 
-def too_inelastic(periods: Market, names: Names) -> Iterator[tuple[int, str]]:
+def too_inelastic(
+    periods: Market, structures: Structure | None, names: Names
+) -> Iterator[tuple[int, str]]:
     """Summing the makers' optimality conditions gives price·(makers - 1/γ) = their net costs."""
     if periods.elasticity.min() > 1:
         return
-    able = most_possible(periods) > 0
-    makers = able.sum(axis=1)
-    hopeless = (makers > 0) & (periods.elasticity * makers <= 1)
+    able = most_possible(periods, structures) > 0
+    makers = _rivalry(able, structures)
+    hopeless = (makers > 0) & (periods.elasticity * makers <= 1) & _isoelastic(structures)
     if not hopeless.any():
         return
     net_cost = periods.per_unit - np.where(periods.previous > 0, periods.per_decrease, 0)
     costly = (net_cost > 0) | ((net_cost == 0) & np.isfinite(periods.scale))
     subsidised = ((periods.use < 0) & np.isfinite(periods.limit)[..., None]).any(axis=-2)
+    if structures is not None:
+        subsidised = subsidised | (structures.shared_use < 0).any(axis=1)
+    counting = "" if structures is None else " (an owner counts once, and as 1/conduct)"
     hopeless = hopeless & ((periods.floor == 0) & ((costly & ~subsidised) | ~able)).all(axis=1)
     for k, j in _first_periods(hopeless):
         gamma, count = _at(periods, k).elasticity[j], makers[min(k, len(makers) - 1), j]
@@ -65,24 +105,31 @@ def too_inelastic(periods: Market, names: Names) -> Iterator[tuple[int, str]]:
             k,
             (
                 f"{names.commodity[j]} has no equilibrium: with an elasticity of {gamma:g} and "
-                f"{count} able to make it, some firm always gains by cutting output. Raise "
+                f"{count:.4g} able to make it{counting}, some firm always gains by cutting output. Raise "
                 f"demand.elasticity above {1 / count:.4g}, or set a floor."
             ),
         )
 
 
-def unbounded_profits(periods: Market, names: Names) -> Iterator[tuple[int, str]]:
+def unbounded_profits(
+    periods: Market, structures: Structure | None, names: Names
+) -> Iterator[tuple[int, str]]:
     """An output that no limit or rising cost stops, and that pays even as its price nears 0."""
     margin = periods.per_unit + periods.per_increase
     if margin.min() > 0:
         return
     endless = np.isinf(periods.scale) & np.isinf(periods.capacity)
-    paying = endless & ((margin < 0) | ((margin == 0) & (periods.elasticity[:, None] >= 1)))
+    growing = periods.elasticity[:, None] >= 1  # whether revenue, as the firm sees it, never falls
+    if structures is not None:
+        growing = periods.elasticity[:, None] >= structures.conduct[..., None]
+        caps = np.isfinite(structures.shared_limit)[..., None, None] & (structures.shared_use > 0)
+        endless = endless & ~caps.any(axis=1) & _isoelastic(structures)[:, None]
+    paying = endless & ((margin < 0) | ((margin == 0) & growing))
     length = max(len(periods.limit), len(periods.use), len(paying))
     paying, tried = np.broadcast_to(paying, (length, *paying.shape[1:])), set()
     for k, i in np.argwhere(paying.any(axis=-1)).tolist():
         market = _at(periods, k)
-        open_ended = np.isinf(market.scale[i]) & np.isinf(market.capacity[i])
+        open_ended = endless[min(k, len(endless) - 1), i]
         data = (
             market.per_unit[i] + market.per_increase[i],
             market.use[i, np.isfinite(market.limit[i])],

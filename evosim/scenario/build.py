@@ -1,19 +1,21 @@
 """From a source to a `Scenario`, noting every fault on the way."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from evosim.errors import ScenarioError
-from evosim.scenario import generator, scalars
+from evosim.scenario import demand, generator, presence, scalars
 from evosim.scenario.axes import Axis, Timeline
 from evosim.scenario.dimensions import count_of, read_names, read_time
 from evosim.scenario.limits import Limit
-from evosim.scenario.model import Scenario
-from evosim.scenario.parameters import INITIAL, PARAMETERS, Parameter, keys_under
+from evosim.scenario.model import Scenario, own_unless_owned
+from evosim.scenario.names import Vocabulary
+from evosim.scenario.parameters import INITIAL, NAME, PARAMETERS, Parameter, keys_under
 from evosim.scenario.problems import Problems
 from evosim.scenario.shift_reader import read_shifts
+from evosim.scenario.shifts import Shift
 from evosim.scenario.source import Source
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.validation import check_periods
@@ -21,19 +23,29 @@ from evosim.scenario.values import ValueReader, stack
 from evosim.vi.problem import Array
 
 
-def build(source: Source, problems: Problems, tables: Tables, room: Limit) -> Scenario:
-    """Read and check every period, raising one `ScenarioError` with all of `problems`."""
+def build(
+    source: Source, problems: Problems, tables: Tables, room: Limit, plain_only: Sequence[str]
+) -> Scenario:
+    """Read and check every period, raising one `ScenarioError` with all of `problems`.
+
+    `plain_only` are the solver's settings that no market structure can go with.
+    """
     reader = _Reader(source, problems, tables, room)
-    inputs = reader.inputs()
-    shifts = read_shifts(reader.top.get("shifts"), reader.axes, problems)
-    shifts = tuple(shift for shift in shifts if shift.target in inputs)
+    inputs, axes = reader.inputs(), reader.axes
+    shifts = reader.shifts(inputs)
     name, initial = "scenario", reader.initial(inputs.get("floor"))
+    if absences := presence.read_absences(reader.top, axes, problems):
+        shifts += presence.closures(absences, inputs, shifts)
+        if initial is not None:
+            initial = presence.without_entrants(initial, absences, len(axes["firm"]))
+    if "owner" in inputs:
+        inputs["owner"] = own_unless_owned(inputs["owner"], len(axes["firm"]))
     with problems.under("name"):
         name = scalars.name(reader.top.get("name", name))
-    time = reader.axes["time"]
+    time, owners = axes["time"], reader.vocabulary.other_owners
     assert isinstance(time, Timeline)
-    scenario = Scenario(name, time, reader.axes, inputs, initial, shifts, reader.seed)
-    check_periods(scenario, problems)
+    scenario = Scenario(name, time, axes, inputs, initial, shifts, reader.seed, owners)
+    check_periods(scenario, problems, reader.faulty, plain_only)
     problems.refuse()
     return scenario
 
@@ -46,7 +58,7 @@ class _Reader:
         self.top = problems.section("", source.content, keys_under(""))
         self.sections = {"": self.top} | {
             name: problems.section(name, self.top.get(name), keys_under(f"{name}."))
-            for name in ("demand", "cost")
+            for name in ("demand", "cost", "tax")
         }
         self.axes = self._dimensions(room)
         self.seed, self.drawn = 0, {}
@@ -59,7 +71,11 @@ class _Reader:
                 self.drawn = generator.draw(*shape, self.seed)
             if not self.drawn:
                 problems.refuse()
-        self.members = {"constraint": self._members("constraints", "constraint")}
+        self.members = {
+            "constraint": self._members("constraints", "constraint"),
+            "cap": self._members("shared", "cap"),
+        }
+        self.vocabulary, self.faulty = Vocabulary(self.axes["firm"]), set[str]()
 
     def _dimensions(self, room: Limit) -> dict[str, Axis]:
         top, axes = {"time": 1, "commodities": 1} | self.top, dict[str, Axis]()
@@ -103,20 +119,60 @@ class _Reader:
         raise ScenarioError(*self.problems.found)
 
     def inputs(self) -> dict[str, Array]:
-        inputs = {}
+        inputs, commodities = dict[str, Array](), self.axes["commodity"]
         for key, parameter in PARAMETERS.items():
+            if parameter.optional and not self._is_set(parameter):
+                continue
+            if key in demand.POINT_KEYS and any(
+                k in (*inputs, *self.faulty) for k in demand.LINE_KEYS
+            ):
+                excused = demand.by_line(inputs, len(commodities)) | bool(
+                    self.faulty & {*demand.LINE_KEYS}
+                )
+                usual = self.drawn.get(key, np.array([[parameter.default]], float))
+                self.drawn[key] = np.where(excused, 1.0, usual)
             before = len(self.problems.found)
             with self.problems.under(key):
                 values = self._stacked(parameter) if parameter.across else self._plain(parameter)
-                if len(self.problems.found) == before:
-                    inputs[key] = values
+            if len(self.problems.found) == before:
+                inputs[key] = values
+            else:
+                self.faulty.add(key)
+        if any(key in inputs for key in ("demand.form", *demand.LINE_KEYS)):
+            demand.settle_forms(inputs, self.sections["demand"], commodities, self.problems)
         return inputs
+
+    def shifts(self, inputs: dict[str, Array]) -> tuple[Shift, ...]:
+        """Read the shifts, and give `inputs` the defaults of the optional targets."""
+        shifts = read_shifts(self.top.get("shifts"), self.axes, self.problems, self.vocabulary)
+        shifts = tuple(shift for shift in shifts if shift.target not in self.faulty)
+        if any(key in inputs for key in demand.LINE_KEYS) or any(
+            s.target in demand.LINE_KEYS for s in shifts
+        ):
+            lines = demand.by_line(inputs, len(self.axes["commodity"]))
+            shifts = tuple(demand.narrowed(shifts, lines, self.problems))
+        for parameter in (PARAMETERS[s.target] for s in shifts if s.target not in inputs):
+            inputs[parameter.key] = np.full(
+                (1,) * (1 + len(parameter.dims)), parameter.default, float
+            )
+        return shifts
+
+    def _is_set(self, parameter: Parameter) -> bool:
+        section, _, name = parameter.key.rpartition(".")
+        return (
+            bool(self.members[parameter.across])
+            if parameter.across
+            else name in self.sections[section]
+        )
 
     def _plain(self, parameter: Parameter) -> Array:
         section, _, name = parameter.key.rpartition(".")
         value, drawn = self.sections[section].get(name), self.drawn.get(parameter.key)
-        if value is None and drawn is not None:
+        if value is None and drawn is not None and not np.isnan(drawn).any():
             return drawn
+        if parameter.range is NAME:
+            value = self.vocabulary.numbered(parameter, value)
+            parameter = self.vocabulary.reading(parameter)
         return ValueReader(parameter, self.axes, self.tables).read(value, drawn)
 
     def _stacked(self, parameter: Parameter) -> Array:
@@ -142,7 +198,7 @@ class _Reader:
 
     def initial(self, floor: Array | None) -> Array | None:
         value = self.top.get("initial")
-        if (value is None and not self.drawn) or (
+        if (value is None and "initial" not in self.drawn) or (
             isinstance(value, str) and value == "equilibrium"
         ):
             return None

@@ -44,7 +44,8 @@ class Configuration:
         options = read_solver(self.solver, about_solver)
         problems = Problems(self.source.origin, self.source.lines, about_solver.found)
         room = Limit.IN_MEMORY if in_memory else Limit.ON_DISK
-        scenario = build(self.source, problems, tables or Tables(self.source.folder), room)
+        tables = tables or Tables(self.source.folder)
+        scenario = build(self.source, problems, tables, room, options.plain_only())
         record = {"scenario": abridged(self.source.content), "solver": asdict(options)}
         return Run(scenario, options, json.dumps(record, ensure_ascii=False))
 

@@ -8,28 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from evosim.market.model import Market, Names
+from evosim.market.model import Names
 from evosim.scenario.axes import Axis, Timeline
-from evosim.scenario.parameters import PARAMETERS
+from evosim.scenario.block import Block
+from evosim.scenario.parameters import FORMS, NAMED_DIMS, PARAMETERS, UNNAMED
 from evosim.scenario.shifts import RunningShift, Shift
 from evosim.vi.problem import Array
 
 BLOCK_NUMBERS = 500_000  # periods are evaluated in blocks of about this size
-
-_MARKET_KEYS = {
-    "elasticity": "demand.elasticity",
-    "quantity": "demand.quantity",
-    "price": "demand.price",
-    "per_unit": "cost.per_unit",
-    "scale": "cost.scale",
-    "cost_elasticity": "cost.elasticity",
-    "per_increase": "cost.per_change",
-    "per_decrease": "cost.per_change",
-    "floor": "floor",
-    "capacity": "capacity",
-    "use": "constraints.*.use",
-    "limit": "constraints.*.limit",
-}
 
 
 def dense(values: Array, shape: tuple[int, ...]) -> Array:
@@ -39,30 +25,6 @@ def dense(values: Array, shape: tuple[int, ...]) -> Array:
     array = np.empty(shape)
     array[...] = values
     return array
-
-
-@dataclass(frozen=True)
-class Block:
-    """Periods first ≤ k < last. Values have full shape behind a time axis of that length or 1."""
-
-    first: int
-    last: int
-    values: Mapping[str, Array]
-
-    @cached_property
-    def periods(self) -> Market:
-        """All the block's markets at once, with 0 for the previous outputs."""
-        fields = {field: self.values[key] for field, key in _MARKET_KEYS.items()}
-        return Market(**fields, previous=np.zeros((1, *fields["floor"].shape[1:])))
-
-    def markets(self, start: int = 0) -> Iterator[tuple[int, Market]]:
-        """Yield each period from `start` on. What does not vary is the same object throughout."""
-        fields = [values[0] for values in self.periods]
-        varying = [(slot, values) for slot, values in enumerate(self.periods) if len(values) > 1]
-        for period in range(max(start, self.first), self.last):
-            for slot, values in varying:
-                fields[slot] = values[period - self.first]
-            yield period, Market._make(fields)
 
 
 @dataclass(frozen=True)
@@ -76,10 +38,17 @@ class Scenario:
     initial: Array | None  # None: the first period's equilibrium without costs of change
     shifts: tuple[Shift, ...]
     seed: int
+    other_owners: tuple[str, ...] = ()
 
     @cached_property
     def names(self) -> Names:
-        return Names(*(tuple(self.axes[dim].labels) for dim in Names._fields))
+        labels: list[Any] = [tuple(self.axes[dim].labels) for dim in NAMED_DIMS]
+        return Names._make([*labels, self.other_owners])
+
+    def vocabulary(self, key: str) -> np.ndarray:
+        """The names that a parameter's numbers stand for. `UNNAMED` picks the last."""
+        owners = (*self.names.firm, *self.other_owners, "")
+        return np.array(FORMS if key == "demand.form" else owners, object)
 
     def shape(self, dims: tuple[str, ...]) -> tuple[int, ...]:
         return tuple(len(self.axes[dim]) for dim in dims)
@@ -87,16 +56,19 @@ class Scenario:
     @cached_property
     def varying(self) -> tuple[str, ...]:
         """The keys whose values may change from one period to the next."""
-        shifted = {shift.target for shift in self.shifts}
+        keys = {shift.target for shift in self.shifts}
+        keys |= {key for key, values in self.inputs.items() if len(values) > 1}
         return tuple(
-            key for key, values in self.inputs.items() if key in shifted or len(values) > 1
+            key
+            for key, values in self.inputs.items()
+            if key in keys or (PARAMETERS[key].follows in keys and np.isnan(values).any())
         )
 
     @cached_property
     def constant(self) -> dict[str, Array]:
         return {
-            key: dense(values, (1, *self.shape(PARAMETERS[key].dims)))
-            for key, values in self.inputs.items()
+            key: dense(_filled(key, self.inputs), (1, *self.shape(PARAMETERS[key].dims)))
+            for key in self.inputs
             if key not in self.varying
         }
 
@@ -115,7 +87,24 @@ class Scenario:
             last = min(first + self.block_length, len(self.time))
             values = {key: self.inputs[key] for key in self.varying}
             values = {key: v[first:last] if len(v) > 1 else v for key, v in values.items()}
-            for each in running:
-                values[each.shift.target] = each.apply(values[each.shift.target], first, last)
+            # A parameter that follows another starts from that one's shifted values.
+            for follows in (False, True):
+                keys = [key for key in values if bool(PARAMETERS[key].follows) == follows]
+                values |= {key: _filled(key, self.constant | values) for key in keys if follows}
+                for each in running:
+                    if (key := each.shift.target) in keys:
+                        values[key] = each.apply(values[key], first, last)
+            if "owner" in values:
+                values["owner"] = own_unless_owned(values["owner"], len(self.axes["firm"]))
             full = {key: dense(v, (len(v), *shapes[key])) for key, v in values.items()}
             yield Block(first, last, self.constant | full)
+
+
+def _filled(key: str, values: Mapping[str, Array]) -> Array:
+    if not (followed := PARAMETERS[key].follows) or not np.isnan(values[key]).any():
+        return values[key]
+    return np.where(np.isnan(values[key]), values[followed], values[key])
+
+
+def own_unless_owned(owner: Array, firms: int) -> Array:
+    return np.where(owner == UNNAMED, np.arange(firms), owner)

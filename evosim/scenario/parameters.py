@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,16 +21,25 @@ POSITIVE = Range("above 0 and finite", lambda v: (v > 0) & (v < math.inf))
 NOT_NEGATIVE = Range("0 or more, and finite", lambda v: (v >= 0) & (v < math.inf))
 POSITIVE_OR_INF = Range("above 0 (or .inf)", lambda v: v > 0)
 UPPER = Range("a number or .inf", lambda v: v > -math.inf)
+SHARE = Range("from 0 to 1", lambda v: (v >= 0) & (v <= 1))
+RATE = Range("finite and below 1 (write 20% or 0.2)", lambda v: (v < 1) & (v > -math.inf))
+NAME = Range("a name", np.isfinite)
 LOWER = Range("a number or -.inf", lambda v: v < math.inf)
 
 OTHERS = "*"  # in a mapping, the value for the names left out
-NAMED_DIMS = ("firm", "commodity", "constraint")
+UNNAMED = -1  # for a parameter whose values are names: no leader, or no owner but the firm itself
+FORMS = ("isoelastic", "linear")
+NAMED_DIMS = ("firm", "commodity", "constraint", "cap")
 COMMODITY, FIRM, OUTPUT = ("commodity",), ("firm",), ("firm", "commodity")
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A `*` in `key` stands for a name, and those names run along the dimension `across`."""
+    """A `*` in `key` stands for a name, and those names run along the dimension `across`.
+
+    An `optional` one is in a scenario only if it is set or shifted. A default of NaN lets entries
+    go without a value, or take that of the key which the parameter `follows`.
+    """
 
     key: str
     variable: str
@@ -38,6 +48,9 @@ class Parameter:
     long_name: str
     default: float | None = None
     across: str | None = None
+    optional: bool = False
+    follows: str = ""
+    from_text: Callable[[str], float] | None = None  # reads a table's cell, if not as a number
 
     @property
     def own_dims(self) -> tuple[str, ...]:
@@ -63,9 +76,23 @@ def _plain(
     return Parameter(key, key.replace(".", "_"), dims, allowed, long_name, default)
 
 
+def _optional(
+    key: str,
+    dims: tuple[str, ...],
+    allowed: Range,
+    long_name: str,
+    default: float,
+    follows: str = "",
+) -> Parameter:
+    return replace(_plain(key, dims, allowed, long_name, default), optional=True, follows=follows)
+
+
 PARAMETERS = {
     parameter.key: parameter
     for parameter in (
+        _optional("demand.form", COMMODITY, NAME, "form of demand", UNNAMED),
+        _optional("demand.intercept", COMMODITY, POSITIVE, "price at no output", math.nan),
+        _optional("demand.slope", COMMODITY, POSITIVE, "fall in price per unit", math.nan),
         _plain("demand.elasticity", COMMODITY, POSITIVE, "price elasticity of demand"),
         _plain("demand.quantity", COMMODITY, POSITIVE, "reference quantity of demand"),
         _plain("demand.price", COMMODITY, POSITIVE, "reference price of demand", 1.0),
@@ -73,6 +100,17 @@ PARAMETERS = {
         _plain("cost.scale", OUTPUT, POSITIVE_OR_INF, "scale of rising marginal cost", math.inf),
         _plain("cost.elasticity", OUTPUT, POSITIVE, "elasticity of rising marginal cost", 1.0),
         _plain("cost.per_change", OUTPUT, NOT_NEGATIVE, "cost per unit of change", 0.0),
+        *(
+            _optional(
+                f"cost.per_{way}",
+                OUTPUT,
+                NOT_NEGATIVE,
+                f"cost per unit of {way}",
+                math.nan,
+                "cost.per_change",
+            )
+            for way in ("increase", "decrease")
+        ),
         _plain("floor", OUTPUT, LOWER, "least production allowed", 0.0),
         _plain("capacity", OUTPUT, UPPER, "most production allowed", math.inf),
         Parameter(
@@ -93,10 +131,37 @@ PARAMETERS = {
             default=math.inf,
             across="constraint",
         ),
+        _optional(
+            "conduct", FIRM, SHARE, "conduct, from 0 for a price taker to 1 for Cournot", 1.0
+        ),
+        _optional("owner", FIRM, NAME, "owner", UNNAMED),
+        _optional("leader", (), NAME, "Stackelberg leader", UNNAMED),
+        _optional("tax.per_unit", OUTPUT, FINITE, "tax per unit", 0.0),
+        _optional("tax.rate", OUTPUT, RATE, "tax as a share of the market price", 0.0),
+        Parameter(
+            "shared.*.use",
+            "shared_use",
+            ("cap", "firm", "commodity"),
+            FINITE,
+            "use of a shared cap per unit produced",
+            default=0.0,
+            across="cap",
+            optional=True,
+        ),
+        Parameter(
+            "shared.*.limit",
+            "shared_limit",
+            ("cap",),
+            UPPER,
+            "limit of a shared cap",
+            default=math.inf,
+            across="cap",
+            optional=True,
+        ),
     )
 }
 INITIAL = _plain("initial", OUTPUT, FINITE, "production before the first period")
-SETTINGS = ("name", "time", "firms", "commodities", "seed", "generator", "shifts")
+SETTINGS = ("name", "time", "firms", "commodities", "seed", "generator", "entry", "exit", "shifts")
 
 
 def find(key: str) -> tuple[Parameter, str] | None:
@@ -109,8 +174,9 @@ def find(key: str) -> tuple[Parameter, str] | None:
     return None
 
 
-def keys_under(section: str) -> list[str]:
+@cache
+def keys_under(section: str) -> tuple[str, ...]:
     """The keys allowed directly under a section such as 'cost.' or 'constraints.*.'."""
     keys = [*SETTINGS, *PARAMETERS, INITIAL.key]
     below = (key.removeprefix(section).split(".")[0] for key in keys if key.startswith(section))
-    return list(dict.fromkeys(below))
+    return tuple(dict.fromkeys(below))

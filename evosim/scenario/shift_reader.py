@@ -9,7 +9,8 @@ import numpy as np
 from evosim.errors import ScenarioError, listing, suggestion
 from evosim.scenario import parameters, scalars
 from evosim.scenario.axes import Axis, Timeline
-from evosim.scenario.parameters import PARAMETERS, Parameter
+from evosim.scenario.names import Vocabulary
+from evosim.scenario.parameters import NAME, PARAMETERS, Parameter
 from evosim.scenario.problems import Problems
 from evosim.scenario.shifts import Shift
 
@@ -17,7 +18,9 @@ KINDS = ("set", "add", "times", "growth", "ramp", "cycle", "noise")
 KEYS = ("target", *KINDS, "firm", "commodity", "start", "end")
 
 
-def read_shifts(value: Any, axes: Mapping[str, Axis], problems: Problems) -> tuple[Shift, ...]:
+def read_shifts(
+    value: Any, axes: Mapping[str, Axis], problems: Problems, vocabulary: Vocabulary
+) -> tuple[Shift, ...]:
     shifts, time = [], axes["time"]
     assert isinstance(time, Timeline)
     for name, entry in problems.section("shifts", value).items():
@@ -36,7 +39,15 @@ def read_shifts(value: Any, axes: Mapping[str, Axis], problems: Problems) -> tup
         if fields.get("start", 0) > fields.get("end", math.inf):
             problems.add(key, f"it ends in {spec['end']}, before {spec['start']}. Swap the two.")
         with problems.under(key):
-            fields |= _kind(spec, key, problems)
+            target = PARAMETERS.get(str(spec.get("target")))
+            if target and target.range is NAME and target.key != "demand.form":
+                if [kind for kind in KINDS if kind in spec] != ["set"]:
+                    raise ScenarioError(
+                        f"{target.key} is a name, so it takes `set` and no other kind."
+                    )
+                spec["set"] = vocabulary.number(target, spec["set"])
+            if spec.get("target") != "demand.form":
+                fields |= _kind(spec, key, problems)
         if len(problems.found) == before:
             shifts.append(Shift(name, **fields))
     return tuple(shifts)
@@ -44,6 +55,8 @@ def read_shifts(value: Any, axes: Mapping[str, Axis], problems: Problems) -> tup
 
 def _target(target: Any, axes: Mapping[str, Axis]) -> tuple[Parameter, str]:
     found = parameters.find(str(target))
+    if target == "demand.form":
+        raise ScenarioError("demand.form cannot shift. Shift that form's own parameters.")
     if found and (found[0].across is None or len(axes[found[0].across])):
         return found
     known = [

@@ -1,40 +1,55 @@
 """Checks on every period that need no solving."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from evosim.market import solvability
-from evosim.market.feasibility import empty_sets
+from evosim.errors import listing
+from evosim.market import conflicts, solvability
+from evosim.market.feasibility import empty_sets, unreachable_caps
 from evosim.market.model import Market
-from evosim.scenario.model import Block, Scenario
+from evosim.market.structure import Structure
+from evosim.scenario.block import Block
+from evosim.scenario.limits import Limit
+from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import PARAMETERS
 from evosim.scenario.problems import MOST_PER_KEY, Problems
 
-_LIMITS = {"floor", "capacity", "constraints.*.use", "constraints.*.limit"}
+_OWN_LIMITS = {"floor", "capacity", "constraints.*.use", "constraints.*.limit"}
+_LIMITS = _OWN_LIMITS | {"shared.*.use", "shared.*.limit"}
 _ECONOMICS = set(PARAMETERS) - {"demand.quantity", "demand.price", "cost.elasticity"}
 # Each check, and the parameters that must be sound for it to mean anything.
 _CHECKS = (
-    (empty_sets, _LIMITS),
-    (solvability.unmade_commodities, _LIMITS),
+    (empty_sets, _OWN_LIMITS),
+    (unreachable_caps, _LIMITS),
+    (solvability.unmade_commodities, _LIMITS | {"demand.form", "demand.intercept", "demand.slope"}),
+    (conflicts.divided_owners, {"owner", "conduct", "tax.rate"}),
+    (conflicts.unfit_leaders, {"owner", "conduct", "leader"}),
     (solvability.too_inelastic, _ECONOMICS),
     (solvability.unbounded_profits, _ECONOMICS),
 )
 
 
-def check_periods(scenario: Scenario, problems: Problems) -> None:
-    """Note each fault once, in the first period that has it. `inputs` may lack faulty ones."""
-    sound, seen = set(scenario.inputs), set[str]()
-    if absent := [key for key in PARAMETERS if key not in sound]:
-        stand_ins = {key: np.ones((1,) * (1 + len(PARAMETERS[key].dims))) for key in absent}
-        scenario = replace(scenario, inputs={**scenario.inputs, **stand_ins})
+def check_periods(
+    scenario: Scenario, problems: Problems, faulty: set[str], plain_only: Sequence[str]
+) -> None:
+    """Note each fault once, in the first period that has it. `inputs` lacks the `faulty` keys."""
+    sound, seen = set(PARAMETERS) - faulty, set[str]()
+    if faulty:
+        stand_ins = {key: np.ones((1,) * (1 + len(PARAMETERS[key].dims))) for key in faulty}
+        stand_ins |= {key: 0 * stand_ins[key] for key in faulty & {"owner", "leader"}}
+        if faulty & {"demand.intercept", "demand.slope"}:
+            stand_ins |= dict.fromkeys(("demand.intercept", "demand.slope"), np.ones((1, 1)))
+        scenario = replace(scenario, inputs=stand_ins | dict(scenario.inputs))
     for block in scenario.blocks():
         for key in (key for key in scenario.varying if key in sound):
             for place, message in _out_of_range(scenario, block, key):
                 problems.add(place, message)
                 sound.discard(key)
+        if block.structures and not faulty:
+            _check_means(scenario, block.structures, plain_only, problems)
         for period, cause in _obstacles(scenario, block, sound):
             if (subject := cause.split(":")[0]) not in seen and len(seen) < 2 * MOST_PER_KEY:
                 seen.add(subject)
@@ -43,25 +58,48 @@ def check_periods(scenario: Scenario, problems: Problems) -> None:
             break
 
 
+def _check_means(
+    scenario: Scenario, structures: Structure, plain_only: Sequence[str], problems: Problems
+) -> None:
+    """Whether the chosen solver can take this market structure, at this size."""
+    used = (now.features() for _, now in conflicts.distinct(structures))
+    if features := next(filter(None, used), None):
+        firms, commodities, caps = scenario.shape(("firm", "commodity", "cap"))
+        with problems.under("firms"):
+            Limit.RESPONSES.enforce(firms * commodities * (commodities + caps))
+        if plain_only:
+            problems.add(
+                "solver",
+                f"{listing(plain_only)} cannot be combined with {listing(features)}. "
+                "Use solver=default, line_search or newton.",
+            )
+
+
 def _obstacles(scenario: Scenario, block: Block, sound: set[str]) -> Iterator[tuple[int, str]]:
     # Later periods may start from any output, but the first one's start is known.
-    cases = [block.periods._replace(previous=np.ones_like(block.periods.previous))]
+    anywhere = block.periods._replace(previous=np.ones_like(block.periods.previous))
+    cases = [(anywhere, block.structures)]
     if block.first == 0:
         first = Market._make(values[:1] for values in block.periods)
         if scenario.initial is None:
-            cases.insert(0, first.without_costs_of_change())
+            first = first.without_costs_of_change()
         else:
-            cases.insert(0, first._replace(previous=first.previous + scenario.initial))
+            first = first._replace(previous=first.previous + scenario.initial)
+        cases.insert(
+            0, (first, block.structures and Structure._make(v[:1] for v in block.structures))
+        )
     for check, needs in _CHECKS:
-        for periods in cases[-1:] if needs is _LIMITS else cases:
+        for case in cases if needs is _ECONOMICS else cases[-1:]:
             if needs <= sound:
-                for offset, cause in islice(check(periods, scenario.names), MOST_PER_KEY):
+                for offset, cause in islice(check(*case, scenario.names), MOST_PER_KEY):
                     yield block.first + offset, cause
 
 
 def _out_of_range(scenario: Scenario, block: Block, key: str) -> Iterator[tuple[str, str]]:
     parameter, values = PARAMETERS[key], block.values[key]
     inside = parameter.range.holds(values)
+    if not parameter.follows and not inside.all():  # the other form of demand has no such key
+        inside |= np.isnan(scenario.inputs[key][0])
     if inside.all():
         return
     offset, *entry = (int(k) for k in np.unravel_index(inside.argmin(), inside.shape))
@@ -70,6 +108,8 @@ def _out_of_range(scenario: Scenario, block: Block, key: str) -> Iterator[tuple[
     blamed = [
         s.name for s in scenario.shifts if s.target == key and s.touches(period, tuple(entry))
     ]
+    if not blamed:  # it follows another parameter, which takes the blame
+        return
     earlier = f", after {', '.join(blamed[:-1])}," if len(blamed) > 1 else ""
     outcome = (
         f"to {value:g}, but it must be {parameter.range.wording}. Soften or shorten the shift."

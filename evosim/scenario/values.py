@@ -44,7 +44,10 @@ class ValueReader:
         fallback = parameter.default if underneath is None else underneath
         if fallback is not None and np.isnan(array).any():
             array = _overlay(array, fallback)
-        if not (sound := parameter.range.holds(array)).all():
+        sound = parameter.range.holds(array)
+        if parameter.optional:
+            sound |= np.isnan(array)
+        if not sound.all():
             axes = [self.axes[dim] for dim in ("time", *dims)]
             raise ScenarioError(
                 *(

@@ -28,6 +28,8 @@ def parse(text: str) -> tuple[Any, dict[str, int]]:
             if isinstance(event, yaml.DocumentStartEvent):
                 documents.append(reader.node(next(reader.events), "", 0))
     except yaml.MarkedYAMLError as error:
+        if "nesting" in str(error.problem):  # the scanner looks ahead, and has a limit of its own
+            Limit.NESTING.enforce(Limit.NESTING.most + 1)
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise ScenarioError(
             f"{line}not valid YAML ({error.problem}). Check the brackets and quotes, and "

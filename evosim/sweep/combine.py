@@ -37,11 +37,11 @@ class _Member:
         if name in self.header.variables:
             places = [self.places[dim] for dim in dims]
             if all(place is None for place in places):
-                target[...] = raw.stored(name)
+                target[...] = raw.values(name)
             else:
                 whole = zip(places, target.shape, strict=True)
                 target[np.ix_(*(np.arange(n) if at is None else at for at, n in whole))] = (
-                    raw.stored(name)
+                    raw.values(name)
                 )
 
 
@@ -54,21 +54,22 @@ class _LazyRuns(xr.backends.BackendArray):
         name: str,
         dims: tuple[str, ...],
         shape: tuple[int, ...],
+        absent: np.ndarray,
     ) -> None:
         self.members, self.name, self.dims = members, name, dims
-        self.shape, self.dtype = shape, np.dtype(float)
+        self.shape, self.dtype, self.absent = shape, absent.dtype, absent
 
     def __getitem__(self, key: Any) -> np.ndarray:
         support = indexing.IndexingSupport.BASIC
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> np.ndarray:
-        values = np.full(np.broadcast_to(0, self.shape)[key].shape, np.nan)
+        values = np.full(np.broadcast_to(0, self.shape)[key].shape, self.absent)
         for slot, index in np.ndenumerate(np.arange(self.shape[0])[key[0]]):
             if member := self.members.get(int(index)):
-                whole = np.full(self.shape[1:], np.nan)
+                whole = np.full(self.shape[1:], self.absent)
                 member.place(RawFile(member.path, member.header), self.name, self.dims, whole)
-                values[slot] = whole[key[1:]]
+                values[(*slot, ...)] = whole[(*key[1:], ...)]
         return values
 
 
@@ -86,10 +87,14 @@ def load_sweep(folder: SweepFolder, eager: bool = False) -> xr.Dataset:
     }
     coordinates = _align(list(members.values()))
     described: dict[str, tuple[tuple[str, ...], dict[str, Any]]] = {}
+    absent: dict[str, np.ndarray] = {}
     for member in members.values():
         for name, entry in member.header.variables.items():
             if name not in described or entry.is_record:  # one run's time series makes them all so
-                described[name] = entry.dims, entry.attrs
+                is_text = entry.dtype.kind == "S"
+                dims = entry.dims[:-1] if is_text else entry.dims
+                described[name] = dims, {"long_name": entry.attrs["long_name"]}
+                absent[name] = np.array("", object) if is_text else np.array(np.nan)
     described = {
         n: d for n, d in described.items() if n not in DIMS and not n.startswith(layout.PLANNED)
     }
@@ -100,14 +105,16 @@ def load_sweep(folder: SweepFolder, eager: bool = False) -> xr.Dataset:
 
     arrays: dict[str, Any]
     if eager or 8 * sum(map(prod, shapes.values())) <= reader.EAGER_BYTES:
-        arrays = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+        arrays = {name: np.full(shape, absent[name]) for name, shape in shapes.items()}
         for index, member in members.items():
             raw = RawFile(member.path, member.header)
             for name, (dims, _) in described.items():
-                member.place(raw, name, dims, arrays[name][index])
+                member.place(raw, name, dims, arrays[name][index, ...])
     else:
         arrays = {
-            name: indexing.LazilyIndexedArray(_LazyRuns(members, name, dims, shapes[name]))
+            name: indexing.LazilyIndexedArray(
+                _LazyRuns(members, name, dims, shapes[name], absent[name])
+            )
             for name, (dims, _) in described.items()
         }
     data = {

@@ -1,7 +1,7 @@
 """What a trajectory holds. docs/trajectory.md describes the same for users."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -9,8 +9,9 @@ import numpy as np
 
 from evosim.market.model import Equilibrium
 from evosim.scenario.configuration import Run
-from evosim.scenario.model import Block, Scenario, dense
-from evosim.scenario.parameters import INITIAL, OUTPUT, PARAMETERS
+from evosim.scenario.block import Block
+from evosim.scenario.model import Scenario, dense
+from evosim.scenario.parameters import INITIAL, NAME, OUTPUT, PARAMETERS
 from evosim.version import __version__
 
 FORMAT_VERSION = 1
@@ -28,7 +29,14 @@ RESULTS = {
     "iterations": ((), int, "solver iterations"),
     "residual": ((), float, "unit-free optimality residual"),
     "nash_gap": ((), float, "gain from the best deviation found, 0 in a Nash equilibrium"),
+    "shared_price": (("cap",), float, "price of a shared cap"),
+    "shared_usage": (("cap",), float, "use of a shared cap by all firms"),
+    "producer_price": (OUTPUT, float, "market price less taxes"),
+    "tax_revenue": (OUTPUT, float, "taxes paid"),
+    "leader_residual": ((), float, "unit-free marginal profit that the leader has left"),
 }
+_TAXES = ("tax.per_unit", "tax.rate")
+ONLY_WITH = {"producer_price": _TAXES, "tax_revenue": _TAXES, "leader_residual": ("leader",)}
 assert tuple(RESULTS) == Equilibrium._fields
 
 
@@ -38,6 +46,7 @@ class Variable(NamedTuple):
     dims: tuple[str, ...]
     data: np.ndarray
     long_name: str
+    texts: Iterable[str] = ()  # every name that a variable of names may hold
 
 
 def variables(scenario: Scenario) -> dict[str, Variable]:
@@ -46,29 +55,44 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
     def record(dims: tuple[str, ...], dtype: Any, long_name: str) -> Variable:
         return Variable(("time", *dims), np.empty((0, *scenario.shape(dims)), dtype), long_name)
 
-    found = {"time": Variable(("time",), scenario.time.coordinate(0, 0), "period")}
+    time = scenario.time
+    found = {"time": Variable(("time",), time.coordinate(0, 0), "period", time.labels)}
     for dim, axis in scenario.axes.items():
         if dim != "time":
-            found[dim] = Variable((dim,), np.array(axis.labels, object), dim)
-    found |= {name: record(*description) for name, description in RESULTS.items()}
+            found[dim] = Variable((dim,), np.array(axis.labels, object), dim, axis.labels)
+    for name, description in RESULTS.items():
+        if name not in ONLY_WITH or any(key in scenario.inputs for key in ONLY_WITH[name]):
+            found[name] = record(*description)
     initial = np.array(np.nan) if scenario.initial is None else scenario.initial
     found["initial"] = Variable(OUTPUT, dense(initial, scenario.shape(OUTPUT)), INITIAL.long_name)
     for key, values in scenario.inputs.items():
         parameter = PARAMETERS[key]
         name, dims, long_name = parameter.variable, parameter.dims, parameter.long_name
+        texts = scenario.vocabulary(key) if parameter.range is NAME else ()
         if key in scenario.constant:
-            found[name] = Variable(dims, scenario.constant[key][0], long_name)
+            data = _spelt(scenario, key, scenario.constant[key])[0, ...]
+            found[name] = Variable(dims, data, long_name, texts)
             continue
-        found[name] = record(dims, float, long_name)
+        values = _spelt(scenario, key, values)
+        found[name] = record(dims, values.dtype, long_name)._replace(texts=texts)
         kept = [d for d, n in zip((f"{PLANNED}time", *dims), values.shape, strict=True) if n != 1]
-        found[PLANNED + name] = Variable(tuple(kept), values.squeeze(), f"{long_name}, unshifted")
+        found[PLANNED + name] = Variable(
+            tuple(kept), values.squeeze(), f"{long_name}, unshifted", texts
+        )
     empty = {dim for dim, axis in scenario.axes.items() if not len(axis)}
     return {name: variable for name, variable in found.items() if empty.isdisjoint(variable.dims)}
 
 
+def _spelt(scenario: Scenario, key: str, values: np.ndarray) -> np.ndarray:
+    return scenario.vocabulary(key)[values.astype(int)] if PARAMETERS[key].range is NAME else values
+
+
 def block_values(scenario: Scenario, block: Block) -> dict[str, np.ndarray]:
     """The parts of a block's records that are known before it is solved."""
-    inputs = {PARAMETERS[key].variable: block.values[key] for key in scenario.varying}
+    inputs = {
+        PARAMETERS[key].variable: _spelt(scenario, key, block.values[key])
+        for key in scenario.varying
+    }
     return {"time": scenario.time.coordinate(block.first, block.last), **inputs}
 
 
@@ -82,6 +106,8 @@ def attributes(run: Run) -> dict[str, Any]:
         "initial": "equilibrium" if scenario.initial is None else "given",
         "shifts": [asdict(shift) for shift in scenario.shifts],
     }
+    if scenario.other_owners:
+        plan["owners"] = scenario.other_owners
     return {
         "title": scenario.name,
         "evosim_format": FORMAT_VERSION,
@@ -100,7 +126,7 @@ def to_dataset(found: Mapping[str, Variable], attrs: Mapping[str, Any]) -> Any:
 
     # Handing xarray finished indexes halves the cost of a small run's Dataset.
     indexes, coordinates, data = {}, {}, {}
-    for name, (dims, values, long_name) in found.items():
+    for name, (dims, values, long_name, _) in found.items():
         if dims == (name,):
             labels = pd.Index(values, values.dtype, copy=False, name=name)
             indexes[name] = xr.indexes.PandasIndex(labels, name, values.dtype, fastpath=True)

@@ -38,14 +38,20 @@ class RawFile:
             return records[name]
         return np.ndarray(entry.shape, entry.dtype, data, entry.begin)
 
+    def values(self, name: str) -> np.ndarray:
+        """Like `stored`, with arrays of characters read as names."""
+        values = self.stored(name)
+        if values.dtype.kind != "S":
+            return values
+        texts = np.ascontiguousarray(values).view(f"S{values.shape[-1]}").ravel().tolist()
+        return np.array([text.decode() for text in texts], object).reshape(values.shape[:-1])
+
     def labels(self, dim: str) -> np.ndarray:
         """A coordinate as names, whole numbers or dates; empty if the file lacks it."""
         if dim not in self.header.variables:
             return np.empty(0, object)
-        values = self.stored(dim)
-        if values.dtype.kind == "S":
-            texts = np.ascontiguousarray(values).view(f"S{values.shape[1]}")[:, 0].tolist()
-            return np.array([text.decode() for text in texts], object)
+        if (values := self.values(dim)).dtype == object:
+            return values
         whole = values.astype(np.int64)
         return (
             whole.astype("datetime64[s]") if "units" in self.header.variables[dim].attrs else whole

@@ -11,7 +11,7 @@ from evosim.market.options import SolverOptions
 from evosim.scenario.axes import Axis, counted_timeline, listed_timeline
 from evosim.scenario.configuration import Run
 from evosim.scenario.model import Scenario
-from evosim.scenario.parameters import NAMED_DIMS, PARAMETERS, Parameter
+from evosim.scenario.parameters import NAMED_DIMS, PARAMETERS, UNNAMED, Parameter
 from evosim.scenario.shifts import Shift
 from evosim.trajectory import files, layout
 from evosim.trajectory.raw import RawFile
@@ -46,22 +46,28 @@ def _run(raw: RawFile) -> Run:
     span = plan["time"]
     time = counted_timeline(*span.values()) if isinstance(span, dict) else listed_timeline(span)
     axes = {"time": time} | {dim: Axis(dim, tuple(raw.labels(dim))) for dim in NAMED_DIMS}
-    inputs = {key: _input(raw, parameter, axes) for key, parameter in PARAMETERS.items()}
     initial = raw.stored("initial").astype(float) if plan["initial"] == "given" else None
     shifts = tuple(Shift(**fields) for fields in plan["shifts"])
-    scenario = Scenario(attrs["title"], time, axes, inputs, initial, shifts, plan["seed"])
+    inputs, owners = dict[str, Array](), tuple(plan.get("owners", ()))
+    scenario = Scenario(attrs["title"], time, axes, inputs, initial, shifts, plan["seed"], owners)
+    for key, parameter in PARAMETERS.items():
+        if not parameter.optional or parameter.variable in raw.header.variables:
+            inputs[key] = _input(raw, parameter, scenario)
     options = SolverOptions(**json.loads(attrs["configuration"])["solver"])
     return Run(scenario, options, attrs["configuration"])
 
 
-def _input(raw: RawFile, parameter: Parameter, axes: dict[str, Axis]) -> Array:
+def _input(raw: RawFile, parameter: Parameter, scenario: Scenario) -> Array:
     variables, planned = raw.header.variables, layout.PLANNED + parameter.variable
     name = planned if planned in variables else parameter.variable
     if name not in variables:  # it runs along an empty dimension
-        return np.empty((1, *(len(axes[dim]) for dim in parameter.dims)))
+        return np.empty((1, *scenario.shape(parameter.dims)))
     sizes = dict(zip(variables[name].dims, variables[name].shape, strict=True))
     shape = [sizes.get(dim, 1) for dim in (f"{layout.PLANNED}time", *parameter.dims)]
-    return raw.stored(name).astype(float).reshape(shape)
+    if (values := raw.values(name)).dtype == object:
+        numbers = {text: k for k, text in enumerate(scenario.vocabulary(parameter.key))}
+        values = np.array([numbers[text] if text else UNNAMED for text in values.flat])
+    return values.astype(float).reshape(shape)
 
 
 def _last(raw: RawFile, scenario: Scenario) -> Equilibrium:

@@ -11,9 +11,9 @@ import numpy as np
 
 from evosim.errors import EvosimError
 from evosim.market.model import Equilibrium
+from evosim.scenario.block import Block
 from evosim.scenario.configuration import Run
 from evosim.scenario.limits import Limit
-from evosim.scenario.model import Block
 from evosim.trajectory import layout
 from evosim.vi.problem import Array
 
@@ -55,7 +55,7 @@ class Store(ABC):
         self._first, columns = block.first, self._columns(block)
         for name, values in layout.block_values(self.run.scenario, block).items():
             if name in columns:
-                columns[name][...] = self._encoded(values)
+                columns[name][...] = self._encoded(name, values)
         self._results = [
             (k, columns[name]) for k, name in enumerate(layout.RESULTS) if name in columns
         ]
@@ -79,7 +79,7 @@ class Store(ABC):
         else:
             self._finish("interrupted", "")
 
-    def _encoded(self, values: np.ndarray) -> np.ndarray:
+    def _encoded(self, name: str, values: np.ndarray) -> np.ndarray:
         return values
 
     @abstractmethod

@@ -10,8 +10,8 @@ import numpy as np
 
 from evosim.errors import TrajectoryError
 from evosim.market.model import Equilibrium
+from evosim.scenario.block import Block
 from evosim.scenario.configuration import Run
-from evosim.scenario.model import Block
 from evosim.trajectory import files, layout, netcdf
 from evosim.trajectory.reader import load_file
 from evosim.trajectory.store import Store
@@ -38,8 +38,7 @@ class FileStore(Store):
         attrs |= {"status": "running".ljust(12, "\0"), "cause": "\0" * CAUSE_BYTES}
         header, fixed = netcdf.Header(attrs, {}), []
         for name, variable in layout.variables(run.scenario).items():
-            labels = run.scenario.time.labels if name == "time" else variable.data
-            entry = header.variables[name] = _entry(name, variable, labels)
+            entry = header.variables[name] = _entry(name, variable)
             if not entry.is_record:
                 fixed.append((entry, variable.data))
         encoded = netcdf.encode(header)
@@ -62,10 +61,8 @@ class FileStore(Store):
         self.buffer = np.zeros(block.last - block.first, self.record)
         return {name: self.buffer[name] for name in self.record.names or ()}
 
-    def _encoded(self, values: np.ndarray) -> np.ndarray:
-        return (
-            values if values.dtype.kind == "f" else _stored(values, self.header.variables["time"])
-        )
+    def _encoded(self, name: str, values: np.ndarray) -> np.ndarray:
+        return values if values.dtype.kind == "f" else _stored(values, self.header.variables[name])
 
     def append(self, equilibrium: Equilibrium) -> None:
         super().append(equilibrium)
@@ -106,12 +103,12 @@ class FileStore(Store):
                 self.mark(status, cause)
 
 
-def _entry(name: str, variable: layout.Variable, labels: Any) -> netcdf.Entry:
+def _entry(name: str, variable: layout.Variable) -> netcdf.Entry:
     """Classic NetCDF has no strings, dates or 64-bit integers, so each gets a stand-in."""
     dims, shape, attrs = variable.dims, variable.data.shape, {"long_name": variable.long_name}
     kind = variable.data.dtype.kind
     if kind == "O":
-        width = max(len(label.encode()) for label in labels)
+        width = max(len(label.encode()) for label in variable.texts)
         attrs["_Encoding"] = "utf-8"
         return netcdf.Entry((*dims, f"{name}_bytes"), (*shape, width), np.dtype("S1"), attrs)
     if kind == "M":
@@ -121,6 +118,6 @@ def _entry(name: str, variable: layout.Variable, labels: Any) -> netcdf.Entry:
 
 def _stored(values: np.ndarray, entry: netcdf.Entry) -> np.ndarray:
     if values.dtype.kind == "O":
-        encoded = np.array([label.encode() for label in values], f"S{entry.shape[-1]}")
-        return encoded.view("S1").reshape(len(values), -1)
+        encoded = np.array([label.encode() for label in values.flat], f"S{entry.shape[-1]}")
+        return encoded.view("S1").reshape(*values.shape, entry.shape[-1])
     return (values.astype(np.int64) if values.dtype.kind == "M" else values).astype(entry.dtype)

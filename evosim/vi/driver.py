@@ -5,14 +5,18 @@ from collections.abc import Callable
 
 from evosim.vi import newton, splitting
 from evosim.vi.options import Options
-from evosim.vi.problem import Array, Problem, Step
+from evosim.vi.problem import Array, NewtonProblem, Problem, Step
 from evosim.vi.result import Result, Status
 
 Callback = Callable[[Array], bool | None]
 
 
 def iterate(
-    problem: Problem, step: Step, start: Array, options: Options, callback: Callback | None = None
+    problem: NewtonProblem,
+    step: Step,
+    start: Array,
+    options: Options,
+    callback: Callback | None = None,
 ) -> Result:
     """Step from `start` until the problem certifies an answer, or something ends the search."""
     at = problem.approximate(start)

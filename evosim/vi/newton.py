@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from evosim.vi.problem import Approximation, Problem, Step
+from evosim.vi.problem import Approximation, NewtonProblem, Step
 
 DECREASE = 0.1  # the paper's μ and ν
 
@@ -12,7 +12,7 @@ DECREASE = 0.1  # the paper's μ and ν
 class Local:
     """Full steps: superlinear near a solution, unprotected elsewhere."""
 
-    problem: Problem
+    problem: NewtonProblem
 
     def __call__(self, at: Approximation) -> Approximation | None:
         target = self.problem.newton_point(at)
@@ -23,7 +23,7 @@ class Local:
 class LineSearch:
     """The non-monotone heuristic: the merit may rise, by a margin that shrinks like 1/k."""
 
-    problem: Problem
+    problem: NewtonProblem
     steps: int = 0
 
     def __call__(self, at: Approximation) -> Approximation | None:
@@ -37,7 +37,7 @@ class LineSearch:
 class Hybrid:
     """A Newton step when it beats the last accepted one, and otherwise the fallback's step."""
 
-    problem: Problem
+    problem: NewtonProblem
     fallback: Step
     demanding: bool = False  # for a fallback worth more than a short or backward Newton step
     record: float = math.inf  # the paper's r_N
@@ -56,7 +56,7 @@ class Hybrid:
 
 
 def _backtrack(
-    problem: Problem, at: Approximation, allowed: float, scale: float, shortest: float
+    problem: NewtonProblem, at: Approximation, allowed: float, scale: float, shortest: float
 ) -> Approximation | None:
     """Halve the Newton step until its merit is at most `allowed` - DECREASE·length·`scale`."""
     target = problem.newton_point(at)

@@ -29,14 +29,8 @@ class Approximation:
 Step = Callable[[Approximation], Approximation | None]  # None: no progress is possible
 
 
-class Problem(Protocol):
+class NewtonProblem(Protocol):
     """An inequality, with the linear algebra that suits it."""
-
-    def f(self, x: Array) -> Array:
-        """Evaluate f, which is not finite outside its domain."""
-
-    def prox(self, x: Array, force: Array, metric: Array) -> Array:
-        """Return the y that minimises ½(y - x)·G(y - x) + force·y + q(y)."""
 
     def approximate(self, x: Array) -> Approximation:
         """Choose a metric at x and take the approximation step."""
@@ -50,8 +44,18 @@ class Problem(Protocol):
     def adopt(self, trial: Approximation) -> Approximation:
         """Make a trial the next iterate, renewing its metric if that was borrowed."""
 
-    def solve_shifted(self, x: Array, metric: Array, right: Array) -> Array | None:
-        """Solve (G + ∇f(x))z = right, or return None if that system is singular."""
-
     def certify(self, at: Approximation, tolerance: float) -> tuple[Array, float]:
         """Return the answer that `at` stands for, and the residual to judge it by."""
+
+
+class Problem(NewtonProblem, Protocol):
+    """One that the splitting steps can work on too."""
+
+    def f(self, x: Array) -> Array:
+        """Evaluate f, which is not finite outside its domain."""
+
+    def prox(self, x: Array, force: Array, metric: Array) -> Array:
+        """Return the y that minimises ½(y - x)·G(y - x) + force·y + q(y)."""
+
+    def solve_shifted(self, x: Array, metric: Array, right: Array) -> Array | None:
+        """Solve (G + ∇f(x))z = right, or return None if that system is singular."""

@@ -1,6 +1,6 @@
 """Which column is which dimension, in long and wide tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -56,9 +56,13 @@ def factorised(texts: Sequence[str]) -> tuple[list[str], NDArray[np.intp]]:
 
 
 def read_cells(
-    sheet: Sheet, spec: TableSpec, axes: Mapping[str, Axis], timed: bool
+    sheet: Sheet,
+    spec: TableSpec,
+    axes: Mapping[str, Axis],
+    timed: bool,
+    from_text: Callable[[str], float] | None,
 ) -> tuple[Cells, str]:
-    """Return the cells, and how the table was understood."""
+    """Return the cells, and how the table was understood. `from_text` reads cells that hold names."""
     dims = dimension_columns(sheet, spec, timed)
     rest = [
         k
@@ -100,14 +104,22 @@ def read_cells(
             for k in np.flatnonzero(unknown[labels[dim][1]]):
                 texts[k] = ""
     others = (cell for row in sheet.rows for k, cell in enumerate(row) if k not in dims.values())
-    cells.values, mark = read_numbers(texts, place, spec.decimal, others, sheet.plain)
+    if from_text is None:
+        cells.values, mark = read_numbers(texts, place, spec.decimal, others, sheet.plain)
+        kind = f"decimal '{mark}'"
+    elif spec.gaps == "interpolate" or spec.missing is not None:
+        raise ScenarioError(
+            "names cannot be interpolated, and an empty cell is already the default. Use `gaps: hold` alone."
+        )
+    else:
+        cells.values, kind = np.array([from_text(text) for text in texts], float), "names"
     roles = [f"{dim} from '{sheet.header[k]}'" for dim, k in dims.items()]
     roles.append(
         f"{across} across {len(columns)} columns"
         if across
         else f"values from '{sheet.header[columns[0]]}'"
     )
-    facts = [sheet.description, f"{len(sheet.rows):,} rows", ", ".join(roles), f"decimal '{mark}'"]
+    facts = [sheet.description, f"{len(sheet.rows):,} rows", ", ".join(roles), kind]
     facts += [f"passed over rows {listing(sorted(sheet.notes))}"] * bool(sheet.notes)
     return cells, "; ".join(facts)
 
@@ -157,7 +169,7 @@ def _values(
     dims: Mapping[str, int],
     rest: list[int],
 ) -> tuple[str | None, list[int]]:
-    """Without `column`: the dimension that runs across the header, if any, and the value columns."""
+    """Without `column`: the dimension across the header, if any, and the value columns."""
     candidates = [spec.across] if spec.across else [dim for dim in DIMS if dim not in dims]
     matches = {
         dim: [k for k in rest if is_label(sheet.header[k], axes[dim], dim)] for dim in candidates

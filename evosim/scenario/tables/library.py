@@ -72,7 +72,9 @@ class Tables:
 
     def cells(self, spec: TableSpec, parameter: Parameter, axes: Mapping[str, Axis]) -> Cells:
         timed = parameter.key != INITIAL.key
-        cells, story = layout.read_cells(self._sheet(spec, axes), spec, axes, timed)
+        cells, story = layout.read_cells(
+            self._sheet(spec, axes), spec, axes, timed, parameter.from_text
+        )
         self.understood[f"{spec.table}: {story}"] = None
         fill = parameter.default if spec.missing == "default" else spec.missing
         if spec.missing is not None and fill is None:

@@ -1,0 +1,96 @@
+"""Market structures that have no meaning, or none that the solver could vouch for.
+
+Each check takes periods as `feasibility.empty_sets` does, and yields (period, cause).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from evosim.errors import listing, suggestion
+from evosim.market.model import Market, Names
+from evosim.market.structure import NO_LEADER, Structure
+
+MOST_LEADING_OUTPUTS = 200  # the leader's search is cubic in them
+
+
+def distinct(structures: Structure) -> Iterator[tuple[int, Structure]]:
+    """The first period, and each whose structure differs from the one before."""
+    changes = [
+        (values[1:] != values[:-1]).any(axis=tuple(range(1, values.ndim)))
+        for values in structures._replace(
+            tax_per_unit=structures.tax_per_unit[:1],
+            shared_use=structures.shared_use[:1],
+            shared_limit=np.isfinite(structures.shared_limit),
+        )
+        if len(values) > 1
+    ]
+    for k in [0, *(1 + np.flatnonzero(np.any(changes, axis=0))).tolist()]:
+        yield k, Structure._make(values[min(k, len(values) - 1)] for values in structures)
+
+
+def divided_owners(
+    _: Market, structures: Structure | None, names: Names
+) -> Iterator[tuple[int, str]]:
+    if structures is None or (structures.owner == np.arange(len(names.firm))).all():
+        return
+    for k, now in distinct(structures):
+        _, firsts, group = np.unique(now.owner, return_index=True, return_inverse=True)
+        first = firsts[group]
+        for key, differs, reason in (
+            ("conduct", now.conduct != now.conduct[first], "an owner has one view of the market"),
+            (
+                "tax.rate",
+                (now.tax_rate != now.tax_rate[first]).any(axis=1) & (now.conduct > 0),
+                "their joint profit would not be concave",
+            ),
+        ):
+            if differs.any():
+                i = int(differs.argmax())
+                yield (
+                    k,
+                    (
+                        f"{names.firm[first[i]]} and {names.firm[i]} have one owner but differ in "
+                        f"{key}: {reason}. Give them the same {key} while they share an owner."
+                    ),
+                )
+
+
+def unfit_leaders(
+    _: Market, structures: Structure | None, names: Names
+) -> Iterator[tuple[int, str]]:
+    if structures is None or (structures.leader == NO_LEADER).all():
+        return
+    for k, now in distinct(structures):
+        if now.leader == NO_LEADER:
+            continue
+        owners, leading = (*names.firm, *names.other_owners), now.leading()
+        name, caps = owners[int(now.leader)], np.flatnonzero(np.isfinite(now.shared_limit))
+        if not leading.any():
+            known = [*names.firm[:2000], *(owners[int(o)] for o in np.unique(now.owner)[-2000:])]
+            yield k, f"the leader '{name}' is no firm and owns none: {suggestion(name, known)}"
+        if (now.conduct[leading] != 1).any():
+            yield (
+                k,
+                (
+                    f"the leader {name} has a conduct below 1: a leader knows how its output moves the "
+                    "price. Give `conduct` to the followers alone."
+                ),
+            )
+        if caps.size:
+            yield (
+                k,
+                (
+                    f"`leader` cannot be combined with `shared` ({listing(names.cap[c] for c in caps)}): "
+                    "moving first, it could take the cap without paying its price. Use tax.per_unit, "
+                    "or a constraint for each firm."
+                ),
+            )
+        if (count := leading.sum() * len(names.commodity)) > MOST_LEADING_OUTPUTS:
+            yield (
+                k,
+                (
+                    f"the leader {name} has too many outputs: {count:,} firms × commodities is past "
+                    f"the limit of {MOST_LEADING_OUTPUTS}. Use fewer."
+                ),
+            )

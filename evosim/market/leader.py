@@ -1,0 +1,157 @@
+"""The search for a Stackelberg leader's best output. Its profit is neither smooth nor concave.
+
+It climbs from several starts, scans each commodity's whole range for a higher hill, and ends on a
+point that `summit` has shown to be stationary.
+"""
+
+import warnings
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from evosim.errors import EquilibriumError
+from evosim.market import economics, summit
+from evosim.market.followers import Followers, Outcome
+from evosim.market.model import Equilibrium
+from evosim.vi.problem import Array
+
+CONDUCTS = (1.0, 0.3)  # a leader acts much like a Cournot firm that fears its own effect less
+SCAN_POINTS = 17
+SCAN_HALVINGS = 7
+BETTER = 1e-9  # a gain worth another round, relative to the market's revenue
+
+
+def lead(followers: Followers) -> Equilibrium:
+    starts = list(_starts(followers))
+    if not starts:
+        raise EquilibriumError(f"at no output of the leader's that was tried: {followers.failure}")
+    followers.measure_by(starts[0].answer)  # type: ignore[arg-type]
+    best = max((_climb(followers, start) for start in starts), key=_profit)
+    margin = BETTER * followers.unit @ followers.yardstick
+    for _ in range(5):
+        before = best.profit
+        for j in range(best.y.shape[1]):
+            hills = [_climb(followers, hill) for hill in _hills(followers, best, j)]
+            best = max([best, *hills], key=_profit)
+        if best.y.size == 1 or best.profit <= before + margin:
+            break
+    return summit.confirm(followers, best)
+
+
+def _profit(outcome: Outcome) -> float:
+    return outcome.profit
+
+
+def _starts(followers: Followers) -> Iterator[Outcome]:
+    """What the leader would make without its lead, and what it made last."""
+    industry, market, outputs = followers.industry, followers.own.market, []
+    for value in CONDUCTS:
+        conduct = industry.structure.conduct.copy()
+        conduct[followers.firms] = value
+        if answer := followers.settle(industry.with_structure(conduct=conduct)):
+            outputs.append(answer.production[followers.firms])
+    outputs.append(followers.nearest(market.previous))
+    if len(outputs) == 1:
+        outputs.append(followers.nearest(0 * market.previous + market.quantity / 2))
+    for y in {y.tobytes(): y for y in outputs}.values():
+        if (outcome := followers(y)).answer:
+            yield outcome
+
+
+def _climb(followers: Followers, start: Outcome) -> Outcome:
+    """Go uphill by SLSQP, with each change split into a rise and a cut so that it is smooth."""
+    from scipy.linalg import block_diag
+    from scipy.optimize import Bounds, LinearConstraint, minimize
+
+    market, money = followers.own.market, followers.unit @ followers.yardstick
+    unit = np.broadcast_to(followers.unit, start.y.shape).ravel()
+    kink = np.clip(market.previous, market.floor, market.capacity).ravel()
+    rates = np.concatenate([market.per_increase, market.per_decrease]).ravel() * np.tile(unit, 2)
+    use, limit = block_diag(*market.use), market.limit.ravel()
+    use, limit = use[np.isfinite(limit)], limit[np.isfinite(limit)]
+    sizes = np.abs(use) @ unit + np.finfo(float).tiny
+    rows, best, followers.latest = use * unit / sizes[:, None], start, start.answer
+
+    def loss(z: Array) -> tuple[float, Array]:
+        nonlocal best
+        change = np.subtract(*np.split(z, 2))
+        at = followers(summit.tidy(followers, (kink + change * unit).reshape(start.y.shape)))
+        best = max(best, at, key=_profit)
+        both_ways = np.tile(np.minimum(*np.split(z, 2)), 2) @ rates
+        slope = at.gradient.ravel() * unit
+        value = min((start.profit - at.profit + both_ways) / money, 1e3)
+        return value, (rates - np.concatenate([slope, -slope])) / money
+
+    def split(y: Array) -> Array:
+        change = (y.ravel() - kink) / unit
+        return np.maximum(np.concatenate([change, -change]), 0)
+
+    within = LinearConstraint(np.hstack([rows, -rows]), ub=(limit - use @ kink) / sizes)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        minimize(
+            loss,
+            split(start.y),
+            jac=True,
+            method="SLSQP",
+            bounds=Bounds(0, np.maximum(split(market.capacity), split(market.floor))),
+            constraints=[within] if limit.size else [],
+            options={"ftol": 1e-13, "maxiter": 50 + 10 * kink.size},
+        )
+    return best
+
+
+def _hills(followers: Followers, best: Outcome, j: int) -> list[Outcome]:
+    """The other peaks that a scan of commodity j finds, the highest first."""
+    market, unit, now = followers.own.market, followers.unit[j], best.y[:, j]
+    ends = [_far_end(followers, best.y, j, way) for way in (-1, 1)]
+    totals = np.array([ends[0].sum(), now.sum(), ends[1].sum()])
+    weight = np.where(np.arange(best.y.shape[1]) == j, 1e4, 1.0)  # the others give way
+
+    def at(total: float) -> Outcome:
+        y = best.y.copy()
+        y[:, j] = [
+            np.interp(total, totals, path) for path in zip(ends[0], now, ends[1], strict=True)
+        ]
+        return followers(followers.nearest(y, weight))
+
+    grid = [*np.linspace(totals[0], totals[2], SCAN_POINTS), market.previous[:, j].sum()]
+    line, followers.latest = {totals[1]: best}, best.answer
+    line |= {t: at(t) for t in np.unique(np.clip(grid, totals[0], totals[2])) if t != totals[1]}
+    for _ in range(SCAN_HALVINGS):
+        top = max(map(_profit, line.values())) + BETTER * unit * followers.yardstick[j]
+        for low, high in pairwise(sorted(line)):
+            if _most_between(followers, line[low], line[high]) > top:
+                followers.latest = line[low].answer or line[high].answer
+                line[(low + high) / 2] = at((low + high) / 2)
+    points = [line[total] for total in sorted(line)]
+    profits = np.array([-np.inf, *map(_profit, points), -np.inf])
+    peaks = np.flatnonzero((profits[1:-1] > profits[:-2]) & (profits[1:-1] >= profits[2:]))
+    others = [
+        points[k] for k in peaks if np.any(np.abs(points[k].y - best.y) > 1e-9 * followers.unit)
+    ]
+    return sorted(others, key=_profit, reverse=True)[:3]
+
+
+def _most_between(followers: Followers, low: Outcome, high: Outcome) -> float:
+    """A generous guess at the highest profit between two points, from their values and slopes."""
+    if not (low.answer and high.answer):
+        return np.inf if low.answer or high.answer else -np.inf
+    first, last = (followers.slope(at, high.y - low.y, (low.y + high.y) / 2) for at in (low, high))
+    unexplained = abs(high.profit - low.profit - (first + last) / 2)
+    return max(low.profit + max(first, 0), high.profit + max(-last, 0)) + 2 * unexplained
+
+
+def _far_end(followers: Followers, y: Array, j: int, way: int) -> Array:
+    """Outputs of j past which the leader cannot gain: a bound, or where cost passes any price."""
+    own = followers.own.part(slice(None), slice(j, j + 1))
+    market, steps = own.market, followers.unit[j] * 2.0 ** np.arange(-8, 12, 0.5)
+    if way < 0:
+        return np.maximum(market.floor[:, 0], np.minimum(y[:, j], 0) - followers.unit[j])
+    outputs = np.minimum(np.maximum(y[:, [j]], 0) + steps[:, None, None], market.capacity)
+    price = own.demand(outputs)[0]  # as if nobody else made any
+    rate = np.where(outputs < market.previous, -market.per_decrease, market.per_increase)
+    beyond = economics.marginal_cost(market, outputs) + rate >= own.kept * price
+    beyond[-1] = True
+    return np.take_along_axis(outputs, beyond.argmax(axis=0)[None], 0).ravel()

@@ -1,0 +1,177 @@
+"""What a period has beyond the paper's market: linear demand, owners, taxes, caps and a leader."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evosim.market import economics
+from evosim.market.model import Equilibrium, Market
+from evosim.vi.problem import Array
+
+NO_LEADER = -1
+
+
+class Structure(NamedTuple):
+    """n firms, m commodities and k shared caps. Owners are numbered from the firms on."""
+
+    linear: NDArray[np.bool_]  # (m,) demand is the tangent at the market's reference point
+    conduct: Array  # (n,) θ
+    owner: Array  # (n,)
+    tax_per_unit: Array  # (n, m) for the accounts; `Market.per_unit` includes it
+    tax_rate: Array  # (n, m)
+    shared_use: Array  # (k, n, m) U
+    shared_limit: Array  # (k,)
+    leader: Any  # a firm's or an owner's number
+
+    @classmethod
+    def plain(cls, firms: int, commodities: int) -> "Structure":
+        untaxed, caps = np.zeros((firms, commodities)), np.empty((0, firms, commodities))
+        players = np.ones(firms), np.arange(float(firms))
+        linear = np.zeros(commodities, bool)
+        return cls(linear, *players, untaxed, untaxed, caps, np.empty(0), NO_LEADER)
+
+    def features(self) -> list[str]:
+        """The keys that take this period beyond the paper's market."""
+        used = {
+            "linear demand": self.linear.any(),
+            "conduct": (self.conduct != 1).any(),
+            "owner": np.bincount(self.owner.astype(np.intp)).max() > 1,
+            "tax.rate": self.tax_rate.any(),
+            "shared": np.isfinite(self.shared_limit).any(),
+            "leader": self.leader != NO_LEADER,
+        }
+        return [name for name, present in used.items() if present]
+
+    def leading(self) -> NDArray[np.bool_]:
+        """The firms that move first: all those of the leader's owner."""
+        named_firm = 0 <= self.leader < self.owner.size
+        return self.owner == (self.owner[int(self.leader)] if named_firm else self.leader)
+
+
+class Owners:
+    """Firms in groups. `order[starts[g]:][:sizes[g]]` is group g, and `group[i]` is firm i's."""
+
+    def __init__(self, numbers: NDArray[Any]) -> None:
+        _, self.group, self.sizes = np.unique(numbers, return_inverse=True, return_counts=True)
+        self.order = np.argsort(self.group, kind="stable")
+        self.starts = np.cumsum(self.sizes) - self.sizes
+        self.any_shared = len(self.sizes) < len(numbers)
+
+    def members(self, group: int) -> NDArray[np.intp]:
+        return self.order[self.starts[group] :][: self.sizes[group]]
+
+    def sums(self, values: Array) -> Array:
+        """Add up the first axis, by group."""
+        return np.add.reduceat(values[self.order], self.starts)
+
+    def totals(self, values: Array) -> Array:
+        """For each firm, its group's sum."""
+        return self.sums(values)[self.group] if self.any_shared else values
+
+
+@dataclass(frozen=True)
+class Industry:
+    """A market under a structure, and the formulas that change with it.
+
+    A firm keeps the share k of the price, and its owner's output is T. With σ = -π',
+
+        f = b + c'(x) - k·(π - θ·σ·T)
+    """
+
+    market: Market
+    structure: Structure
+    owners: Owners
+
+    @classmethod
+    def of(cls, market: Market, structure: Structure) -> "Industry":
+        # Price takers choose alike with or without a common owner, and are quicker to solve apart.
+        apart = -1 - np.arange(structure.owner.size)
+        return cls(market, structure, Owners(np.where(structure.conduct, structure.owner, apart)))
+
+    def with_market(self, **changes: Array) -> "Industry":
+        return replace(self, market=self.market._replace(**changes))
+
+    def with_structure(self, **changes: Any) -> "Industry":
+        return replace(self, structure=self.structure._replace(**changes))
+
+    def part(self, firms: NDArray[np.intp] | slice, j: slice = slice(None)) -> "Industry":
+        """Some firms and commodities, as if the rest were not there."""
+        market, structure = self.market, self.structure
+        fields = {
+            name: values[j]
+            if values.ndim == 1
+            else values[firms][..., slice(None) if name == "limit" else j]
+            for name, values in market._asdict().items()
+        }
+        players = structure.conduct[firms], structure.owner[firms]
+        taxes = structure.tax_per_unit[firms, j], structure.tax_rate[firms, j]
+        caps = structure.shared_use[:, firms, j], structure.shared_limit
+        own = Structure(structure.linear[j], *players, *taxes, *caps, NO_LEADER)
+        return Industry.of(Market(**fields), own)
+
+    @cached_property
+    def kept(self) -> Array:
+        return 1 - self.structure.tax_rate
+
+    @cached_property
+    def power(self) -> Array:
+        """k·θ"""
+        return self.kept * self.structure.conduct[:, None]
+
+    @cached_property
+    def joint(self) -> NDArray[np.bool_]:
+        """Whether each firm decides together with others."""
+        return self.owners.sizes[self.owners.group] > 1
+
+    @cached_property
+    def _line(self) -> tuple[Array, Array]:
+        market = self.market
+        drop = market.price / market.elasticity
+        return market.price + drop, drop / market.quantity
+
+    def demand(self, total: Array) -> tuple[Array, Array, Array]:
+        """Return π, -π' and π'' at these totals."""
+        linear = self.structure.linear
+        if not linear.any():
+            return economics.inverse_demand(self.market, total)
+        intercept, steady = self._line
+        price, slope, bend = economics.inverse_demand(self.market, total)
+        price = np.where(linear, intercept - steady * total, price)
+        return price, np.where(linear, steady, slope), np.where(linear, 0.0, bend)
+
+    def yardstick(self, price: Array) -> Array:
+        """What errors in marginal profit are measured by. On a line, the price may be 0."""
+        return np.where(self.structure.linear, self._line[0], price)
+
+    def marginal_revenue(self, x: Array, price: Array, slope: Array) -> Array:
+        return self.kept * price - self.power * slope * self.owners.totals(x)
+
+    def marginal_loss(self, x: Array, frozen_slope: Array | None = None) -> Array:
+        price, slope, _ = self.demand(x.sum(axis=0))
+        slope = slope if frozen_slope is None else frozen_slope
+        return economics.marginal_cost(self.market, x) - self.marginal_revenue(x, price, slope)
+
+    def coupling(self, x: Array) -> Array:
+        """∂f/∂t, with the owners' totals held."""
+        _, slope, bend = self.demand(x.sum(axis=0))
+        return self.kept * slope - self.power * bend * self.owners.totals(x)
+
+    def charge(self, shared_price: Array) -> Array:
+        """What the caps add to the cost of each output."""
+        return np.einsum("k,kim->im", shared_price, self.structure.shared_use)
+
+    def usage(self, x: Array) -> tuple[Array, Array]:
+        """How much of each cap is used, and the size of the terms in that sum."""
+        terms = self.structure.shared_use * x
+        return terms.sum(axis=(1, 2)), np.abs(terms).sum(axis=(1, 2))
+
+    def with_accounts(self, answer: Equilibrium) -> Equilibrium:
+        tax = self.structure.tax_rate * answer.price + self.structure.tax_per_unit
+        return answer._replace(
+            shared_usage=self.usage(answer.production)[0],
+            producer_price=answer.price - tax,
+            tax_revenue=tax * answer.production,
+        )

@@ -1,0 +1,145 @@
+"""The test that accepts a leader's output, and the last small steps that pass it.
+
+Where a follower starts or stops moving, the leader's profit has a ridge, and its best output often
+lies on one. No single gradient vanishes there. So the test asks whether some average of the
+gradients seen within `RADIUS` is balanced by the leader's own kinks, bounds and constraints. What
+is left over is the steepest way up.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evosim.errors import EquilibriumError
+from evosim.market.followers import Followers, Outcome
+from evosim.market.model import Equilibrium
+from evosim.vi.problem import Array
+
+RADIUS = 1e-7  # relative to the market's total
+TOLERANCE = 1e-6  # marginal profit over price; gradients are good to about 1e-8
+AIM = 1e-9
+TOUCHING = 1e-12
+
+
+class Balance(NamedTuple):
+    residual: float
+    ascent: Array  # (s, m) as marginal profit over price
+    shadow_price: Array
+    capacity_shadow_price: Array
+
+
+def tidy(followers: Followers, y: Array) -> Array:
+    """Make y feasible, and put it exactly on the kinks and bounds that it all but touches."""
+    market, y = followers.own.market, followers.nearest(y)
+    for mark in (
+        np.clip(market.previous, market.floor, market.capacity),
+        market.floor,
+        market.capacity,
+    ):
+        y = np.where(np.abs(y - mark) <= TOUCHING * followers.unit, mark, y)
+    return y
+
+
+def confirm(followers: Followers, best: Outcome) -> Equilibrium:
+    seen, followers.latest = [best], best.answer
+    for remaining in range(60 + 20 * best.y.size, -1, -1):
+        seen = [at for at in seen if np.all(np.abs(at.y - best.y) <= RADIUS * followers.unit)]
+        balance = _balance(followers, best.y, [at.gradient for at in seen if at.answer])
+        patient = remaining > 55 + 20 * best.y.size
+        if balance.residual <= (AIM if patient else TOLERANCE) or not remaining:
+            break
+        best = _step(followers, best, balance.ascent, seen)
+    if balance.residual > TOLERANCE:
+        cause = f" Close by, {followers.failure}" if not all(at.answer for at in seen) else ""
+        raise EquilibriumError(
+            f"the leader has no best output that could be found: a small move still adds "
+            f"{balance.residual:.2g} of the price for each unit. Give it a floor and a capacity, "
+            f"or raise demand.elasticity.{cause}"
+        )
+    answer = best.answer
+    assert answer is not None
+    prices = {}
+    for name in ("shadow_price", "capacity_shadow_price"):
+        prices[name] = getattr(answer, name).copy()
+        prices[name][followers.firms] = getattr(balance, name)
+    return answer._replace(
+        **prices, iterations=followers.iterations, leader_residual=balance.residual
+    )
+
+
+def _slack(followers: Followers, y: Array) -> tuple[Array, Array]:
+    """Each constraint's slack, and whether it binds."""
+    market = followers.own.market
+    slack = market.limit - np.einsum("ipm,im->ip", market.use, y)
+    return slack, slack <= 10 * TOUCHING * (np.abs(market.use) @ followers.unit)
+
+
+def _balance(followers: Followers, y: Array, gradients: list[Array]) -> Balance:
+    """Least squares over the gradients' weights, the multipliers and the outputs' subgradients."""
+    from scipy.linalg import block_diag
+    from scipy.optimize import lsq_linear
+
+    market, scale = followers.own.market, np.broadcast_to(followers.yardstick, y.shape).ravel()
+    up, down = market.per_increase, -market.per_decrease
+    raising = np.where(y >= market.previous, up, down)
+    least = np.where(y == market.floor, -np.inf, np.where(y <= market.previous, down, up)).ravel()
+    most = np.where(y == market.capacity, np.inf, raising).ravel()
+    pinned, binding = least < most, _slack(followers, y)[1]
+    margins = np.unique(
+        [(g.ravel() - np.where(pinned, 0, most)) / scale for g in gradients], axis=0
+    )
+    rows = block_diag(*market.use)[binding.ravel()] / scale
+    lengths = np.maximum(np.linalg.norm(rows, axis=1), np.finfo(float).tiny)
+    forces = np.vstack([margins, -rows / lengths[:, None], -np.eye(y.size)[pinned]]).T
+    is_weight = np.arange(forces.shape[1]) < len(margins)
+    signed = len(margins) + len(rows)
+    bounds = (
+        np.concatenate([np.zeros(signed), (least / scale)[pinned]]),
+        np.concatenate([np.full(signed, np.inf), (most / scale)[pinned]]),
+    )
+    # The last row makes the weights add up to 1.
+    target = np.append(np.zeros(y.size), 10.0)
+    found = lsq_linear(np.vstack([forces, 10 * is_weight]), target, bounds, "bvls", 1e-15).x
+    found[is_weight] /= found[is_weight].sum()
+    ascent = forces @ found
+    residual = float(np.abs(ascent).max())
+    inside = ((bounds[0] < found) & (found < bounds[1]))[signed:]
+    ascent[np.flatnonzero(pinned)[inside]] = 0.0
+    shadow_price, held = np.zeros(binding.shape), np.zeros(y.size)
+    shadow_price[binding] = np.maximum(found[len(margins) : signed], 0) / lengths
+    held[pinned] = found[signed:] * scale[pinned]
+    worth = np.where(y == market.capacity, np.maximum(held.reshape(y.shape) - raising, 0), 0.0)
+    return Balance(residual, ascent.reshape(y.shape), shadow_price, worth)
+
+
+def _step(followers: Followers, start: Outcome, ascent: Array, seen: list[Outcome]) -> Outcome:
+    """Follow `ascent` until profit stops rising, or to the leader's next kink, bound or limit."""
+    from scipy.optimize import brentq
+
+    market, y, move = followers.own.market, start.y, ascent / followers.yardstick
+    if not move.any():
+        return start
+    move = move / np.abs(move / followers.unit).max()
+    slack, binding = _slack(followers, y)
+    with np.errstate(all="ignore"):
+        marks = [(mark - y) / move for mark in (market.previous, market.floor, market.capacity)]
+        marks.append((slack / np.einsum("ipm,im->ip", market.use, move))[~binding])
+    longest = min(np.min(each[each > 0], initial=1.0) for each in marks)
+    tried, side = {0.0: start}, y + longest / 2 * move
+
+    def slope(length: float) -> float:
+        if length not in tried:
+            tried[length] = followers(tidy(followers, y + length * move))
+            seen.append(tried[length])
+        return followers.slope(tried[length], move, side) if tried[length].answer else -1.0
+
+    low, high = 0.0, min(RADIUS / 2, longest)
+    while slope(high) > 0 and high < longest:
+        low, high = high, min(8 * high, longest)
+    if slope(high) <= 0 < slope(low):
+        high = brentq(slope, low, high, xtol=1e-4 * RADIUS, disp=False)
+    elif slope(high) <= 0:
+        return start
+    noise = 1e-9 * followers.unit @ followers.yardstick
+    top = max(tried.values(), key=lambda at: at.profit)
+    return tried[high] if tried[high].profit >= top.profit - noise else top

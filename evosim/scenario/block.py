@@ -1,0 +1,88 @@
+"""Some consecutive periods' parameters, as the markets and structures that the solver takes."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from evosim.market.model import Market
+from evosim.market.structure import Structure
+from evosim.scenario.parameters import PARAMETERS
+from evosim.vi.problem import Array
+
+_MARKET_KEYS = {
+    "elasticity": "demand.elasticity",
+    "quantity": "demand.quantity",
+    "price": "demand.price",
+    "per_unit": "cost.per_unit",
+    "scale": "cost.scale",
+    "cost_elasticity": "cost.elasticity",
+    "floor": "floor",
+    "capacity": "capacity",
+    "use": "constraints.*.use",
+    "limit": "constraints.*.limit",
+}
+_STRUCTURE_KEYS = {
+    "linear": "demand.form",
+    "conduct": "conduct",
+    "owner": "owner",
+    "tax_per_unit": "tax.per_unit",
+    "tax_rate": "tax.rate",
+    "shared_use": "shared.*.use",
+    "shared_limit": "shared.*.limit",
+    "leader": "leader",
+}
+
+
+@dataclass(frozen=True)
+class Block:
+    """Periods first ≤ k < last. Values have full shape behind a time axis of that length or 1."""
+
+    first: int
+    last: int
+    values: Mapping[str, Array]
+
+    @cached_property
+    def periods(self) -> Market:
+        """All the block's markets at once, with 0 for the previous outputs."""
+        values = self.values
+        fields = {field: values[key] for field, key in _MARKET_KEYS.items()}
+        for field in ("per_increase", "per_decrease"):
+            fields[field] = values.get(f"cost.{field}", values[PARAMETERS[f"cost.{field}"].follows])
+        if "tax.per_unit" in values:
+            fields["per_unit"] = fields["per_unit"] + values["tax.per_unit"]
+        if "demand.intercept" in values:  # a line's midpoint has an elasticity of 1
+            price = values["demand.intercept"] / 2
+            middle = {"price": price, "quantity": price / values["demand.slope"], "elasticity": 1.0}
+            fields |= {k: np.where(np.isnan(price), fields[k], v) for k, v in middle.items()}
+        return Market(**fields, previous=np.zeros((1, *fields["floor"].shape[1:])))
+
+    @cached_property
+    def structures(self) -> Structure | None:
+        """Likewise, if the scenario has any market structure."""
+        fields: dict[str, Any] = {
+            f: self.values[k] for f, k in _STRUCTURE_KEYS.items() if k in self.values
+        }
+        if not fields:
+            return None
+        plain = Structure.plain(*self.values["floor"].shape[1:])._asdict()
+        fields = {field: np.asarray(value)[None] for field, value in plain.items()} | fields
+        return Structure(**fields | {"linear": fields["linear"] > 0})
+
+    def markets(self, start: int = 0) -> Iterator[tuple[int, Market, Structure | None]]:
+        """Yield each period from `start` on."""
+        span = range(max(start, self.first), self.last)
+        structures = self._each(self.structures, span) if self.structures else repeat(None)
+        return zip(span, self._each(self.periods, span), structures, strict=False)
+
+    def _each(self, periods: Any, span: range) -> Iterator[Any]:
+        """What does not vary is the same object throughout."""
+        fields = [values[0] for values in periods]
+        varying = [(slot, values) for slot, values in enumerate(periods) if len(values) > 1]
+        for period in span:
+            for slot, values in varying:
+                fields[slot] = values[period - self.first]
+            yield periods._make(fields)

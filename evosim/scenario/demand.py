@@ -1,0 +1,80 @@
+"""Which curve each commodity's demand follows, and which keys that leaves without a use."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from evosim.errors import listing
+from evosim.scenario.axes import Axis
+from evosim.scenario.parameters import FORMS, UNNAMED
+from evosim.scenario.problems import Problems
+from evosim.scenario.shifts import Shift
+from evosim.vi.problem import Array
+
+LINE_KEYS = ("demand.intercept", "demand.slope")
+POINT_KEYS = ("demand.elasticity", "demand.quantity", "demand.price")
+
+
+def by_line(inputs: Mapping[str, Array], count: int) -> np.ndarray:
+    """Whether each commodity has an intercept or a slope, in place of a reference point."""
+    given = [~np.isnan(inputs[key][0]) for key in LINE_KEYS if key in inputs]
+    return np.any([np.zeros(count, bool), *(np.broadcast_to(g, count) for g in given)], axis=0)
+
+
+def settle_forms(
+    inputs: dict[str, Array], written: Mapping[str, Any], axis: Axis, problems: Problems
+) -> None:
+    """Fill in `demand.form`, and put NaN for whatever a commodity's curve does not use."""
+    lines, form = by_line(inputs, len(axis)), inputs.get("demand.form", np.full((1, 1), UNNAMED))
+
+    def whose(faulty: np.ndarray) -> str:
+        return listing(axis.labels[j] for j in np.flatnonzero(faulty).tolist())
+
+    if len(form) > 1:
+        problems.add("demand.form", "it cannot change over time. Give one for each commodity.")
+    if (curved := lines & (form[0] == FORMS.index("isoelastic"))).any():
+        problems.add(
+            "demand.form",
+            f"{whose(curved)} has an intercept or a slope, which only linear demand takes. "
+            "Write `linear`, or remove them.",
+        )
+    inputs["demand.form"] = np.where(form[:1] == UNNAMED, lines, form[:1]).astype(float)
+    for key in LINE_KEYS:
+        if (
+            lacking := lines & ~by_line({key: inputs[key]} if key in inputs else {}, len(axis))
+        ).any():
+            if key in inputs or key.removeprefix("demand.") not in written:
+                problems.add(
+                    key, f"missing for {whose(lacking)}. A line needs both intercept and slope."
+                )
+            inputs[key] = np.ones((1, 1))
+    for key in (key for key in POINT_KEYS if key in inputs and lines.any()):
+        inputs[key] = np.where(lines, np.nan, inputs[key])
+        if lines.all() and key.removeprefix("demand.") in written:
+            problems.add(
+                key,
+                "it has no effect, since every commodity has an intercept and a slope. Remove "
+                f"those or this; as an override, '~scenario.{key}'.",
+            )
+
+
+def narrowed(shifts: tuple[Shift, ...], lines: np.ndarray, problems: Problems) -> Iterator[Shift]:
+    """Keep each shift in demand to the commodities whose curves have its target."""
+    for shift in shifts:
+        if shift.target not in (*LINE_KEYS, *POINT_KEYS):
+            yield shift
+            continue
+        fits, (chosen,) = lines == (shift.target in LINE_KEYS), shift.where
+        if fits.all() if chosen is None else fits[list(chosen)].all():
+            yield shift
+        elif chosen is None and fits.any():
+            yield replace(shift, where=(tuple(np.flatnonzero(fits).tolist()),))
+        else:
+            others = POINT_KEYS if shift.target in LINE_KEYS else LINE_KEYS
+            problems.add(
+                f"shifts.{shift.name}.target",
+                f"{shift.target} matches nothing for a commodity that is given by "
+                f"{listing(others)}. Shift one of those.",
+            )

@@ -1,0 +1,73 @@
+"""Parameters whose values are names: owners, the leader and the form of demand.
+
+They are read as numbers that stand for the names, so that tables and shifts serve them too.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from evosim.errors import ScenarioError
+from evosim.scenario import labelled, scalars
+from evosim.scenario.axes import Axis
+from evosim.scenario.parameters import FORMS, UNNAMED, Parameter
+from evosim.scenario.tables.spec import is_table
+
+_WORD_FOR_UNNAMED = {"owner": "independent", "leader": "none"}
+
+
+@dataclass
+class Vocabulary:
+    """Owners are numbered from the firms on, so that a firm can own itself or others."""
+
+    firms: Axis
+    holdings: dict[str, tuple[int, str]] = field(default_factory=dict)
+
+    @property
+    def other_owners(self) -> tuple[str, ...]:
+        return tuple(name for _, name in self.holdings.values())
+
+    def number(self, parameter: Parameter, value: Any) -> float:
+        if parameter.key == "demand.form":
+            return FORMS.index(scalars.choice(value, FORMS))
+        if value is None or value == "" or value != value:  # an empty cell
+            return UNNAMED
+        name = scalars.name(value)
+        if (firm := self.firms.find(name)) is not None:
+            return firm
+        if (loose := scalars.folded(name)) == _WORD_FOR_UNNAMED[parameter.key]:
+            return UNNAMED
+        return self.holdings.setdefault(loose, (len(self.firms) + len(self.holdings), name))[0]
+
+    def numbered(self, parameter: Parameter, value: Any) -> Any:
+        """The value as written, with a number for each name. Tables are left for their reader."""
+        if value is None:
+            return None
+        if is_table(value):
+            chosen = value.get("column") or value.get("across")
+            return value if chosen else {**value, "column": parameter.key.split(".")[-1]}
+        if isinstance(value, Mapping):
+            if not parameter.dims:
+                raise ScenarioError("give one name.")
+            return {key: self.numbered(parameter, entry) for key, entry in value.items()}
+        if hasattr(value, "iloc"):
+            keys = [c for c in getattr(value, "columns", ()) if c in labelled.DIMS]
+            value = value.set_index(keys) if keys else value
+            return value.astype(object).map(lambda name: float(self.number(parameter, name)))
+        if hasattr(value, "coords"):
+            return value.copy(data=self.numbered(parameter, value.values))
+        if isinstance(value, np.ndarray):
+            numbers = [self.number(parameter, name) for name in value.ravel().tolist()]
+            return np.array(numbers, float).reshape(value.shape)
+        if isinstance(value, list | tuple):
+            if not parameter.dims:
+                raise ScenarioError(
+                    "give one name. To have several firms lead, give them an owner."
+                )
+            return [self.numbered(parameter, "" if entry is None else entry) for entry in value]
+        return self.number(parameter, value)
+
+    def reading(self, parameter: Parameter) -> Parameter:
+        return replace(parameter, from_text=lambda name: self.number(parameter, name))
