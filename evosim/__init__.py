@@ -5,6 +5,7 @@ from importlib import import_module
 from wrapt import register_post_import_hook
 
 from evosim import vi
+from evosim.calibration.api import calibrate
 from evosim.errors import EquilibriumError, EvosimError, ScenarioError, TrajectoryError
 from evosim.simulation import simulate
 from evosim.sweep.api import sweep  # the function takes its package's name from here on
@@ -25,6 +26,7 @@ __all__ = [
     "ScenarioError",
     "TrajectoryError",
     "__version__",
+    "calibrate",
     "load",
     "resume",
     "simulate",

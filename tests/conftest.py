@@ -10,6 +10,7 @@ def pytest_configure(config):
     """Compile once, before pytest-xdist starts workers that would each do it."""
     if "PYTEST_XDIST_WORKER" not in os.environ:
         evosim.simulate("academic")
+        evosim.simulate("academic", ["scenario.conduct=0.5"])
 
 
 @pytest.fixture(autouse=True)

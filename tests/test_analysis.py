@@ -113,7 +113,13 @@ def test_the_accessor_reaches_plain_xarray():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_plot_draws_with_a_short_legend(run, sweep, kind):
-    crowd = evosim.simulate("random", ["scenario.firms=1000"])
+    cap = "scenario.shared.co2={use: 1, limit: 50}"
+    crowd = evosim.simulate("random", ["scenario.firms=1000", cap])
+    if kind == "caps":
+        sweep, run = (
+            evosim.sweep(steel(), {"scenario.seed": [0, 1]}, overrides=[cap], workers=1),
+            crowd,
+        )
     for ds in (sweep, sweep.evosim.grid()) if kind in ("fan", "heatmap") else (sweep, run, crowd):
         figure = ds.evosim.plot(kind)
         figure.savefig("plot.png", dpi=30)

@@ -46,5 +46,9 @@ def test_case(name):
     period = evosim.simulate(case.scenario).isel(time=0, commodity=0)
     assert_allclose(period.production, case.production, rtol=1e-5)
     assert_allclose(period.price, case.price, rtol=1e-5)
+    assert_allclose(period.get("shared_price", []), case.shared_price, rtol=1e-5)
+    if case.leader_profit:
+        assert_allclose(period.profit[0], case.leader_profit, rtol=1e-5)
     if case.published:
-        assert_allclose(period.production, case.published, rtol=0, atol=case.precision)
+        found = period.production if len(case.published) > 1 else period.profit[:1]
+        assert_allclose(found, case.published, rtol=0, atol=case.precision)

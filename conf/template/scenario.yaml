@@ -22,6 +22,12 @@ capacity: {East: {wire: 30}}     # whoever is left out has no limit
 constraints:                     # for each firm: the sum of use * output is at most its limit
   furnace: {use: {bar: 1, wire: 1.4}, limit: {North: 120, South: 140}}
 
+# Market structure is optional. Uncomment any of these:
+# conduct: {East: 0.5}           # from 1 for Cournot down to 0 for a price taker
+# owner: {South: North}          # firms with one owner maximise their joint profit
+# tax: {per_unit: 1, rate: 10%}
+# shared: {co2: {use: {bar: 2, wire: 1}, limit: 400}}  # a cap on all firms together
+
 shifts:                          # applied in this order
   softer: {target: demand.elasticity, commodity: wire, start: 2027, end: 2030, ramp: 1.3}
   growth: {target: constraints.furnace.limit, growth: 0.02}

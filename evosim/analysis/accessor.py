@@ -36,17 +36,21 @@ class Analysis:
         return named(self._ds.production / total(self._ds.production), "share", "market share")
 
     def hhi(self) -> xr.DataArray:
-        """The sum of squared shares, from near 0 up to 1 for a monopoly."""
-        return named(total(self.shares() ** 2), "hhi", "Herfindahl-Hirschman index")
+        """The sum of the owners' squared shares, from near 0 up to 1 for a monopoly."""
+        shares = self.shares()
+        squares = shares * measures.owner_total(self._ds, shares)
+        return named(total(squares), "hhi", "Herfindahl-Hirschman index")
 
     def markups(self) -> xr.DataArray:
-        """The Lerner index, (price - marginal cost) / price; NaN where nothing is made."""
-        lerner = 1 - measures.marginal_cost(self._ds) / self._ds.price
-        return named(lerner.where(self._ds.production != 0), "markup", "Lerner index")
+        """The Lerner index, 1 - marginal cost / price after tax; NaN where nothing is made."""
+        ds = self._ds
+        lerner = 1 - measures.marginal_cost(ds) / measures.after_tax(ds, ds.price)
+        return named(lerner.where(ds.production != 0), "markup", "Lerner index")
 
     def revenue(self) -> xr.DataArray:
-        """Price times output."""
-        return named(self._ds.price * self._ds.production, "revenue", "revenue")
+        """Price, after tax, times output."""
+        ds = self._ds
+        return named(measures.after_tax(ds, ds.price) * ds.production, "revenue", "revenue")
 
     def costs(self) -> xr.DataArray:
         """Production costs. Revenue less these and `cost_of_change` is profit."""
@@ -74,11 +78,13 @@ class Analysis:
         ds, frames = self._ds, []
         keys = [*measures.run_dims(ds), "time", "firm"]
         for variable, kind, dim in (
+            ("shared_price", "cap", "cap"),
             ("shadow_price", "constraint", "constraint"),
             ("capacity_shadow_price", "capacity", "commodity"),
         ):
             if variable in ds:
-                prices = ds[variable].transpose(*keys, dim)
+                prices = ds[variable].expand_dims(firm=[""]) if kind == "cap" else ds[variable]
+                prices = prices.transpose(*keys, dim)
                 where = np.nonzero(prices.values > 0)
                 labels = [prices[d].values[k] for d, k in zip(prices.dims, where, strict=True)]
                 columns = dict(zip([*keys, "name"], labels, strict=True))
@@ -106,6 +112,20 @@ class Analysis:
         """Test each period again from the stored inputs: `residual`, `accounts` and `ok`."""
         return audit(self._ds, tolerance)
 
+    def derivatives(
+        self, parameter: str, *, time: Any = None, firm: Any = None, commodity: Any = None
+    ) -> xr.Dataset:
+        """How a period's `production`, `price` and `shared_price` answer a rise in a parameter.
+
+        `parameter` is a key such as "cost.per_unit", or "previous_production". `firm` and
+        `commodity` narrow it as they do a shift; `time` picks periods. Along `side` come the slopes
+        above ("up") and below ("down") its value, and `one_sided` marks where they differ.
+        """
+        from evosim.analysis.derivatives import derivatives
+
+        ds = self._ds if time is None else self._ds.sel(time=time)
+        return derivatives(ds, parameter, {"firm": firm, "commodity": commodity})
+
     def grid(self) -> xr.Dataset:
         """A full grid of runs, with a dimension for each swept key in place of `run`."""
         ds, keys = self._ds, json.loads(self._ds.attrs.get("swept", "[]"))
@@ -130,6 +150,8 @@ class Analysis:
         profit = self.revenue() - self.costs() - ds.cost_of_change
         columns = {"price": ds.price, "output": total(ds.production), "hhi": self.hhi()}
         columns |= {"profit": total(profit), "cost_of_change": total(ds.cost_of_change)}
+        if "tax_revenue" in ds:
+            columns["tax_revenue"] = total(ds.tax_revenue.fillna(0 * ds.production))
         means = xr.Dataset(columns | {"stood_still": still}).mean("time")
         if "status" in ds.variables and measures.run_dims(ds):
             means["status"] = ds["status"]
@@ -149,9 +171,7 @@ class Analysis:
             return draw(figure, self._ds, kind, **options)
         finally:
             if "inline" in pyplot.get_backend() or not figure.axes:
-                pyplot.close(
-                    figure
-                )  # a notebook shows the returned figure, and would show it twice
+                pyplot.close(figure)  # a notebook would show the returned figure twice
 
 
 def _alone(run: xr.Dataset) -> xr.Dataset:

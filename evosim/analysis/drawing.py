@@ -60,7 +60,8 @@ def lines(axes: Axes, values: xr.DataArray, dim: str, named: Sequence[int]) -> d
         style: Any = {"color": colour, "lw": 1.5, "marker": "o" if known.sum() < 3 else ""}
         label = text(values[dim].values[k])
         label += " " * sum(name.rstrip() == label for name in entries)  # cut short alike
-        (entries[label],) = axes.plot(x[known], rows[k][known], **style)
+        drawn = known | (dim != "run")  # only a run skips the periods that it lacks
+        (entries[label],) = axes.plot(x[drawn], rows[k][drawn], **style)
     if len(rest):
         ranked = np.argsort(np.nan_to_num(rest).mean(axis=1))  # so that a sample keeps the extremes
         drawn = rest[ranked[np.linspace(0, len(rest) - 1, min(len(rest), MOST_DRAWN), dtype=int)]]

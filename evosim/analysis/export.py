@@ -16,8 +16,11 @@ TABLES = {
     "commodities": ("commodity",),
     "firms": ("firm",),
     "constraints": ("firm", "constraint"),
+    "caps": ("cap",),
+    "cap_use": ("cap", "firm", "commodity"),
     "periods": (),
 }
+ELSEWHERE = ("initial", "status", "cause")
 ROWS_AT_ONCE = 500_000
 SHEET_ROWS = 1_048_575
 
@@ -45,12 +48,15 @@ def _tables(ds: xr.Dataset) -> Iterator[tuple[str, Iterator[pd.DataFrame]]]:
         runs = ds[["status", "cause"]].to_dataframe().reset_index()
         yield "runs", iter([runs[["run", *keys, "status", "cause"]]])
     for table, dims in TABLES.items():
-        shapes = {(*leading, *dims), (*leading[:-1], *dims)} if dims else {leading}
+        shapes = {(*leading, *dims), (*leading[:-1], *dims)}
         names = [name for name, values in ds.data_vars.items() if values.dims in shapes]
         if names := [
-            name for name in names if not str(name).startswith("planned_") and name != "initial"
+            name
+            for name in map(str, names)
+            if not name.startswith("planned_") and name not in ELSEWHERE
         ]:
-            yield table, _frames(ds[names], (*leading, *dims), keys)
+            present = tuple(dim for dim in (*leading, *dims) if dim in ds[names].dims)
+            yield table, _frames(ds[names], present, keys)
 
 
 def _frames(part: xr.Dataset, dims: tuple[str, ...], keys: list[str]) -> Iterator[pd.DataFrame]:

@@ -4,9 +4,10 @@ Everything broadcasts, so it serves a sweep as it does a run, and is NaN where a
 """
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-OWN_DIMS = ("time", "firm", "commodity", "constraint")
+OWN_DIMS = ("time", "firm", "commodity", "constraint", "cap")
 
 
 def run_dims(data: xr.Dataset | xr.DataArray) -> list[str]:
@@ -32,10 +33,60 @@ def earlier(values: xr.DataArray) -> xr.DataArray:
     return values.copy(data=np.moveaxis(held, 0, values.get_axis_num("time"))).shift(time=1)
 
 
+def given(ds: xr.Dataset, name: str, default: float | xr.DataArray) -> xr.DataArray:
+    """An optional input, with its default for the runs that lack it."""
+    return ds[name].fillna(default) if name in ds else xr.DataArray(default)
+
+
+def owners(ds: xr.Dataset) -> xr.DataArray:
+    firms = ds.firm.astype(object)
+    return ds.owner.where(ds.owner.notnull() & (ds.owner != ""), firms) if "owner" in ds else firms
+
+
+def owner_total(ds: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+    """For each firm, the sum over all the firms of its owner."""
+    if "owner" not in ds:
+        return values
+    names = owners(ds)
+    codes, distinct = pd.factorize(names.values.ravel())
+    owner, values = xr.broadcast(names.copy(data=codes.reshape(names.shape)), values)
+    rows = values.transpose(..., "firm")
+    markets = np.arange(rows.size).reshape(rows.shape) // rows.sizes["firm"]
+    groups = pd.factorize((markets * len(distinct) + owner.transpose(*rows.dims).values).ravel())[0]
+    sums = np.bincount(groups, rows.fillna(0).values.ravel())[groups].reshape(rows.shape)
+    return rows.copy(data=sums).where(rows.notnull())
+
+
+def leading(ds: xr.Dataset) -> xr.DataArray:
+    """Whether each firm moves first."""
+    if "leader" not in ds:
+        return xr.zeros_like(ds.firm, bool)
+    named = (ds.firm == ds.leader) | (owners(ds) == ds.leader)
+    return owner_total(ds, named.astype(float)) > 0
+
+
+def line(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """The intercept and the slope of demand; NaN where it is not linear."""
+    drop = ds.demand_price / ds.demand_elasticity
+    linear = ds.get("demand_form", "") == "linear"
+    intercept = given(ds, "demand_intercept", ds.demand_price + drop)
+    return intercept.where(linear), given(ds, "demand_slope", drop / ds.demand_quantity).where(
+        linear
+    )
+
+
 def inverse_demand(ds: xr.Dataset, output: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """The price at a total `output`, and how fast it falls there."""
+    intercept, slope = line(ds)
     price = ds.demand_price * (output / ds.demand_quantity) ** (-1 / ds.demand_elasticity)
-    return price, price / (ds.demand_elasticity * output)
+    fall = price / (ds.demand_elasticity * output)
+    return price.where(slope.isnull(), intercept - slope * output), fall.where(
+        slope.isnull(), slope
+    )
+
+
+def after_tax(ds: xr.Dataset, price: xr.DataArray) -> xr.DataArray:
+    return price * (1 - given(ds, "tax_rate", 0)) - given(ds, "tax_per_unit", 0)
 
 
 def marginal_cost(ds: xr.Dataset) -> xr.DataArray:
@@ -50,7 +101,12 @@ def production_cost(ds: xr.Dataset) -> xr.DataArray:
 
 def surplus_gain(ds: xr.Dataset, before: xr.DataArray) -> xr.DataArray:
     """The area under each period's demand curve between its price and the price `before`."""
-    spending, rise = ds.price * total(ds.production), np.log(before / ds.price)
+    ds, before = xr.align(ds, before, copy=False)
+    ratio = before / ds.price
+    spending, rise = ds.price * total(ds.production), np.log(ratio.where(ratio > 0))
     exponent = (1 - ds.demand_elasticity) * rise
     safe = exponent.where(exponent != 0, 1)  # at an elasticity of 1 the area is a logarithm
-    return spending * rise * (np.expm1(safe) / safe).where(exponent != 0, 1)
+    curved = spending * rise * (np.expm1(safe) / safe).where(exponent != 0, 1)
+    intercept, slope = line(ds)
+    fall = before.clip(max=intercept) - ds.price  # nothing is bought above the intercept
+    return curved.where(slope.isnull(), fall * (total(ds.production) - fall / (2 * slope)))

@@ -87,6 +87,23 @@ def profits(figure: FigureBase, ds: xr.Dataset) -> None:
     return legend(figure, drawing.lines(figure.subplots(), ds.profit, "firm", named))
 
 
+def caps(figure: FigureBase, ds: xr.Dataset) -> None:
+    if "shared_price" not in ds:
+        raise ValueError("This market has no shared caps.")
+    if run_dims(ds):  # a panel for each cap
+        values = ds.shared_price.rename(cap="commodity")
+        return _over_runs(figure, values[..., :MOST_PANELS], "Price of each cap", None)
+    heading(figure, "Shared caps")
+    named, (left, right) = drawing.largest(ds.shared_price, "cap"), figure.subplots(1, 2)
+    limit = ds.shared_limit.where(np.isfinite(ds.shared_limit)).broadcast_like(ds.shared_usage)
+    for line in drawing.lines(left, limit.isel(cap=named), "cap", range(len(named))).values():
+        line.set(linestyle=":", marker=line.get_marker() and "_")
+    drawing.lines(left, ds.shared_usage, "cap", named)
+    left.set_title("use, and limit (dotted)", fontsize=10)
+    right.set_title("price", fontsize=10)
+    return legend(figure, drawing.lines(right, ds.shared_price, "cap", named))
+
+
 def inertia(figure: FigureBase, ds: xr.Dataset) -> None:
     still = ds.evosim.stood_still().where(ds.production.notnull())
     if run_dims(ds):
@@ -185,7 +202,7 @@ KINDS: dict[str, Sequence[Callable[..., None]]] = {
     "overview": (production, prices, inertia),
     **{
         plot.__name__: (plot,)
-        for plot in (production, prices, profits, inertia, convergence, fan, heatmap)
+        for plot in (production, prices, profits, caps, inertia, convergence, fan, heatmap)
     },
 }
 

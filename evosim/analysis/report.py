@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from evosim.analysis import plots
-from evosim.analysis.measures import total
+from evosim.analysis import plots, structure
+from evosim.analysis.measures import given, total
 from evosim.errors import TrajectoryError, counted
 from evosim.version import __version__
 
@@ -57,7 +57,8 @@ def _run(ds: xr.Dataset) -> Iterator[str]:
     yield from _verdict(ds)
     if ds.sizes["time"]:
         yield _table("Commodities, averaged over time", ds.evosim.summary().reset_index())
-        yield from _figures(ds, "production", "prices", "profits", "inertia")
+        yield from _figures(ds, "production", "prices", "profits", "caps", "inertia")
+        yield from (_table(*each) for each in structure.tables(ds))
         accounts = {"revenue": ds.evosim.revenue(), "production cost": ds.evosim.costs()}
         firms = xr.Dataset(accounts | {"cost of change": ds.cost_of_change}).sum("commodity")
         firms = firms.assign(profit=ds.profit).mean("time").to_dataframe().reset_index()
@@ -81,9 +82,10 @@ def _sweep(ds: xr.Dataset) -> Iterator[str]:
     if ds.sizes.get("time"):
         yield from _verdict(ds)
         yield from _figures(
-            ds, "prices", "production", "profits", "inertia", "heatmap", "convergence"
+            ds, "prices", "production", "profits", "caps", "inertia", "heatmap", "convergence"
         )
         yield _table("Runs, averaged over time", ds.evosim.summary().reset_index())
+        yield from (_table(*each) for each in structure.tables(ds))
     if len(unfinished):
         yield _table("Runs that did not finish", unfinished)
 
@@ -101,6 +103,9 @@ def _comparison(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
         yield from _verdict(ds, f"{path}: ")
     kept = ["production", "price", "profit", "cost_of_change", "previous_production"]
     runs = xr.concat([ds[kept] for ds in results.values()], "run", join="outer")
+    if capped := [ds.shared_price for ds in results.values() if "cap" in ds.dims]:
+        prices = [ds.get("shared_price", capped[0] * float("nan")) for ds in results.values()]
+        runs["shared_price"] = xr.concat(prices, "run", join="outer")
     if runs.time.dtype == object:  # alignment sorts, and names have no alphabetical order in time
         runs = runs.sel(
             time=list(dict.fromkeys(t for ds in results.values() for t in ds.time.values))
@@ -110,16 +115,22 @@ def _comparison(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
     )
     if not runs.sizes["time"]:
         return
-    yield from _figures(runs, "prices", "production", "profits", "inertia")
+    yield from _figures(runs, "prices", "production", "profits", "caps", "inertia")
     (base_path, base), *others = results.items()
     for path, ds in others:
         change = ds.evosim.difference(base)
         columns = {"price": change.price, "output": total(ds.production) - total(base.production)}
         columns["consumer surplus"] = ds.evosim.consumer_surplus_change(base)
+        if "tax_revenue" in ds or "tax_revenue" in base:
+            paid = [total(given(each, "tax_revenue", 0 * each.production)) for each in (ds, base)]
+            columns["tax revenue"] = paid[0] - paid[1]
         by_commodity = xr.Dataset(columns).mean("time").to_dataframe().reset_index()
         yield _table(f"{path} less {base_path}, averaged over time", by_commodity)
         firms = change.profit.mean("time").to_dataframe().reset_index()
         yield _table("", firms.sort_values("profit", key=abs, ascending=False))
+    for path, ds in results.items():
+        if ds.sizes["time"]:
+            yield from (_table(f"{path}: {title}", rows) for title, rows in structure.tables(ds))
 
 
 def _sizes(ds: xr.Dataset) -> str:
@@ -178,7 +189,7 @@ def _table(title: str, frame: pd.DataFrame) -> str:
 
 
 def _figures(ds: xr.Dataset, *kinds: str) -> Iterator[str]:
-    for kind in kinds:
+    for kind in (kind for kind in kinds if kind != "caps" or "shared_price" in ds):
         picture = io.BytesIO()
         # The browser sets the text, in fonts that know more scripts than matplotlib's.
         with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():

@@ -128,6 +128,35 @@ def _export(given: Namespace) -> int:
     return 0
 
 
+def _declare_calibrate(parser: ArgumentParser) -> None:
+    forms = "a table's path, or a value written as in an override"
+    parser.add_argument("overrides", nargs="*", help="assumptions, as scenario.key=value")
+    parser.add_argument("--production", required=True, help=f"observed outputs: {forms}")
+    parser.add_argument("--price", required=True, help="observed prices, likewise")
+    parser.add_argument("--elasticity", help="assumed elasticities of demand, likewise")
+    parser.add_argument("--base", help="the period to reproduce (default: the last)")
+    parser.add_argument("--assumptions", metavar="FILE", help="a partial scenario")
+    parser.add_argument(
+        "--fit-change",
+        choices=("common", "firm", "output"),
+        help="fit the cost of change to the history: one value, or one for each firm or output",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("calibrated"),
+        help="a folder (default: %(default)s)",
+    )
+
+
+def _calibrate(given: Namespace) -> int:
+    from evosim.cli.calibration import calibrate
+
+    calibrate(given)
+    return 0
+
+
 def _destination(given: Namespace, source: str, name: str) -> Path:
     from evosim.errors import TrajectoryError
     from evosim.sweep.stored import locate
@@ -157,4 +186,7 @@ COMMANDS = {
         "PATH...", "one HTML page for a run, a comparison or a sweep", _declare_report, _report
     ),
     "export": Command("PATH", "tidy tables", _declare_export, _export),
+    "calibrate": Command(
+        "...", "a scenario from observed outputs and prices", _declare_calibrate, _calibrate
+    ),
 }

@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
 
+import numpy as np
+
 from evosim.cli.summary import print_table
-from evosim.errors import EvosimError, counted, listing
+from evosim.errors import counted, listing
 from evosim.scenario.configuration import configure, read_settings
-from evosim.scenario.parameters import PARAMETERS
+from evosim.scenario.model import Scenario
+from evosim.scenario.parameters import INITIAL, NAME, NAMED_DIMS, PARAMETERS, Parameter
 from evosim.scenario.tables.library import Tables
 from evosim.trajectory import files
 from evosim.vi.problem import Array
@@ -19,10 +22,7 @@ def init(folder: Path) -> None:
         f.name: f.read_bytes()
         for f in resources.files("evosim.conf").joinpath("template").iterdir()
     }
-    if taken := [name for name in template if (folder / name).exists()]:
-        raise EvosimError(f"{folder} already has {listing(taken)}. Choose another folder.")
-    for name, content in template.items():
-        files.create(folder / name, [content]).close()
+    files.create_all(folder, template)
     scenario = shlex.quote(f"scenario={folder / 'scenario.yaml'}")
     print(f"Wrote {listing(sorted(template))} in {folder}. Run it with: evosim {scenario}")
 
@@ -33,20 +33,14 @@ def check(file: str, overrides: Sequence[str]) -> None:
     scenario = configuration.resolve(tables).scenario
     periods = scenario.time.labels
     print(f"{scenario.name}\n\n{counted(len(periods), 'period')}: {periods[0]} to {periods[-1]}")
-    for dim, names in scenario.names._asdict().items():
-        if names:
+    for dim in NAMED_DIMS:
+        if names := scenario.axes[dim].labels:
             print(f"{counted(len(names), dim)}: {listing(names)}")
     print()
-    rows = [
-        _row(key, ("time", *PARAMETERS[key].dims), v)
-        for key, v in scenario.inputs.items()
-        if v.size
-    ]
+    rows = [_row(scenario, PARAMETERS[key], v) for key, v in scenario.inputs.items() if v.size]
     given = scenario.initial
     rows.append(
-        ["initial", "equilibrium", ""]
-        if given is None
-        else _row("initial", ("firm", "commodity"), given)
+        ["initial", "equilibrium", ""] if given is None else _row(scenario, INITIAL, given[None])
     )
     print_table(["parameter", "before shifts", "varies by"], rows, numeric=False)
     print()
@@ -58,14 +52,28 @@ def check(file: str, overrides: Sequence[str]) -> None:
             axis.labels[k] for axis, at in zip(axes, shift.where, strict=True) for k in at or ()
         ]
         end = periods[shift.end] if shift.end < len(periods) else "beyond the run"
+        amount = _shown(scenario, PARAMETERS[shift.target], np.array([shift.amount]))
         print(
-            f"Shift {shift.name}: {shift.kind} {shift.amount:g} on {shift.target}"
+            f"Shift {shift.name}: {shift.kind} {amount} on {shift.target}"
             f"{' for ' * bool(names)}{listing(names)}, from {periods[shift.start]} to {end}."
         )
     print("\nEvery period is valid. Nothing was solved.")
 
 
-def _row(key: str, dims: tuple[str, ...], values: Array) -> list[str]:
-    low, high = values.min(), values.max()
-    varying = (dim for axis, dim in enumerate(dims) if (values != values.take([0], axis)).any())
-    return [key, f"{low:g}" if low == high else f"{low:g} to {high:g}", ", ".join(varying)]
+def _row(scenario: Scenario, parameter: Parameter, values: Array) -> list[str]:
+    varying = (
+        dim
+        for axis, dim in enumerate(("time", *parameter.dims))
+        if not np.array_equal(values.min(axis), values.max(axis), equal_nan=True)
+    )
+    return [parameter.key, _shown(scenario, parameter, values), ", ".join(varying)]
+
+
+def _shown(scenario: Scenario, parameter: Parameter, values: Array) -> str:
+    if not (known := values[~np.isnan(values)]).size:
+        return f"as {parameter.follows}" if parameter.follows else "not used"
+    if parameter.range is NAME:
+        names = scenario.vocabulary(parameter.key)[np.unique(known).astype(int)]
+        return listing([name or "none" for name in names], 4)
+    low, high = known.min(), known.max()
+    return f"{low:g}" if low == high else f"{low:g} to {high:g}"

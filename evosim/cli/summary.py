@@ -12,6 +12,7 @@ from evosim.scenario.configuration import abridged
 from evosim.simulation import evolve
 from evosim.sweep.folder import SweepFolder
 from evosim.trajectory.writer import FileStore
+from evosim.vi.problem import Array
 
 MOST_ROWS = 8
 MOST_FAILURES = 20
@@ -59,22 +60,35 @@ def print_sweep(folder: SweepFolder, failures: Mapping[int, str]) -> int:
     return 1 if failures else 0
 
 
+def _print_columns(noun: str, names: Sequence[str], columns: Mapping[str, Array]) -> None:
+    if names:
+        rows = (
+            [name, *(f"{column[k]:.6g}" for column in columns.values())]
+            for k, name in enumerate(names[:MOST_ROWS])
+        )
+        print()
+        print_table([noun, *columns], rows)
+    if len(names) > MOST_ROWS:
+        print(f" and {len(names) - MOST_ROWS:,} more")
+
+
 def _print_run(store: FileStore) -> None:
     scenario, tally, last = store.run.scenario, store.tally, store.last
     names, labels = scenario.names, scenario.time.labels
     sizes = (counted(len(names.firm), "firm"), counted(len(names.commodity), "commodity"))
-    print(f"{scenario.name}: {', '.join(sizes)}, {counted(store.periods, 'period')}\n")
+    print(f"{scenario.name}: {', '.join(sizes)}, {counted(store.periods, 'period')}")
     if tally.first is not None and last is not None:
         ends = {labels[store.periods - tally.periods]: tally.first, labels[-1]: last}
-        columns = {f"output, {label}": end.production.sum(axis=0) for label, end in ends.items()}
-        columns |= {f"price, {label}": end.price for label, end in ends.items()}
-        rows = (
-            [name, *(f"{column[j]:.6g}" for column in columns.values())]
-            for j, name in enumerate(names.commodity[:MOST_ROWS])
-        )
-        print_table(["commodity", *columns], rows)
-        if len(names.commodity) > MOST_ROWS:
-            print(f" and {len(names.commodity) - MOST_ROWS:,} more")
+        for noun, rows, amount, price in (
+            ("commodity", names.commodity, "output", "price"),
+            ("cap", names.cap, "use", "shared_price"),
+        ):
+            columns = {
+                f"{amount}, {label}": end.shared_usage if noun == "cap" else end.production.sum(0)
+                for label, end in ends.items()
+            }
+            columns |= {f"price, {label}": getattr(end, price) for label, end in ends.items()}
+            _print_columns(noun, rows, columns)
         print(
             f"\n{tally.iterations / tally.periods:.1f} iterations a period; "
             f"largest residual {tally.residual:.1e}."

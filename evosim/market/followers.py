@@ -7,7 +7,7 @@ import numpy as np
 
 from evosim.errors import EquilibriumError
 from evosim.market import economics
-from evosim.market.linearisation import Linearisation
+from evosim.market.linearisation import Held, Linearisation
 from evosim.market.model import Equilibrium
 from evosim.market.options import SolverOptions
 from evosim.market.problem import MarketProblem
@@ -80,7 +80,8 @@ class Followers:
             np.zeros((*answer.shadow_price.shape, size)),
             np.zeros((answer.shared_price.size, size)),
         )
-        passed_on = Linearisation(industry, answer).change(0 * held, held, *rooms)[0].sum(axis=0)
+        system = Linearisation(industry, x, Held.by(industry.market, answer))
+        passed_on = system.change(0 * held, held, *rooms)[0].sum(axis=0)
         price, slope, _ = industry.demand(x.sum(axis=0))
         depressed = ((own.kept * y).sum(axis=0) * slope) @ passed_on
         gradient = own.kept * price - depressed - economics.marginal_cost(own.market, y)

@@ -1,31 +1,48 @@
 """The Newton system at an equilibrium, for derivatives of it."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from evosim.market import economics
-from evosim.market.model import Equilibrium
+from evosim.market.model import Equilibrium, Market
 from evosim.market.response import Response
 from evosim.market.structure import Industry
 from evosim.vi.problem import Array
 
+Mask = NDArray[np.bool_]
 LEAST_SLOPE = 1e-8  # of σ, for an output with none of its own: it balances bias against rounding
 
 
+class Held(NamedTuple):
+    """Which piece an equilibrium lies on."""
+
+    at_floor: Mask
+    at_capacity: Mask
+    at_kink: Mask
+    rising: Mask
+    rows: Mask
+    caps: Mask
+
+    @classmethod
+    def by(cls, market: Market, answer: Equilibrium) -> "Held":
+        x, sticky = answer.production, market.per_increase + market.per_decrease > 0
+        marks = x == market.floor, x == market.capacity, (x == market.previous) & sticky
+        return cls(*marks, x > market.previous, answer.shadow_price > 0, answer.shared_price > 0)
+
+
 class Linearisation:
-    """Holds the kinks, bounds and priced limits that `answer` has, and lets the rest move."""
+    """Keeps the kinks, bounds and priced limits that are `held`, and lets the rest of x move."""
 
-    def __init__(self, industry: Industry, answer: Equilibrium) -> None:
-        market, x = industry.market, answer.production
-        self.industry, self.coupling = industry, industry.coupling(x)
-        self.at_floor, self.at_capacity = x == market.floor, x == market.capacity
-        self.at_kink = (x == market.previous) & (market.per_increase + market.per_decrease > 0)
-        self.rows, self.caps = answer.shadow_price > 0, answer.shared_price > 0
-
+    def __init__(self, industry: Industry, x: Array, held: Held) -> None:
+        market, self.industry, self.coupling = industry.market, industry, industry.coupling(x)
+        self.rows, self.caps = held.rows, held.caps
         slope = industry.demand(x.sum(axis=0))[1]
         stiffness, joint = industry.power * slope, industry.joint[:, None]
         own = economics.curvature(market, x, 1e-12 * market.quantity) + ~joint * stiffness
-        self.diagonal = np.maximum(own, LEAST_SLOPE * slope)
-        root = ~(self.at_floor | self.at_capacity | self.at_kink) / np.sqrt(self.diagonal)
+        diagonal = np.maximum(own, LEAST_SLOPE * slope)
+        root = ~(held.at_floor | held.at_capacity | held.at_kink) / np.sqrt(diagonal)
         responses = root[..., None] * np.eye(x.shape[1])
         self._meeting = np.zeros((*x.shape, self.rows.shape[1]))  # the cheapest move to meet a row
         if (bound := self.rows.any(axis=1)).any():

@@ -53,7 +53,7 @@ class PeriodSolver:
             return self._nash(Industry.of(market, Structure.plain(*market.floor.shape)), answer)
         industry = Industry.of(market, structure)
         if structure.leader == NO_LEADER:
-            answer = self._simultaneous(industry, market.previous, last, self.options)
+            answer = self.simultaneous(industry, market.previous, last, self.options)
         else:
             industry, answer = self._led(industry, last)
         return industry.with_accounts(self._nash(industry, answer))
@@ -65,13 +65,14 @@ class PeriodSolver:
 
         limit = min(self.options.max_iterations, FOLLOWER_ITERATIONS)
         options = replace(self.options, max_iterations=limit)
-        followers = Followers(industry, lambda *given: self._simultaneous(*given, options), last)
+        followers = Followers(industry, lambda *given: self.simultaneous(*given, options), last)
         answer = lead(followers)
         return followers.facing(answer.production[followers.firms]), answer
 
-    def _simultaneous(
+    def simultaneous(
         self, industry: Industry, near: Array, last: Equilibrium | None, options: SolverOptions
     ) -> Equilibrium:
+        """Solve the inequality of a period that has no leader, starting `near` some outputs."""
         market, structure = industry.market, industry.structure
         unpriced = np.zeros_like(structure.shared_limit)
         if not structure.features():
@@ -80,7 +81,7 @@ class PeriodSolver:
         prices = np.where(
             np.isfinite(structure.shared_limit), last.shared_price if last else 0, 0.0
         )
-        problem.begin(industry, _multipliers(market, last), prices)
+        problem.begin(industry, _multipliers(market, last), prices, options.tolerance)
         start = starting_point(market, near, structure.linear)
         result = iterate(problem, problem.step_rule(options.method), start, options)
         self._insist(market, result, ~structure.linear)

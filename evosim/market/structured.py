@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
@@ -17,9 +18,9 @@ from evosim.market.workspace import PRICE
 from evosim.vi import newton
 from evosim.vi.problem import Approximation, Array, Step
 
-# The metric's floor, in units of nσ. It follows the error down, so convergence stays superlinear.
-FIRST_FLOOR = 1e-2
-LEAST_FLOOR = 1e-8  # in units of σ; any less, and rounding in f would shake the totals
+FIRST_FLOOR = 1e-2  # of the metric, in units of nσ
+FLOOR_RETRIES = (1e-2, 1e2, 1e-4, 1e4, 1.0)  # multiples of the least floor
+PATIENCE = 6  # iterations in which the error must fall to a third
 
 
 @dataclass(slots=True)
@@ -35,15 +36,39 @@ class StructuredProblem:
     def __init__(self, shape: tuple[int, int, int], threads: int) -> None:
         self.coupled = CoupledProx(shape, threads)
 
-    def begin(self, industry: Industry, multipliers: Array, shared_price: Array) -> None:
+    def begin(
+        self, industry: Industry, multipliers: Array, shared_price: Array, tolerance: float
+    ) -> None:
         self.industry, self._expected = industry, (multipliers, shared_price)
-        self._floor = FIRST_FLOOR
+        self.tolerance, firms = tolerance, len(multipliers)
+        self._floor, self._least = FIRST_FLOOR * firms, 1e-4 * min(firms, 100)
+        self._lowest = self._least
         self.coupled.begin(industry)
 
     def step_rule(self, method: str) -> Step:
-        if method == "hybrid":
-            return newton.Hybrid(self, self.descend, demanding=True)
-        return newton.Local(self) if method == "newton" else newton.LineSearch(self)
+        """Outputs with no slope of their own need a floor under the metric, which follows the error
+        down. A low one settles near-ties between them; a high one damps rounding and unequal tax
+        rates. So where progress stops, the rule starts afresh with another.
+        """
+
+        def fresh() -> Step:
+            if method == "hybrid":
+                return newton.Hybrid(self, self.descend, demanding=True)
+            return newton.Local(self) if method == "newton" else newton.LineSearch(self)
+
+        rule, retries, best, waited = fresh(), cycle(FLOOR_RETRIES), math.inf, 0
+
+        def step(at: Approximation) -> Approximation | None:
+            nonlocal rule, best, waited
+            assert isinstance(at, StructuredApproximation)
+            best, waited = (at.error, 0) if at.error < best / 3 else (best, waited + 1)
+            if waited < PATIENCE or at.error > 0.1:  # far away, the fallback is at work
+                return rule(at)
+            self._floor = self._lowest = next(retries) * self._least
+            rule, best = fresh(), math.inf
+            return self.approximate(at.x)
+
+        return step
 
     def approximate(self, x: Array) -> Approximation:
         industry, market, (mu, shared_price) = self.industry, self.industry.market, self._expected
@@ -61,7 +86,7 @@ class StructuredProblem:
         measure_curvature(market, x, push, sigma, yardstick, metric)
         stiffness = industry.power * slope
         metric += np.where(industry.joint[:, None], 0.0, stiffness)
-        metric = np.maximum(metric, max(self._floor * len(x), LEAST_FLOOR) * sigma)
+        metric = np.maximum(metric, self._floor * sigma)
         stiffness[~industry.joint] = 0.0
         try:
             prox = self.coupled(
@@ -72,6 +97,10 @@ class StructuredProblem:
         merit = math.sqrt(abs(np.vdot(prox.point - x, prox.force) + prox.unmet))
         error = float(np.max(np.abs(prox.force) / yardstick))
         checked = check(industry, x, prox.multipliers, prox.shared_price)
+        if error <= self.tolerance < checked.residual:  # x may miss a kink or a limit by rounding
+            checked = check(industry, prox.point, prox.multipliers, prox.shared_price)
+        if checked.residual <= self.tolerance:
+            merit = 0.0
         return StructuredApproximation(
             x, f, metric, prox.point, merit, checked.residual, prox, checked, error
         )
@@ -101,7 +130,7 @@ class StructuredProblem:
             share = (1 - KEPT_SHARE) * before[j] / (before[j] - after[j])
             x[:, j] = start[:, j] + share * (x[:, j] - start[:, j])
         self._expected = at.prox.multipliers, prices + length * (self._newton_prices - prices)
-        self._floor = min(self._floor, 0.1 * at.error)
+        self._floor = max(min(self._floor, 0.1 * len(x) * at.error), self._lowest)
         return self.approximate(x)
 
     def adopt(self, trial: Approximation) -> Approximation:
@@ -125,7 +154,7 @@ class StructuredProblem:
         if not isinstance(at, StructuredApproximation):
             return at.x, math.inf
         self.checked = at.checked
-        return at.x, at.residual
+        return at.checked.production, at.residual
 
 
 def check(industry: Industry, x: Array, mu: Array, shared_price: Array) -> Equilibrium:

@@ -30,6 +30,16 @@ def build(
 
     `plain_only` are the solver's settings that no market structure can go with.
     """
+    scenario, faulty = read_unchecked(source, problems, tables, room)
+    check_periods(scenario, problems, faulty, plain_only)
+    problems.refuse()
+    return scenario
+
+
+def read_unchecked(
+    source: Source, problems: Problems, tables: Tables, room: Limit
+) -> tuple[Scenario, set[str]]:
+    """The scenario before its periods are checked, and the keys that it lacks for being faulty."""
     reader = _Reader(source, problems, tables, room)
     inputs, axes = reader.inputs(), reader.axes
     shifts = reader.shifts(inputs)
@@ -45,9 +55,7 @@ def build(
     time, owners = axes["time"], reader.vocabulary.other_owners
     assert isinstance(time, Timeline)
     scenario = Scenario(name, time, axes, inputs, initial, shifts, reader.seed, owners)
-    check_periods(scenario, problems, reader.faulty, plain_only)
-    problems.refuse()
-    return scenario
+    return scenario, reader.faulty
 
 
 class _Reader:

@@ -3,12 +3,12 @@
 import os
 import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from evosim.errors import TrajectoryError
+from evosim.errors import EvosimError, TrajectoryError, listing
 
 
 @contextmanager
@@ -62,6 +62,14 @@ def create(path: Path, pieces: Iterable[Any], replace: bool = False) -> BinaryIO
         finally:
             draft.unlink(missing_ok=True)
     return file
+
+
+def create_all(folder: Path, contents: Mapping[str, bytes]) -> None:
+    """Write these files, or none if one of their names is taken."""
+    if taken := [name for name in contents if (folder / name).exists()]:
+        raise EvosimError(f"{folder} already has {listing(taken)}. Choose another folder.")
+    for name, content in contents.items():
+        create(folder / name, [content]).close()
 
 
 def reopen(path: Path) -> BinaryIO:

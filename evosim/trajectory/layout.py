@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evosim.market.model import Equilibrium
-from evosim.scenario.configuration import Run
 from evosim.scenario.block import Block
+from evosim.scenario.configuration import Run
 from evosim.scenario.model import Scenario, dense
 from evosim.scenario.parameters import INITIAL, NAME, OUTPUT, PARAMETERS
 from evosim.version import __version__
@@ -120,6 +120,11 @@ def attributes(run: Run) -> dict[str, Any]:
     }
 
 
+def is_lone_name(values: Any) -> bool:
+    """xarray's `where` fails on an object array that has no dimensions."""
+    return not values.ndim and values.dtype == object
+
+
 def to_dataset(found: Mapping[str, Variable], attrs: Mapping[str, Any]) -> Any:
     import pandas as pd
     import xarray as xr
@@ -133,5 +138,6 @@ def to_dataset(found: Mapping[str, Variable], attrs: Mapping[str, Any]) -> Any:
             coordinates[name] = indexes[name].create_variables()[name]
             coordinates[name].attrs["long_name"] = long_name
         else:
+            values = values.astype(str) if is_lone_name(values) else values
             data[name] = xr.Variable(dims, values, {"long_name": long_name}, fastpath=bool(dims))
     return xr.Dataset(data, xr.Coordinates(coordinates, indexes), attrs)

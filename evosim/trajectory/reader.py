@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from evosim.errors import TrajectoryError
 from evosim.trajectory import files, netcdf
-from evosim.trajectory.layout import FORMAT_VERSION
+from evosim.trajectory.layout import FORMAT_VERSION, is_lone_name
 from evosim.version import __version__
 
 if TYPE_CHECKING:
@@ -69,4 +69,6 @@ def load_file(path: Path) -> xr.Dataset:
     for name, variable in list(dataset.variables.items()):
         if variable.dtype.kind == "i":
             dataset[name] = variable.astype("int64", keep_attrs=True)
+        elif is_lone_name(variable):
+            dataset[name] = variable.copy(data=variable.values.astype(str))
     return dataset.drop_encoding()

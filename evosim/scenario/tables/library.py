@@ -70,6 +70,14 @@ class Tables:
     def labels(self, spec: TableSpec, dim: str) -> list[str]:
         return layout.read_labels(self._sheet(spec, {}), spec, dim)
 
+    def has_column(self, spec: TableSpec, name: str) -> bool:
+        return self._sheet(spec, {}).find(name) is not None
+
+    def dimensions(self, spec: TableSpec) -> list[str]:
+        """Those that the table's headings, or its spec, say it has."""
+        columns = layout.dimension_columns(self._sheet(spec, {}), spec, timed=True)
+        return [dim for dim in DIMS if dim in (*columns, spec.across)]
+
     def cells(self, spec: TableSpec, parameter: Parameter, axes: Mapping[str, Axis]) -> Cells:
         timed = parameter.key != INITIAL.key
         cells, story = layout.read_cells(

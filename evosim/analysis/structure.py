@@ -1,0 +1,96 @@
+"""Tables of a trajectory's market structure, for the report."""
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from evosim.analysis import measures
+from evosim.analysis.measures import given, run_dims, total
+from evosim.errors import listing
+
+SETTINGS = {
+    "demand_form": "form of demand",
+    "conduct": "conduct",
+    "leader": "leader",
+    "tax_per_unit": "tax per unit",
+    "tax_rate": "tax rate",
+    "cost_per_increase": "cost per unit of increase",
+    "cost_per_decrease": "cost per unit of decrease",
+}
+
+
+def tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each with its title; none for the paper's plain market."""
+    if rows := [*_settings(ds), *_presence(ds)]:
+        yield "Market structure", pd.DataFrame(rows, columns=["setting", "value"])
+    if "owner" in ds and not run_dims(ds):
+        yield "Owners, averaged over the periods given", _owners(ds)
+    if "tax_revenue" in ds:
+        made = total(ds.production)
+        kept = total(ds.evosim.revenue()) / made.where(made != 0)
+        columns = {"consumer_price": ds.price, "producer_price": kept}
+        columns["tax_revenue"] = total(given(ds, "tax_revenue", 0 * ds.production))
+        yield "Taxes, averaged over time", _frame(xr.Dataset(columns).mean("time"), "commodity")
+    if "shared_price" in ds:
+        price = ds.shared_price
+        columns = {"periods_binding": (price > 0).sum("time"), "mean_price": price.mean("time")}
+        columns |= {"highest_price": price.max("time"), "mean_use": ds.shared_usage.mean("time")}
+        columns["mean_rent"] = (price * ds.shared_usage).mean("time")
+        yield "Shared caps", _frame(xr.Dataset(columns), "cap").dropna(subset="mean_price")
+
+
+def _frame(columns: xr.Dataset, dim: str) -> pd.DataFrame:
+    frame = columns.to_dataframe([*run_dims(columns.to_dataarray()[0]), dim]).reset_index()
+    return frame[[*(name for name in frame if name not in columns.data_vars), *columns.data_vars]]
+
+
+def _settings(ds: xr.Dataset) -> Iterator[tuple[str, str]]:
+    for name, words in SETTINGS.items():
+        if name in ds:
+            values = ds[name]
+            if values.dtype.kind == "f":
+                low, high = float(values.min()), float(values.max())
+                shown = f"{low:g}" if low == high else f"{low:g} to {high:g}"
+            else:
+                shown = listing(text or "none" for text in pd.unique(values.values.ravel()))
+            yield words, shown
+
+
+def _presence(ds: xr.Dataset) -> Iterator[tuple[str, str]]:
+    scenario = json.loads(ds.attrs.get("configuration", "{}")).get("scenario", {})
+    for key in ("entry", "exit"):
+        if periods := scenario.get(key):
+            each = periods.items() if isinstance(periods, dict) else [("firms", periods)]
+            yield key, listing(f"{firm} in {period}" for firm, period in each)
+
+
+def _owners(ds: xr.Dataset) -> pd.DataFrame:
+    """A row for each owner and spell in which it holds the same firms."""
+    owner = measures.owners(ds).broadcast_like(ds.profit).transpose("time", "firm").values
+    revenue, profit = total(ds.evosim.revenue(), "commodity").values, ds.profit.values
+    changes = [0, *(1 + np.flatnonzero((owner[1:] != owner[:-1]).any(axis=1))), len(owner)]
+    spells: dict[tuple[str, tuple[int, ...]], list[list[int]]] = {}
+    for first, last in zip(changes, changes[1:], strict=False):
+        for name, firms in pd.Series(owner[first]).groupby(owner[first]).indices.items():
+            spans = spells.setdefault((name, tuple(firms)), [])
+            if spans and spans[-1][1] == first:
+                spans[-1][1] = last
+            else:
+                spans.append([first, last])
+    labels = ds.indexes["time"].astype(str)
+    rows = [
+        {
+            "owner": name,
+            "from": labels[first],
+            "to": labels[last - 1],
+            "firms": listing(ds.firm.values[list(firms)]),
+            "revenue": revenue[first:last, firms].sum(axis=1).mean(),
+            "profit": profit[first:last, firms].sum(axis=1).mean(),
+        }
+        for (name, firms), spans in spells.items()
+        for first, last in spans
+    ]
+    return pd.DataFrame(rows).sort_values("revenue", ascending=False)

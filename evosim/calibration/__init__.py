@@ -1,0 +1,1 @@
+"""From observed outputs and prices to a scenario that reproduces them."""

@@ -1,0 +1,57 @@
+"""`evosim.calibrate`."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from evosim.errors import counted, listing
+from evosim.scenario.source import ScenarioLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What `calibrate` found. docs/calibration.md explains the tables' columns."""
+
+    scenario: Mapping[str, Any] = field(repr=False)  # ready for `simulate` and `sweep`
+    unexplained: pd.DataFrame  # the outputs that no non-negative cost explains
+    per_change: pd.DataFrame | None  # the cost of change, if it was fitted
+
+
+def calibrate(
+    production: Any,
+    price: Any,
+    elasticity: Any = None,
+    *,
+    base: Any = None,
+    assumptions: ScenarioLike | None = None,
+    overrides: Iterable[str] = (),
+    fit_change: str | None = None,
+    output: str | os.PathLike[str] | None = None,
+) -> Calibration:
+    """Find a scenario whose one period reproduces the outputs and prices observed in `base`.
+
+    The first three arguments take a table's path, or any form that a scenario's value can have.
+    `base` defaults to the last period. `assumptions` is a partial scenario, which `overrides`
+    adjust. `fit_change` fits the cost of change to the whole history: one "common" value, or one
+    for each "firm" or "output". `output` is a folder for scenario.yaml and its tables.
+    """
+    from evosim.calibration.procedure import run  # imports numba, which is slow
+
+    given = {"production": production, "price": price, "elasticity": elasticity}
+    folder = None if output is None else Path(output).expanduser()
+    found = run(given, base, assumptions, overrides, fit_change, folder)
+    if len(found.unexplained):
+        logging.getLogger("evosim").warning(
+            "No non-negative cost explains %s, of %s. See `unexplained`.",
+            counted(len(found.unexplained), "output"),
+            listing(found.unexplained.firm.unique()),
+        )
+    return found

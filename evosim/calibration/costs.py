@@ -1,0 +1,56 @@
+"""The costs under which a period's observed outputs are an equilibrium."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from evosim.calibration.change import direction
+from evosim.calibration.evidence import Observed
+from evosim.market.nash import best_deviation
+from evosim.market.structured import check
+from evosim.vi.problem import Array
+
+
+@dataclass(frozen=True)
+class Costs:
+    """`implied` is the marginal cost that each output calls for, which may be negative."""
+
+    period: Observed
+    implied: Array
+    unexplained: np.ndarray
+
+
+def explain(observed: Observed, previous: Array, fit_scale: bool) -> Costs:
+    """Limits are taken to have no price, and an output at rest to sit in the middle of its band."""
+    x, industry = observed.production, observed.industry(previous)
+    market, way = industry.market, direction(x, previous)
+    implied = industry.marginal_revenue(x, *industry.demand(x.sum(axis=0))[:2])
+    implied -= industry.structure.tax_per_unit
+    implied -= way * np.where(way > 0, market.per_increase, market.per_decrease)
+    # A floor, or the cost of cutting, can hold up an output that earns less than nothing.
+    supported = (x <= market.floor) | ((way == 0) & (implied >= -market.per_decrease))
+    unexplained = (implied < 0) & ~supported & (x > 0)
+
+    values = {key: array[0] for key, array in observed.values.items()}
+    values |= _curve(values, x, np.maximum(implied, 0.0), fit_scale)
+    values["capacity"] = np.where(x > 0, np.maximum(market.capacity, x), 0.0)
+    while True:
+        values["floor"] = np.where(unexplained | (x == 0), x, np.minimum(market.floor, x))
+        period = replace(observed, values={key: array[None] for key, array in values.items()})
+        industry = period.industry(previous)
+        prices = np.zeros_like(market.limit), np.zeros_like(industry.structure.shared_limit)
+        move = best_deviation(industry, check(industry, np.array(x), *prices))
+        if move is None or unexplained[move.firms, move.commodity].all():
+            return Costs(period, implied, unexplained & (x > 0))
+        unexplained[move.firms, move.commodity] = True  # even at no cost, a deep cut would pay
+
+
+def _curve(values: dict[str, Array], x: Array, cost: Array, fit_scale: bool) -> dict[str, Array]:
+    """A curve through the marginal `cost` at x, flattened where it would start below 0."""
+    scale, elasticity = values["cost.scale"], values["cost.elasticity"]
+    assumed = (x / scale) ** (1 / elasticity)
+    wanted = cost - values["cost.per_unit"] if fit_scale else assumed
+    rising = np.clip(wanted, 0.0, cost) * (x > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scale = np.where(rising == assumed, scale, x / rising**elasticity)
+    return {"cost.per_unit": cost - rising, "cost.scale": scale}

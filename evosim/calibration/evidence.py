@@ -1,0 +1,165 @@
+"""Observations and assumptions together, as one market for each observed period."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from evosim.calibration import observations
+from evosim.calibration.observations import PRICE, PRODUCTION
+from evosim.errors import ScenarioError, listing
+from evosim.market.structure import Industry, Structure
+from evosim.scenario.axes import listed_timeline
+from evosim.scenario.block import Block
+from evosim.scenario.build import read_unchecked
+from evosim.scenario.demand import LINE_KEYS
+from evosim.scenario.limits import Limit
+from evosim.scenario.model import Scenario, dense
+from evosim.scenario.problems import Problems
+from evosim.scenario.source import Source
+from evosim.scenario.tables.library import Tables
+from evosim.vi.problem import Array
+
+TOUCHING = 1e-6  # observations are rounded, so an output this near a limit is on it
+REFUSED = {
+    "leader": "cannot be combined with calibration, which assumes that all firms move at once. "
+    "Calibrate without it, and add it to the result.",
+    **dict.fromkeys(
+        LINE_KEYS,
+        "cannot be combined with calibration, which lays demand through the observed point. "
+        "Give `demand.form: linear` and an elasticity.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A period whose demand passes through what was seen. `values` are as a block has them."""
+
+    values: Mapping[str, Array]
+    production: Array
+
+    def industry(self, previous: Array) -> Industry:
+        _, market, structure = next(Block(0, 1, self.values).markets())
+        structure = structure or Structure.plain(*previous.shape)
+        return Industry.of(market._replace(previous=dense(previous, previous.shape)), structure)
+
+    def excess(self) -> dict[str, Array]:
+        """How far the outputs are past each kind of limit, relative to its size."""
+        x = self.production
+        industry = self.industry(x)
+        market, terms = industry.market, industry.market.use * x[:, None]
+        pairs = {
+            "floor": (market.floor - x, x),
+            "capacity": (x - market.capacity, x),
+            "constraints.*.limit": (terms.sum(axis=2) - market.limit, np.abs(terms).sum(axis=2)),
+            "shared.*.limit": (
+                industry.usage(x)[0] - industry.structure.shared_limit,
+                industry.usage(x)[1],
+            ),
+        }
+        with np.errstate(all="ignore"):
+            return {key: np.where(gap == 0, 0.0, gap / size) for key, (gap, size) in pairs.items()}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The observations cover the scenario's periods from `first` on."""
+
+    scenario: Scenario
+    assumed: frozenset[str]  # the keys under `cost` that were given
+    production: Array
+    price: Array
+    first: int
+    base: int
+
+    def periods(self) -> Iterator[tuple[int, Observed]]:
+        span = range(self.first, self.first + len(self.production))
+        for block in self.scenario.blocks():
+            for period in range(max(block.first, span.start), min(block.last, span.stop)):
+                k, x = period - block.first, self.production[period - self.first]
+                values = {key: v[[min(k, len(v) - 1)]] for key, v in block.values.items()}
+                values["demand.quantity"] = x.sum(axis=0)[None]
+                values["demand.price"] = self.price[[period - self.first]]
+                yield period, Observed(values, x)
+
+
+def gather(source: Source, given: Mapping[str, Any], base: Any, history: bool) -> Evidence:
+    """`given` holds `production`, `price` and `elasticity`, and `source` the assumptions."""
+    tables, problems, given = Tables(source.folder), Problems(), dict(given)
+    for key, value in given.items():
+        with problems.under(key):
+            given[key] = observations.as_value(value, key, tables)
+    problems.refuse()
+    content = {key: value for key, value in source.content.items() if value is not None}
+    with problems.under("production"):
+        seen = observations.dimensions(given["production"], tables, content)
+        if not ("firms" in seen or "firms" in content):
+            raise ScenarioError(
+                "it names no firms. Give it a `firm` column or index; for a table, another column "
+                "can serve, as in {table: output.csv, firm: Country}."
+            )
+    problems.refuse()
+    if not history and "time" not in content:
+        with problems.under("base"):
+            seen["time"] = observations.base_only(seen.get("time"), base, tables)
+    demand, cost = (problems.section(key, content.get(key)) for key in ("demand", "cost"))
+    problems.refuse()
+    if given["elasticity"] is not None:
+        demand["elasticity"] = given["elasticity"]
+    stand_ins = {"demand": demand | {"quantity": 1}, "cost": {"per_unit": 0} | cost, "initial": 0}
+    stand_ins["demand"].pop("price", None)  # type: ignore[attr-defined]
+    source = replace(source, content={"name": "calibrated"} | seen | content | stand_ins)
+    problems = Problems(source.origin, source.lines)
+    for key, reason in REFUSED.items():
+        if key in content or key.removeprefix("demand.") in demand:
+            problems.add(key, reason)
+    problems.refuse()
+    scenario, _ = read_unchecked(source, problems, tables, Limit.IN_MEMORY)
+    if "leader" in scenario.varying:
+        problems.add("leader", REFUSED["leader"])
+    problems.refuse()
+    return _observe(scenario, frozenset(cost), given, base, history, tables)
+
+
+def _observe(
+    scenario: Scenario,
+    assumed: frozenset[str],
+    given: Mapping[str, Any],
+    base: Any,
+    history: bool,
+    tables: Tables,
+) -> Evidence:
+    problems, time, found = Problems(), scenario.time, []
+    with problems.under("base"):
+        period = len(time) - 1 if base is None else time.index(base)
+    problems.refuse()
+    axes = {**scenario.axes, "time": time if history else listed_timeline([time.labels[period]])}
+    for parameter in (PRODUCTION, PRICE):
+        with problems.under(parameter.key):
+            found.append(observations.read(parameter, given[parameter.key], axes, tables))
+    problems.refuse()
+    production, price = found
+    for k, j in np.argwhere(production.sum(axis=1) == 0)[:1]:
+        raise ScenarioError(
+            f"production: nobody makes {scenario.names.commodity[j]} in {axes['time'].labels[k]}, "
+            "so no demand curve can pass through it. Leave that commodity or period out."
+        )
+    evidence = Evidence(scenario, assumed, production, price, 0 if history else period, period)
+    _check_limits(evidence)
+    return evidence
+
+
+def _check_limits(evidence: Evidence) -> None:
+    scenario, problems = evidence.scenario, Problems()
+    for period, observed in evidence.periods():
+        for key, excess in observed.excess().items():
+            names = scenario.names.cap if key.startswith("shared") else scenario.names.firm
+            if broken := dict.fromkeys(names[at[0]] for at in np.argwhere(excess > TOUCHING)):
+                problems.add(
+                    key,
+                    f"the outputs observed in {scenario.time.labels[period]} break it, for "
+                    f"{listing(broken)}. Correct the observations, or loosen the assumption.",
+                )
+        problems.refuse()

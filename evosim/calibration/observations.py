@@ -1,0 +1,100 @@
+"""Observed outputs and prices, read onto the firms, commodities and periods of a scenario."""
+
+import os
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from evosim.errors import ScenarioError
+from evosim.scenario import labelled, scalars
+from evosim.scenario.axes import Axis, listed_timeline
+from evosim.scenario.dimensions import read_time
+from evosim.scenario.parameters import (
+    COMMODITY,
+    NOT_NEGATIVE,
+    OTHERS,
+    OUTPUT,
+    POSITIVE,
+    Parameter,
+)
+from evosim.scenario.tables.library import Tables
+from evosim.scenario.tables.spec import DIMS, TableSpec, is_table
+from evosim.scenario.values import ValueReader
+from evosim.vi.problem import Array
+
+PRODUCTION = Parameter("production", "production", OUTPUT, NOT_NEGATIVE, "observed output")
+PRICE = Parameter("price", "price", COMMODITY, POSITIVE, "observed price")
+KEYS = {"time": "time", "firm": "firms", "commodity": "commodities"}
+
+
+def as_value(given: Any, column: str, tables: Tables) -> Any:
+    """A path stands for its table, whose values are in the column of this name if it has one."""
+    if isinstance(given, str | os.PathLike) and not scalars.is_number(given):
+        given = {"table": given}
+    if not is_table(given):
+        return given
+    # Assumptions may come from a file in another folder, which other tables are relative to.
+    given = {**given, "table": str(Path(given["table"]).expanduser().absolute())}
+    spec = TableSpec.read(given)
+    unchosen = not (spec.column or spec.across)
+    return given | {"column": column} if unchosen and tables.has_column(spec, column) else given
+
+
+def dimensions(production: Any, tables: Tables, known: Container[str]) -> dict[str, Any]:
+    """The keys `time`, `firms` and `commodities` that are not `known` and that the outputs give."""
+    found: dict[str, Any]
+    if is_table(production):
+        spec = TableSpec.read(production)
+        wanted = (dim for dim in tables.dimensions(spec) if KEYS[dim] not in known)
+        found = {dim: tables.labels(replace(spec, column=None), dim) for dim in wanted}
+        if "time" in found:
+            found["time"] = listed_timeline(found["time"], spec.dates, sort=True).labels
+    elif labelled.is_labelled(production):
+        found = _levels(production)
+    elif isinstance(production, Mapping):
+        nested = (name for row in production.values() if isinstance(row, Mapping) for name in row)
+        found = {"firm": [*production], "commodity": [*dict.fromkeys(nested)]}
+        found = {dim: [n for n in names if n != OTHERS] for dim, names in found.items() if names}
+    else:
+        shape = np.array(production, object).shape
+        found = dict(zip(DIMS if len(shape) > 2 else OUTPUT, shape, strict=False))
+    return {KEYS[dim]: labels for dim, labels in found.items()}
+
+
+def _levels(value: Any) -> dict[str, Any]:
+    """Levels named after a dimension are that one. Failing a `firm`, a lone other is the firms."""
+    if hasattr(value, "dims"):
+        levels = [(d, value[d].values if d in value.coords else value.sizes[d]) for d in value.dims]
+    else:
+        keys = [column for column in getattr(value, "columns", ()) if column in DIMS]
+        value = value.set_index(keys) if keys else value
+        indexes = [value.index, *[value.axes[-1]] * (value.ndim > 1 and value.shape[1] > 1)]
+        levels = [(n, i.unique(k).values) for i in indexes for k, n in enumerate(i.names)]
+    found = {name: labels for name, labels in levels if name in DIMS}
+    if len(others := [labels for name, labels in levels if name not in DIMS]) == 1:
+        found.setdefault("firm", others[0])
+    if not isinstance(periods := found.get("time", 1), int):
+        found["time"] = listed_timeline(list(periods), sort=True).labels
+    return found
+
+
+def base_only(time: Any, base: Any, tables: Tables) -> Sequence[Any]:
+    """The one period that matters when no history is used."""
+    if time is None:
+        return [1 if base is None else base]
+    periods = read_time(time, tables)
+    return [periods.labels[-1 if base is None else periods.index(base)]]
+
+
+def read(parameter: Parameter, value: Any, axes: Mapping[str, Axis], tables: Tables) -> Array:
+    values = ValueReader(parameter, axes, tables).read(value)
+    shape = tuple(len(axes[dim]) for dim in ("time", *parameter.dims))
+    if parameter is PRODUCTION and values.shape[1:] != shape[1:]:
+        lacking = OUTPUT[values.shape[1] == shape[1]]
+        raise ScenarioError(f"it has no value for each {lacking}. Give it that dimension.")
+    if len(values) != shape[0] and parameter is PRODUCTION:
+        raise ScenarioError("it has no periods, and a cost of change needs a history. Add `time`.")
+    return np.broadcast_to(values, shape)

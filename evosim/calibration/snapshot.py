@@ -1,0 +1,89 @@
+"""One period's parameters as a scenario: a mapping of arrays, or a YAML file with its tables."""
+
+import csv
+import io
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import yaml
+
+from evosim.scenario.model import Scenario
+from evosim.scenario.parameters import COMMODITY, FIRM, INITIAL, NAME, OUTPUT, PARAMETERS
+from evosim.vi.problem import Array
+
+FILE = "scenario.yaml"
+TABLES = {FIRM: "firms.csv", OUTPUT: "outputs.csv"}
+Entry = tuple[tuple[str, ...], tuple[str, ...], np.ndarray]  # its path of keys, dims and values
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """`values` are as a block has them, and `scenario` gives the names."""
+
+    scenario: Scenario
+    period: int
+    values: Mapping[str, Array]
+    initial: Array
+
+    def mapping(self) -> dict[str, Any]:
+        return self._tree(lambda path, dims, values: values)
+
+    def files(self, preamble: str) -> dict[str, bytes]:
+        columns: dict[tuple[str, ...], dict[str, list[Any]]] = {dims: {} for dims in TABLES}
+
+        def written(path: tuple[str, ...], dims: tuple[str, ...], values: np.ndarray) -> Any:
+            if dims == COMMODITY:
+                return dict(zip(self.scenario.names.commodity, values.tolist(), strict=True))
+            columns[dims][name := ".".join(path)] = values.ravel().tolist()
+            return {"table": TABLES[dims], "column": name}
+
+        tree = self._tree(written)
+        text = yaml.safe_dump(
+            tree, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
+        )
+        tables = {TABLES[dims]: self._table(dims, each) for dims, each in columns.items() if each}
+        return {FILE: (preamble + text).encode()} | tables
+
+    def _table(self, dims: tuple[str, ...], columns: Mapping[str, list[Any]]) -> bytes:
+        labels = product(*(self.scenario.axes[dim].labels for dim in dims))
+        text = io.StringIO()
+        rows = ([*names, *cells] for names, *cells in zip(labels, *columns.values(), strict=True))
+        csv.writer(text).writerows([[*dims, *columns], *rows])
+        return text.getvalue().encode("utf-8-sig")
+
+    def _tree(self, write: Callable[..., Any]) -> dict[str, Any]:
+        scenario, label = self.scenario, self.scenario.time.labels[self.period]
+        countable = scenario.time.unit in ("year", "quarter", "month")
+        tree: dict[str, Any] = {
+            "name": scenario.name,
+            "time": {"start": label, "stop": label} if countable else [label],
+            "firms": list(scenario.names.firm),
+            "commodities": list(scenario.names.commodity),
+        }
+        for path, dims, values in self._entries():
+            section = tree
+            for key in path[:-1]:
+                section = section.setdefault(key, {})
+            uniform = (values == values.flat[0]).all()
+            section[path[-1]] = values.item(0) if uniform else write(path, dims, values)
+        return tree
+
+    def _entries(self) -> Iterator[Entry]:
+        for key, parameter in PARAMETERS.items():
+            if key not in self.values:
+                continue
+            values, path = self.values[key][0], tuple(key.split("."))
+            if parameter.across:
+                parts = np.moveaxis(values, parameter.dims.index(parameter.across), 0)
+                for name, part in zip(
+                    self.scenario.axes[parameter.across].labels, parts, strict=True
+                ):
+                    yield (path[0], name, path[2]), parameter.own_dims, np.asarray(part)
+            elif parameter.range is NAME:
+                yield path, parameter.dims, self.scenario.vocabulary(key)[values.astype(int)]
+            elif not np.all(values == parameter.default):
+                yield path, parameter.dims, values
+        yield (INITIAL.key,), OUTPUT, self.initial

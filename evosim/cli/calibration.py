@@ -1,0 +1,54 @@
+"""`evosim calibrate`."""
+
+import shlex
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+
+from evosim.calibration import procedure, snapshot
+from evosim.cli.summary import print_table
+from evosim.errors import counted
+from evosim.scenario.overrides import parse_value
+
+MOST_ROWS = 20
+
+
+def calibrate(given: Namespace) -> None:
+    values = {key: parse_value(vars(given)[key]) for key in ("production", "price", "elasticity")}
+    found = procedure.run(
+        values, given.base, given.assumptions, given.overrides, given.fit_change, given.output
+    )
+    scenario, time = found.scenario, found.scenario["time"]
+    sizes = (
+        counted(len(scenario["firms"]), "firm"),
+        counted(len(scenario["commodities"]), "commodity"),
+    )
+    base = time["start"] if isinstance(time, dict) else time[0]
+    print(f"Calibrated {' and '.join(sizes)} to period {base}. Solved, it gives the observations.")
+    if found.per_change is not None:
+        print("\nThe cost of change, fitted to the history:")
+        _print_frame(found.per_change)
+    if len(found.unexplained):
+        print("\nNo non-negative cost explains these outputs, so a floor holds each one up:")
+        _print_frame(found.unexplained)
+        print("A higher elasticity, or a lower `conduct` for these firms, may explain them.")
+    else:
+        print("A non-negative cost explains every firm.")
+    print(f"\nRun it with: evosim {shlex.quote(f'scenario={given.output / snapshot.FILE}')}")
+
+
+def _print_frame(frame: pd.DataFrame) -> None:
+    def shown(value: Any) -> str:
+        return (
+            "unknown"
+            if pd.isna(value)
+            else f"{value:.6g}"
+            if isinstance(value, float)
+            else str(value)
+        )
+
+    rows = (list(map(shown, row)) for row in frame.head(MOST_ROWS).itertuples(index=False))
+    print_table([name.replace("_", " ") for name in frame], rows)
+    if len(frame) > MOST_ROWS:
+        print(f" and {len(frame) - MOST_ROWS:,} more")
