@@ -7,7 +7,16 @@ import evosim
 from benchmarks import report
 from evosim.errors import suggestion
 
-NAMES = ("peers", "iterations", "scale", "long_run", "sweeps", "reading", "reliability")
+NAMES = (
+    "peers",
+    "iterations",
+    "scale",
+    "structure",
+    "long_run",
+    "sweeps",
+    "reading",
+    "reliability",
+)
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or NAMES

@@ -94,6 +94,15 @@ FEATURES: dict[str, Callable[[Scenario, Generator], None]] = {
 KINDS = (*FEATURES, "mixed", "leader")
 
 
+def capped_and_owned(scenario: Scenario) -> Scenario:
+    """Give each owner four firms, and cap their output well below what they would make."""
+    firms, commodities = _shape(scenario)
+    shared = {"co2": {"use": np.linspace(0.5, 1.5, firms), "limit": 4.0 * firms * commodities}}
+    shifts = scenario["shifts"] | {"cap": {"target": "shared.co2.limit", "growth": -0.01}}
+    owner = [f"group{k // 4}" for k in range(firms)]
+    return scenario | {"owner": owner, "shared": shared, "shifts": shifts}
+
+
 def market(kind: str, seed: int, most_firms: int = 40, most_commodities: int = 6) -> Scenario:
     """A scenario with that feature, and each other one with probability 0.5 or 0.25."""
     random = np.random.default_rng([99, KINDS.index(kind), seed])

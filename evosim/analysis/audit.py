@@ -72,9 +72,8 @@ def _accounts(ds: xr.Dataset, price: xr.DataArray, yardstick: xr.DataArray) -> x
     ]
     if "shared_usage" in ds:
         terms = (ds.shared_use * x).stack(output=["firm", "commodity"], create_index=False)
-        figures.append(
-            (ds.shared_usage, *(measures.total(t, "output") for t in (terms, abs(terms))))
-        )
+        used, size = measures.total(terms, "output"), abs(terms).sum("output")
+        figures.append((ds.shared_usage, used, size))
     errors = (
         (abs(stored - right) / unit).where(stored != right, 0).fillna(np.inf).where(right.notnull())
         for stored, right, unit in figures

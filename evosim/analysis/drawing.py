@@ -60,8 +60,9 @@ def lines(axes: Axes, values: xr.DataArray, dim: str, named: Sequence[int]) -> d
         style: Any = {"color": colour, "lw": 1.5, "marker": "o" if known.sum() < 3 else ""}
         label = text(values[dim].values[k])
         label += " " * sum(name.rstrip() == label for name in entries)  # cut short alike
-        drawn = known | (dim != "run")  # only a run skips the periods that it lacks
-        (entries[label],) = axes.plot(x[drawn], rows[k][drawn], **style)
+        shown = known | (dim != "run")  # only a run skips the periods that it lacks
+        if known.any():
+            (entries[label],) = axes.plot(x[shown], rows[k][shown], **style)
     if len(rest):
         ranked = np.argsort(np.nan_to_num(rest).mean(axis=1))  # so that a sample keeps the extremes
         drawn = rest[ranked[np.linspace(0, len(rest) - 1, min(len(rest), MOST_DRAWN), dtype=int)]]
@@ -74,8 +75,8 @@ def lines(axes: Axes, values: xr.DataArray, dim: str, named: Sequence[int]) -> d
             axes.add_collection(others)
         others.set_rasterized(drawn.size > 5000)
         axes.autoscale_view()
-        shown = f"{len(drawn)} of " if len(drawn) < len(rest) else ""
-        entries[f"{shown}{len(rest):,} others"] = others
+        sample = f"{len(drawn)} of " if len(drawn) < len(rest) else ""
+        entries[f"{sample}{len(rest):,} others"] = others
     return entries
 
 

@@ -39,7 +39,7 @@ def _panels(
 
 def _over_runs(figure: FigureBase, values: xr.DataArray, title: str, commodity: Chosen) -> None:
     """A line for each run if they are few, and otherwise a fan."""
-    if run_dims(values) == ["run"]:
+    if run_dims(values) == ["run"] and values.sizes["run"] > drawing.MOST_NAMED:
         values = values.dropna("run", how="all")
     few = run_dims(values) == ["run"] and values.sizes["run"] <= drawing.MOST_NAMED
     if few and (
@@ -126,7 +126,7 @@ def convergence(figure: FigureBase, ds: xr.Dataset) -> None:
         axes.plot(x, values, ".", color=drawing.COLOURS[0], rasterized=len(x) > 2000)
         axes.set_title(name, fontsize=10)
     left.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
-    left.set_ylim(-0.5, float(ds.iterations.max()) + 1)
+    left.set_ylim(-0.5, 1.05 * float(ds.iterations.max()) + 1)
     right.set(yscale="log", ylim=(3e-18, max(1e-9, 10 * float(ds.residual.max()))))
 
 

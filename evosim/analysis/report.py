@@ -150,8 +150,8 @@ def _verdict(ds: xr.Dataset, prefix: str = "") -> Iterator[str]:
         yield _note(
             f"{prefix}{passed:,} of {counted(solved, 'period')} passed an independent check from "
             f"the stored inputs; the largest residual is {worst:.1e}."
-            + f" In {flagged:,}, a firm would gain by a long move."
-            * (flagged > 0),
+            + f" In {flagged:,}, a firm would gain by a long move." * (flagged > 0)
+            + " The leader's own choice was checked when it was solved." * ("leader" in ds),
             passed == solved,
         )
 

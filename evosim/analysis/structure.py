@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -73,7 +74,7 @@ def _owners(ds: xr.Dataset) -> pd.DataFrame:
     revenue, profit = total(ds.evosim.revenue(), "commodity").values, ds.profit.values
     changes = [0, *(1 + np.flatnonzero((owner[1:] != owner[:-1]).any(axis=1))), len(owner)]
     spells: dict[tuple[str, tuple[int, ...]], list[list[int]]] = {}
-    for first, last in zip(changes, changes[1:], strict=False):
+    for first, last in pairwise(changes):
         for name, firms in pd.Series(owner[first]).groupby(owner[first]).indices.items():
             spans = spells.setdefault((name, tuple(firms)), [])
             if spans and spans[-1][1] == first:

@@ -15,6 +15,11 @@ from evosim.scenario.source import ScenarioLike
 if TYPE_CHECKING:
     import pandas as pd
 
+NEGATIVE_ESTIMATE = (
+    "A cost of change was estimated below 0, and 0 is used. Far below, it means that costs or "
+    "conduct moved in ways that the assumptions leave out."
+)
+
 
 @dataclass(frozen=True)
 class Calibration:
@@ -54,4 +59,6 @@ def calibrate(
             counted(len(found.unexplained), "output"),
             listing(found.unexplained.firm.unique()),
         )
+    if found.per_change is not None and (found.per_change.estimate < 0).any():
+        logging.getLogger("evosim").warning(NEGATIVE_ESTIMATE)
     return found

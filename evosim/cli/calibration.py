@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from evosim.calibration import procedure, snapshot
+from evosim.calibration.api import NEGATIVE_ESTIMATE
 from evosim.cli.summary import print_table
-from evosim.errors import counted
+from evosim.errors import ScenarioError, counted
 from evosim.scenario.overrides import parse_value
 
 MOST_ROWS = 20
@@ -16,9 +17,15 @@ MOST_ROWS = 20
 
 def calibrate(given: Namespace) -> None:
     values = {key: parse_value(vars(given)[key]) for key in ("production", "price", "elasticity")}
-    found = procedure.run(
-        values, given.base, given.assumptions, given.overrides, given.fit_change, given.output
-    )
+    try:
+        found = procedure.run(
+            values, given.base, given.assumptions, given.overrides, given.fit_change, given.output
+        )
+    except ScenarioError as error:
+        if " `" not in str(error) or not error.problems[0].startswith(tuple(values)):
+            raise
+        example = "--production '{table: output.csv, column: tonnes}'"
+        raise ScenarioError(f"{error}\nA table's options go with its path: {example}") from None
     scenario, time = found.scenario, found.scenario["time"]
     sizes = (
         counted(len(scenario["firms"]), "firm"),
@@ -29,6 +36,8 @@ def calibrate(given: Namespace) -> None:
     if found.per_change is not None:
         print("\nThe cost of change, fitted to the history:")
         _print_frame(found.per_change)
+        if (found.per_change.estimate < 0).any():
+            print(NEGATIVE_ESTIMATE)
     if len(found.unexplained):
         print("\nNo non-negative cost explains these outputs, so a floor holds each one up:")
         _print_frame(found.unexplained)

@@ -35,7 +35,7 @@ def divided_owners(
     if structures is None or (structures.owner == np.arange(len(names.firm))).all():
         return
     for k, now in distinct(structures):
-        _, firsts, group = np.unique(now.owner, return_index=True, return_inverse=True)
+        firsts, group = np.unique(now.owner, return_index=True, return_inverse=True)[1:]
         first = firsts[group]
         for key, differs, reason in (
             ("conduct", now.conduct != now.conduct[first], "an owner has one view of the market"),
@@ -65,32 +65,27 @@ def unfit_leaders(
         if now.leader == NO_LEADER:
             continue
         owners, leading = (*names.firm, *names.other_owners), now.leading()
-        name, caps = owners[int(now.leader)], np.flatnonzero(np.isfinite(now.shared_limit))
+        name = owners[int(now.leader)]
         if not leading.any():
             known = [*names.firm[:2000], *(owners[int(o)] for o in np.unique(now.owner)[-2000:])]
             yield k, f"the leader '{name}' is no firm and owns none: {suggestion(name, known)}"
-        if (now.conduct[leading] != 1).any():
-            yield (
-                k,
-                (
-                    f"the leader {name} has a conduct below 1: a leader knows how its output moves the "
-                    "price. Give `conduct` to the followers alone."
-                ),
-            )
-        if caps.size:
-            yield (
-                k,
-                (
-                    f"`leader` cannot be combined with `shared` ({listing(names.cap[c] for c in caps)}): "
-                    "moving first, it could take the cap without paying its price. Use tax.per_unit, "
-                    "or a constraint for each firm."
-                ),
-            )
-        if (count := leading.sum() * len(names.commodity)) > MOST_LEADING_OUTPUTS:
-            yield (
-                k,
-                (
-                    f"the leader {name} has too many outputs: {count:,} firms × commodities is past "
-                    f"the limit of {MOST_LEADING_OUTPUTS}. Use fewer."
-                ),
-            )
+        for cause in _unfit(now, name, names):
+            yield k, cause
+
+
+def _unfit(now: Structure, leader: str, names: Names) -> Iterator[str]:
+    if (now.conduct[now.leading()] != 1).any():
+        yield (
+            f"the leader {leader} has a conduct below 1: a leader knows how its output moves the "
+            "price. Give `conduct` to the followers alone."
+        )
+    if caps := [names.cap[c] for c in np.flatnonzero(np.isfinite(now.shared_limit))]:
+        yield (
+            f"`leader` cannot be combined with `shared` ({listing(caps)}): moving first, it could "
+            "take the cap without paying its price. Use tax.per_unit, or a constraint for each."
+        )
+    if (count := now.leading().sum() * len(names.commodity)) > MOST_LEADING_OUTPUTS:
+        yield (
+            f"the leader {leader} has too many outputs: {count:,} firms × commodities is past "
+            f"the limit of {MOST_LEADING_OUTPUTS}. Use fewer."
+        )

@@ -124,7 +124,7 @@ class CoupledProx:
             # Where no free output feels a cap, try a price that doubles its cost.
             damping = 1e-12 * hessian.diagonal() + np.abs(gap) / (usual + np.abs(dual) + 1e-300)
             step = _ascent(hessian + np.diag(give + is_cap * damping), gap, dual, is_cap)
-            unmet = gap @ step + sigma @ gap[:size] ** 2
+            unmet = float(gap @ step + sigma @ gap[:size] ** 2)
             near = np.all(np.abs(gap) <= noise + 1e-2 * (spread @ np.abs(move).ravel()))
             energy = np.vdot(move, metric * move + shared)
             if not (remaining and gap @ step > 0) or (near and unmet <= 1e-3 * energy):

@@ -71,8 +71,8 @@ def unreachable_caps(
         yield (
             k,
             (
-                f"the shared caps cannot be met: the firms' floors, capacities and constraints leave "
-                f"no outputs within {caps}. Raise a limit, or lower a floor."
+                f"the shared caps cannot be met: the firms' floors, capacities and constraints "
+                f"leave no outputs within {caps}. Raise a limit, or lower a floor."
             ),
         )
         return

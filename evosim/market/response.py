@@ -2,7 +2,7 @@
 
     ∇f·Δx = d∘Δx + Θ∘ΔT + c∘Δt
 
-ΔT sums Δx over an owner's firms, and Δt over all. Firm i answers a force g with Pᵢg, as in `newton`.
+ΔT sums Δx over an owner's firms, and Δt over all. Firm i meets a force g with Pᵢg, as in `newton`.
 Each owner of several firms adds an m × m system of its own, and each binding cap adds a row and a
 column to the market's. Arrays of forces and moves are (n, m, r), for r cases at once.
 """

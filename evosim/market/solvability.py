@@ -57,7 +57,7 @@ def _rivalry(able: np.ndarray, structures: Structure | None) -> Array:
     if structures is None:
         return able.sum(axis=1)
     able, owner = np.broadcast_arrays(able, structures.owner.astype(int)[..., None])
-    period, _, j = np.indices(able.shape, sparse=True)
+    period, j = np.arange(len(able))[:, None, None], np.arange(able.shape[2])
     plants = np.zeros((len(able), owner.max() + 1, able.shape[2]))
     np.add.at(plants, (period, owner, j), able)
     with np.errstate(divide="ignore"):
@@ -105,8 +105,8 @@ def too_inelastic(
             k,
             (
                 f"{names.commodity[j]} has no equilibrium: with an elasticity of {gamma:g} and "
-                f"{count:.4g} able to make it{counting}, some firm always gains by cutting output. Raise "
-                f"demand.elasticity above {1 / count:.4g}, or set a floor."
+                f"{count:.4g} able to make it{counting}, some firm always gains by cutting "
+                f"output. Raise demand.elasticity above {1 / count:.4g}, or set a floor."
             ),
         )
 

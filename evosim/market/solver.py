@@ -1,7 +1,7 @@
 """From one period's market to a checked equilibrium, or to the reason there is none."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -65,7 +65,7 @@ class PeriodSolver:
 
         limit = min(self.options.max_iterations, FOLLOWER_ITERATIONS)
         options = replace(self.options, max_iterations=limit)
-        followers = Followers(industry, lambda *given: self.simultaneous(*given, options), last)
+        followers = Followers(industry, partial(self.simultaneous, options=options), last)
         answer = lead(followers)
         return followers.facing(answer.production[followers.firms]), answer
 

@@ -67,7 +67,7 @@ def confirm(followers: Followers, best: Outcome) -> Equilibrium:
     )
 
 
-def _slack(followers: Followers, y: Array) -> tuple[Array, Array]:
+def _slack(followers: Followers, y: Array) -> tuple[Array, np.ndarray]:
     """Each constraint's slack, and whether it binds."""
     market = followers.own.market
     slack = market.limit - np.einsum("ipm,im->ip", market.use, y)

@@ -56,7 +56,8 @@ class Block:
             fields["per_unit"] = fields["per_unit"] + values["tax.per_unit"]
         if "demand.intercept" in values:  # a line's midpoint has an elasticity of 1
             price = values["demand.intercept"] / 2
-            middle = {"price": price, "quantity": price / values["demand.slope"], "elasticity": 1.0}
+            middle = {"price": price, "quantity": price / values["demand.slope"]}
+            middle["elasticity"] = np.ones(1)
             fields |= {k: np.where(np.isnan(price), fields[k], v) for k, v in middle.items()}
         return Market(**fields, previous=np.zeros((1, *fields["floor"].shape[1:])))
 

@@ -62,7 +62,7 @@ def read_cells(
     timed: bool,
     from_text: Callable[[str], float] | None,
 ) -> tuple[Cells, str]:
-    """Return the cells, and how the table was understood. `from_text` reads cells that hold names."""
+    """Return the cells, and how the table was understood. `from_text` reads cells of names."""
     dims = dimension_columns(sheet, spec, timed)
     rest = [
         k
@@ -109,7 +109,8 @@ def read_cells(
         kind = f"decimal '{mark}'"
     elif spec.gaps == "interpolate" or spec.missing is not None:
         raise ScenarioError(
-            "names cannot be interpolated, and an empty cell is already the default. Use `gaps: hold` alone."
+            "names cannot be interpolated, and an empty cell is already the default. "
+            "Use `gaps: hold` alone."
         )
     else:
         cells.values, kind = np.array([from_text(text) for text in texts], float), "names"

@@ -1,0 +1,27 @@
+"""What a shared cap and owners cost as the firms grow in number."""
+
+from functools import partial
+
+import numpy as np
+
+import evosim
+from benchmarks import report, structures
+from benchmarks.workload import growing_market, timed
+
+SIZES = (200, 2000, 20_000)
+
+
+def main() -> None:
+    evosim.simulate("emissions")  # compile first
+    rows, before = [], None
+    for firms in SIZES:
+        plain = growing_market(firms, 5, floor=0)
+        seconds, ds = timed(partial(evosim.simulate, structures.capped_and_owned(plain)), 5)
+        assert np.all(ds.shared_price > 0), "the cap must bind"
+        alone = timed(partial(evosim.simulate, plain), 5)[0]
+        growth = report.against(f"{firms} firms", seconds / before, most=14) if before else ""
+        mean = f"{float(ds.iterations.mean()):.1f}"
+        rows.append([f"{firms:,}", f"{seconds:.3f} s", mean, growth, f"{seconds / alone:.1f}"])
+        before = seconds
+    columns = ["Firms", "Time", "Iterations", "Times a tenth of the firms", "Times the plain model"]
+    report.table("A binding cap and owners of four firms: 5 commodities, 4 periods", columns, rows)
