@@ -181,3 +181,13 @@ def test_export_is_tidy_exact_and_safe_in_a_spreadsheet(command):
     cells = openpyxl.load_workbook("s.xlsx")["firms"]["D"][1:7]
     assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in HOSTILE]
     assert "already exists" in command("export", "s")[1]
+
+
+def test_a_small_grid_of_percentages_with_a_failed_run():
+    with pytest.warns(RuntimeWarning):
+        ds = evosim.sweep(steel(), {"scenario.tax.rate": ["5%", "10%", "200%"]}, workers=1)
+    assert ds["scenario.tax.rate"].values.tolist() == [0.05, 0.1, 2]
+    assert ds.evosim.stood_still().isnull().all(["time", "firm", "commodity"])[2]
+    figure = ds.evosim.grid().evosim.plot("prices")
+    assert [text.get_text() for text in figure.subfigs[0].legends[0].get_texts()] == ["0.05", "0.1"]
+    pyplot.close(figure)

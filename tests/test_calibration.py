@@ -185,3 +185,39 @@ def test_the_command_writes_a_scenario_that_keeps_names(command):
 def test_refusals(given, options, message):
     assert message in refusal(*given, **options, output="c")
     assert not Path("c").exists()
+
+
+def test_labels_left_by_a_selection_count():
+    ds = evosim.simulate()
+    found = evosim.calibrate(ds.production.sel(time=10), ds.price, 1.2).scenario
+    assert found["time"]["start"] == 10
+    assert_allclose(found["demand"]["price"], ds.price.sel(time=10))
+    one, other = ds.sel(commodity="commodity2"), ds.sel(commodity="commodity1")
+    assert "'commodity1' is not a commodity" in refusal(one.production, other.price, 1.2)
+    assert "Say which is `base`" in refusal(ds.production[3].values, ds.price, 1.2)
+
+
+@pytest.mark.parametrize("periods", ["2020,2019,2018", "Mar-25,Feb-25,Jan-25"])
+def test_assumed_shifts_run_over_the_observed_periods(periods):
+    write("wide.csv", f"firm,{periods}\nA,50,1,1\nB,50,1,1\n")
+    taxed = {"tax": {"per_unit": 1}, "shifts": {"g": {"target": "tax.per_unit", "growth": 1}}}
+    found = evosim.calibrate("wide.csv", 10, 2, assumptions=taxed).scenario
+    assert (found["tax"]["per_unit"], found["cost"]["per_unit"], found["initial"]) == (4, 3.5, 50)
+
+
+def test_an_output_at_rest_sits_in_the_middle_of_an_uneven_band():
+    found = evosim.calibrate(OUTPUTS, 10, 2, overrides=["scenario.cost.per_increase=2"]).scenario
+    assert_allclose(found["cost"]["per_unit"].ravel(), [6.5, 7.5, 8])
+
+
+def test_a_cost_of_exactly_zero_explains():
+    found = evosim.calibrate(OUTPUTS, 10, 0.3, overrides=["scenario.demand.form=linear"])
+    assert list(found.unexplained.firm) == ["A"]
+
+
+@pytest.mark.parametrize("name", ["Total", "Total World", "Subtotal", "Gesamt", "OECD total"])
+def test_a_total_is_not_taken_for_a_firm(name):
+    outputs = pd.Series(OUTPUTS | {name: 100}).rename_axis("firm")
+    outputs.to_csv("x.csv", header=["production"])
+    for given in (outputs, "x.csv"):
+        assert "or a sum of the others" in refusal(given, 10, 2)

@@ -70,3 +70,16 @@ def test_importing_evosim_leaves_the_slow_libraries_alone():
     slow = "{'numba', 'xarray', 'pandas', 'hydra', 'matplotlib'}"
     code = f"import sys, evosim; print({slow} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("words", "remedy"),
+    [
+        ("-o here", "hydra.run.dir=FOLDER"),
+        ("-m scenario.seed=0,1 hydra.run.dir=here", "Write hydra.sweep.dir"),
+        ("hydra.sweep.dir=here", "Write hydra.run.dir"),
+    ],
+)
+def test_an_output_folder_is_never_ignored(command, words, remedy):
+    code, printed = command(*words.split())
+    assert code == 1 and remedy in printed

@@ -106,7 +106,7 @@ def test_an_output_that_has_just_risen_has_a_kink():
 def test_a_side_that_does_not_exist_is_nan():
     ds = evosim.simulate(steel(time=1, capacity={"North": 0}))
     for key, missing in (("capacity", "down"), ("conduct", "up"), ("cost.per_change", "down")):
-        found = ds.evosim.derivatives(key)
+        found = ds.evosim.derivatives(key, firm="North")
         assert found.price.isnull().all(["time", "commodity"]).to_series().to_dict() == {
             side: side == missing for side in ("up", "down")
         }
@@ -146,3 +146,10 @@ def test_a_sweep_gives_each_runs_derivatives():
 def test_refusals(changes, key, narrowed, message):
     with pytest.raises(evosim.ScenarioError, match=message):
         evosim.simulate(steel(time=1, **changes)).evosim.derivatives(key, **narrowed)
+
+
+def test_an_absent_firm_stays_shut_unless_named():
+    ds = evosim.simulate(steel(time=["2025 Q1", "2025 Q2"], entry={"North": "2025Q2"}))
+    assert not ds.evosim.derivatives("capacity", time="2025-Q1").price.any()
+    named = ds.evosim.derivatives("capacity", time="2025Q1", firm="North")
+    assert (named.price.sel(side="up") < 0).all()

@@ -127,3 +127,16 @@ def test_a_leader_with_no_best_output_stops_the_run():
     scenario = {"firms": 2, "demand": {"elasticity": 0.7, "quantity": 100}, "cost": {"per_unit": 1}}
     with pytest.raises(evosim.EquilibriumError, match="leader"):
         evosim.simulate(scenario | {"leader": "firm1"})
+
+
+def test_a_lone_follower_under_unit_elasticity():
+    demand = {"elasticity": 1, "quantity": 1000}
+    ds = evosim.simulate(
+        {"firms": 2, "demand": demand, "cost": {"per_unit": [6, 5]}, "leader": "firm1"}
+    )
+    assert_allclose(ds.production.squeeze(), [1250 / 36, 1750 / 36], rtol=1e-6)
+
+
+def test_a_led_market_at_rest_stands_still():
+    changes = ["scenario.time=4", "scenario.leader=firm1", "scenario.cost.per_change=0"]
+    assert evosim.simulate("academic", changes).evosim.stood_still()[1:].all()

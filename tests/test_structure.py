@@ -230,3 +230,38 @@ def test_other_solvers_agree_or_are_refused_by_name():
         found = evosim.simulate(scenario, [f"solver={solver}"])
         assert_allclose(found.production, evosim.simulate(scenario).production, rtol=1e-8)
     assert "solver.method=agraal" in refusal(scenario, ["solver=agraal"])
+
+
+@pytest.mark.parametrize("word", ["independent", "none", "n/a", "-"])
+def test_words_for_no_owner_make_no_cartel(word):
+    assert_allclose(evosim.simulate(line(owner=word)).price, 32.5)
+
+
+def test_a_cap_price_that_is_not_unique_is_the_least():
+    left = line(time=2, shared={"c": {"use": {"firm1": 1}, "limit": 0}}, exit={"firm1": 2})
+    assert_allclose(evosim.simulate(left).shared_price.squeeze(), [30, 0])
+    cost, cap = {"per_unit": 10, "per_change": 5}, {"c": {"use": 1, "limit": 45}}
+    ds = evosim.simulate(line(time=2, cost=cost, shared=cap, initial=20))
+    assert_allclose(ds.shared_price.squeeze(), [35, 25])
+    slopes = ds.evosim.derivatives("shared.c.limit", time=2).shared_price.squeeze()
+    assert_allclose(slopes, [-4 / 3, np.nan])
+
+
+def test_likely_slips_get_a_warning(caplog):
+    shifts = {"halved": {"target": "capacity", "firm": "North", "times": 0.5}}
+    evosim.simulate(steel(shifts=shifts, capacity=9, owner={"South": "North"}))
+    assert not caplog.text
+    evosim.simulate(steel(shifts=shifts, capacity={"South": 9}, owner={"South": "Nroth"}))
+    assert "'halved' changes nothing" in caplog.text and "Did you mean 'North'" in caplog.text
+
+
+def test_measures_of_a_selection():
+    ds = evosim.simulate(steel(shared={"c": {"use": 1, "limit": 50}}))
+    for part in (ds.sel(commodity="bar"), ds.sel(cap="c"), ds.sel(time=2026)):
+        assert set(part.evosim.binding().name) == {"c"}
+        assert_allclose(part.evosim.summary().hhi, 0.5)
+    with pytest.warns(UserWarning, match="firms have been left out"):
+        ds.sel(firm="North").evosim.hhi()
+    for part in (ds.sel(commodity="bar"), ds.sel(firm=["North"])):
+        with pytest.raises(evosim.ScenarioError, match="need all the firms"):
+            part.evosim.derivatives("cost.per_unit")

@@ -261,3 +261,39 @@ def test_a_workbooks_sheets_dates_and_exact_numbers():
 )
 def test_periods(time, labels):
     assert [str(label)[:10] for label in evosim.simulate(steel(time=time)).time.values] == labels
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "month,q\nMar-25,30\nFeb-25,20\nJan-25,10",
+        "period,q\nT3 2025,30\nT2 2025,20\nT1 2025,10",
+        "period,q\n1Q26,30\n4Q25,20\n3Q25,10",
+        "year,quarter,q\n2026,1,30\n2025,4,20\n2025,Q3,10",
+        "Year,Month,q\n2026,Jan,30\n2025,12,20\n2025,11,10",
+        "Jahr;q\n2027;30\n2026;20\n2025;10",
+    ],
+)
+def test_periods_from_a_table_run_forwards(text):
+    table = {"table": write("q.csv", text)}
+    ds = evosim.simulate(steel(time=table, demand__quantity=table))
+    assert ds.demand_quantity[:, 0].values.tolist() == [10, 20, 30]
+
+
+def test_named_periods_that_run_backwards_are_refused():
+    table = {"table": write("q.csv", "period,q\n2027/28,30\n2026/27,20")}
+    assert "Put the earliest first" in refusal(steel(time=table))
+
+
+def test_a_formula_that_was_never_calculated_is_no_empty_cell():
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for row in (["firm", "b"], ["North", 4], ["South", "=B2*1.1"]):
+        book.active.append(row)
+    book.save("b.xlsx")
+    assert "no stored result" in refusal(steel(cost__per_unit={"table": "b.xlsx", "missing": 0}))
+
+
+def test_a_mapping_by_period_points_to_tables():
+    assert "cannot run over periods" in refusal(steel(capacity={2025: 9, 2026: 8}))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis import measures
+from evosim.analysis import measures, selection
 from evosim.analysis.audit import audit
 from evosim.analysis.measures import named, total
 from evosim.errors import suggestion
@@ -27,12 +27,11 @@ class Analysis:
             raise ValueError(
                 "This Dataset has no `production`: it is no trajectory, or no run began."
             )
-        # Selecting one label drops its dimension; put it back, so that sums over it still work.
-        dropped = [d for d in measures.OWN_DIMS if d in dataset.coords and d not in dataset.dims]
-        self._ds = dataset.expand_dims(dropped) if dropped else dataset
+        self._ds = selection.with_dimensions(dataset)
 
     def shares(self) -> xr.DataArray:
         """Each firm's share of each commodity's output."""
+        selection.warn_unless_whole(self._ds)
         return named(self._ds.production / total(self._ds.production), "share", "market share")
 
     def hhi(self) -> xr.DataArray:
@@ -62,15 +61,20 @@ class Analysis:
         It is measured along that period's own demand curve. The level of consumer surplus is not
         offered, because it is infinite for elasticities up to 1.
         """
+        selection.warn_unless_whole(self._ds)
         price = self._ds.price
         before = measures.earlier(price) if baseline is None else _alone(baseline).price
         gain = measures.surplus_gain(self._ds, before)
         return named(gain, "consumer_surplus_change", "change in consumer surplus")
 
     def stood_still(self) -> xr.DataArray:
-        """True where an output is what it was the period before, to rounding error."""
+        """True where an output is what it was the period before, to rounding error.
+
+        In a sweep it is 1 or 0, and NaN where a run has no such output.
+        """
         x = self._ds.production
         still = abs(x - self._ds.previous_production) <= 1e-12 * abs(x)
+        still = still.where(x.notnull()) if measures.run_dims(x) else still
         return named(still, "stood_still", "output unchanged")
 
     def binding(self) -> pd.DataFrame:
@@ -123,7 +127,7 @@ class Analysis:
         """
         from evosim.analysis.derivatives import derivatives
 
-        ds = self._ds if time is None else self._ds.sel(time=time)
+        ds = self._ds if time is None else selection.periods(self._ds, time)
         return derivatives(ds, parameter, {"firm": firm, "commodity": commodity})
 
     def grid(self) -> xr.Dataset:
@@ -176,6 +180,8 @@ class Analysis:
 
 def _alone(run: xr.Dataset) -> xr.Dataset:
     """A run picked out of a sweep, without the settings that would clash with another's."""
+    if not isinstance(run, xr.Dataset):
+        raise TypeError(f"Compare with a Dataset, such as evosim.load(path), not {type(run)}.")
     return run.drop_vars(
         [name for name in run.coords if name not in (*run.dims, *measures.OWN_DIMS)]
     )

@@ -78,7 +78,7 @@ def _accounts(ds: xr.Dataset, price: xr.DataArray, yardstick: xr.DataArray) -> x
         (abs(stored - right) / unit).where(stored != right, 0).fillna(np.inf).where(right.notnull())
         for stored, right, unit in figures
     )
-    if ds.sizes["time"] != ds.attrs.get("planned_periods"):
+    if ds.sizes.get("time", 0) != ds.attrs.get("planned_periods"):
         return _largest(*errors)
     chained = before == x.shift(time=1).fillna(ds.initial)  # a whole run's periods must chain
     return _largest(*errors).where(chained.all(["firm", "commodity"]), np.inf)

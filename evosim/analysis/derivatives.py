@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from evosim.analysis import measures
+from evosim.analysis.audit import audit
 from evosim.errors import ScenarioError, suggestion
 from evosim.market import conflicts, feasibility
 from evosim.market.model import Equilibrium, Names
@@ -44,6 +45,11 @@ def derivatives(ds: xr.Dataset, key: str, narrowed: Mapping[str, Any]) -> xr.Dat
         raise ScenarioError(
             "Derivatives cannot be combined with `leader`, whose best output may jump. "
             "Sweep the parameter instead."
+        )
+    if (audit(ds, 1.0).residual > 1e-6).any():
+        raise ScenarioError(
+            "This Dataset is no equilibrium as it stands. Derivatives need all the firms, "
+            "commodities and limits: narrow them with `firm=` and `commodity=`, not with `sel`."
         )
     where = {dim: names for dim, names in narrowed.items() if names is not None}
     if parameter.across:
@@ -127,6 +133,8 @@ class _Period:
         values["demand.price"][~np.isnan(values["demand.intercept"])] = np.nan
         answer = Equilibrium._make(array(ds.get(n), dims) for n, (dims, *_) in RESULTS.items())
         chosen = ~np.isnan(values[parameter.key])
+        if parameter.key in ("floor", "capacity") and "firm" not in where:
+            chosen &= values["capacity"] != 0  # what is shut, as an absent firm is, stays shut
         for axis, dim in enumerate(parameter.dims, 1):
             if dim in where:
                 among = np.isin(getattr(names, dim), where[dim])

@@ -28,6 +28,10 @@ def text(label: Any, width: int = 28) -> str:
 def time_axis(axes: Axes, time: xr.DataArray) -> np.ndarray:
     """Set up the horizontal axis, and return each period's position on it."""
     axes.spines[["top", "right"]].set_visible(False)
+    if time.size == 1:  # matplotlib would span two centuries
+        axes.set_xticks([0], [text(time.to_index().astype(str)[0])])
+        axes.set_xlim(-0.5, 0.5)
+        return np.zeros(1)
     if time.dtype.kind == "M":
         locator = dates.AutoDateLocator(minticks=2, maxticks=6)
         axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))

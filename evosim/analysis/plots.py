@@ -39,9 +39,12 @@ def _panels(
 
 def _over_runs(figure: FigureBase, values: xr.DataArray, title: str, commodity: Chosen) -> None:
     """A line for each run if they are few, and otherwise a fan."""
-    if run_dims(values) == ["run"] and values.sizes["run"] > drawing.MOST_NAMED:
+    if run_dims(values) != ["run"]:  # a grid
+        values = values.drop_vars("run", errors="ignore").stack(run=run_dims(values))
+        values = values.reset_index("run")
+    if values.sizes["run"] > drawing.MOST_NAMED:
         values = values.dropna("run", how="all")
-    few = run_dims(values) == ["run"] and values.sizes["run"] <= drawing.MOST_NAMED
+    few = values.sizes["run"] <= drawing.MOST_NAMED
     if few and (
         keys := [key for key in values.coords if values[key].dims == ("run",) and key != "run"]
     ):

@@ -119,6 +119,9 @@ def _comparison(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
     (base_path, base), *others = results.items()
     for path, ds in others:
         change = ds.evosim.difference(base)
+        if change.price.isnull().all():
+            yield _note(f"{path} and {base_path} have no commodity and period in common.", False)
+            continue
         columns = {"price": change.price, "output": total(ds.production) - total(base.production)}
         columns["consumer surplus"] = ds.evosim.consumer_surplus_change(base)
         if "tax_revenue" in ds or "tax_revenue" in base:

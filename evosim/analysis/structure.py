@@ -15,6 +15,7 @@ from evosim.errors import listing
 SETTINGS = {
     "demand_form": "form of demand",
     "conduct": "conduct",
+    "owner": "owners",
     "leader": "leader",
     "tax_per_unit": "tax per unit",
     "tax_rate": "tax rate",

@@ -26,10 +26,11 @@ def explain(observed: Observed, previous: Array, fit_scale: bool) -> Costs:
     market, way = industry.market, direction(x, previous)
     implied = industry.marginal_revenue(x, *industry.demand(x.sum(axis=0))[:2])
     implied -= industry.structure.tax_per_unit
-    implied -= way * np.where(way > 0, market.per_increase, market.per_decrease)
-    # A floor, or the cost of cutting, can hold up an output that earns less than nothing.
-    supported = (x <= market.floor) | ((way == 0) & (implied >= -market.per_decrease))
-    unexplained = (implied < 0) & ~supported & (x > 0)
+    up, down = market.per_increase, market.per_decrease
+    highest = implied - np.where(way > 0, up, -down)  # at rest, the cost of cutting holds it up
+    implied = np.where(way == 0, highest - (up + down) / 2, highest)
+    rounding = 1e-12 * market.price
+    unexplained = (highest < -rounding) & (x > market.floor) & (x > 0)
 
     values = {key: array[0] for key, array in observed.values.items()}
     values |= _curve(values, x, np.maximum(implied, 0.0), fit_scale)

@@ -97,11 +97,16 @@ def gather(source: Source, given: Mapping[str, Any], base: Any, history: bool) -
         seen = observations.dimensions(given["production"], tables, content)
         if not ("firms" in seen or "firms" in content):
             raise ScenarioError(
-                "it names no firms. Give it a `firm` column or index; for a table, another column "
-                "can serve, as in {table: output.csv, firm: Country}."
+                "it names no firms. For a table, say where they are with `firm: COLUMN` or "
+                "`across: firm`. For a DataFrame, use rename_axis(index='time', columns='firm')."
             )
     problems.refuse()
-    if not history and "time" not in content:
+    if base is None and "time" not in seen | content:
+        with problems.under("price"):
+            if not observations.is_timeless(given["price"], tables):
+                raise ScenarioError("it has periods, but production has none. Say which is `base`.")
+    dated = content.keys() & {"shifts", "entry", "exit"} and "time" in seen
+    if not (history or dated or "time" in content):
         with problems.under("base"):
             seen["time"] = observations.base_only(seen.get("time"), base, tables)
     demand, cost = (problems.section(key, content.get(key)) for key in ("demand", "cost"))
@@ -117,6 +122,8 @@ def gather(source: Source, given: Mapping[str, Any], base: Any, history: bool) -
             problems.add(key, reason)
     problems.refuse()
     scenario, _ = read_unchecked(source, problems, tables, Limit.IN_MEMORY)
+    if history and scenario.inputs.keys() & {"cost.per_increase", "cost.per_decrease"}:
+        problems.add("fit_change", "it would replace cost.per_increase and per_decrease. Drop one.")
     if "leader" in scenario.varying:
         problems.add("leader", REFUSED["leader"])
     problems.refuse()

@@ -20,6 +20,7 @@ from evosim.scenario.parameters import (
     POSITIVE,
     Parameter,
 )
+from evosim.scenario.tables.layout import is_total
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.tables.spec import DIMS, TableSpec, is_table
 from evosim.scenario.values import ValueReader
@@ -34,13 +35,18 @@ def as_value(given: Any, column: str, tables: Tables) -> Any:
     """A path stands for its table, whose values are in the column of this name if it has one."""
     if isinstance(given, str | os.PathLike) and not scalars.is_number(given):
         given = {"table": given}
+    if hasattr(given, "expand_dims") and column == PRODUCTION.key:  # the labels that `sel` leaves
+        return given.expand_dims([d for d in DIMS if d in given.coords and d not in given.dims])
     if not is_table(given):
         return given
     # Assumptions may come from a file in another folder, which other tables are relative to.
     given = {**given, "table": str(Path(given["table"]).expanduser().absolute())}
     spec = TableSpec.read(given)
-    unchosen = not (spec.column or spec.across)
-    return given | {"column": column} if unchosen and tables.has_column(spec, column) else given
+    if spec.column or spec.across:
+        return given
+    if tables.has_column(spec, column):
+        return given | {"column": column}
+    return given | {"across": "time"} if tables.has_periods_across(spec) else given
 
 
 def dimensions(production: Any, tables: Tables, known: Container[str]) -> dict[str, Any]:
@@ -61,6 +67,12 @@ def dimensions(production: Any, tables: Tables, known: Container[str]) -> dict[s
     else:
         shape = np.array(production, object).shape
         found = dict(zip(DIMS if len(shape) > 2 else OUTPUT, shape, strict=False))
+    if "firms" not in known and not isinstance(firms := found.get("firm", 0), int):
+        for name in filter(is_total, firms):
+            raise ScenarioError(
+                f"is '{name}' a firm, or a sum of the others? Remove it, or else list `firms` in "
+                "the assumptions."
+            )
     return {KEYS[dim]: labels for dim, labels in found.items()}
 
 
@@ -81,6 +93,12 @@ def _levels(value: Any) -> dict[str, Any]:
     return found
 
 
+def is_timeless(value: Any, tables: Tables) -> bool:
+    if is_table(value):
+        return "time" not in tables.dimensions(TableSpec.read(value))
+    return not (labelled.is_labelled(value) and "time" in _levels(value))
+
+
 def base_only(time: Any, base: Any, tables: Tables) -> Sequence[Any]:
     """The one period that matters when no history is used."""
     if time is None:
@@ -90,6 +108,9 @@ def base_only(time: Any, base: Any, tables: Tables) -> Sequence[Any]:
 
 
 def read(parameter: Parameter, value: Any, axes: Mapping[str, Axis], tables: Tables) -> Array:
+    for dim in DIMS if hasattr(value, "coords") else ():
+        if dim in value.coords and dim not in value.dims and len(axes[dim]) == 1:
+            value = value.expand_dims(dim)  # so that a label that does not match is noticed
     values = ValueReader(parameter, axes, tables).read(value)
     shape = tuple(len(axes[dim]) for dim in ("time", *parameter.dims))
     if parameter is PRODUCTION and values.shape[1:] != shape[1:]:

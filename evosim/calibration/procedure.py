@@ -42,8 +42,9 @@ def run(
     previous, fitted = observed.production, None
     if pooling:
         per_change, fitted = change.fit(evidence, pooling)
-        values = {k: v for k, v in observed.values.items() if not k.endswith("crease")}
-        observed = replace(observed, values=values | {"cost.per_change": per_change[None]})
+        observed = replace(
+            observed, values={**observed.values, "cost.per_change": per_change[None]}
+        )
         previous = evidence.production[max(evidence.base - 1, 0)]
     fit_scale = evidence.assumed & {"scale", "elasticity"} == {"elasticity"}
     found = costs.explain(observed, previous, fit_scale)

@@ -165,6 +165,9 @@ def _destination(given: Namespace, source: str, name: str) -> Path:
     output = given.output or (found.parent if isinstance(found, Path) else found.path) / name
     if output.suffix in (".nc", ".json"):
         raise TrajectoryError(f"{output} is named like a result. Choose another name.")
+    if output.suffix in (".pdf", ".png", ".docx", ".xls", ".csv"):
+        kinds = "a folder of CSV files or a .xlsx workbook" if name == "export" else "a .html page"
+        raise TrajectoryError(f"This command writes {kinds}, so it cannot write {output}.")
     if (any(output.iterdir()) if output.is_dir() else output.exists()) and not given.force:
         raise TrajectoryError(f"{output} already exists. Choose another with -o, or add --force.")
     return output

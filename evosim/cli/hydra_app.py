@@ -45,6 +45,11 @@ class Arguments:
         parsed = cls()
         for before, word in zip(["", *words], words, strict=False):
             key, equals, value = word.partition("=")
+            if key in ("-o", "--output"):
+                raise ScenarioError(
+                    f"{key} is not for this command. Write hydra.run.dir=FOLDER, or with -m, "
+                    "hydra.sweep.dir=FOLDER."
+                )
             if word.startswith("-") or (before in _FLAGS_WITH_VALUES and not equals):
                 parsed.flags.append(word)
             elif key in ("hydra.run.dir", "hydra.sweep.dir") and value[:1] not in "'\"":
@@ -56,8 +61,13 @@ class Arguments:
             else:
                 raise ScenarioError(
                     f"'{word}' is neither a command nor key=value. To run a file, write "
-                    f"scenario={word}; `evosim --help` lists the commands."
+                    f"scenario={'FILE' if word == 'run' else word}; `evosim --help` lists "
+                    "the commands."
                 )
+        given = {word.partition("=")[0] for word in parsed.hydra_overrides}
+        used, unused = ("hydra.run.dir", "hydra.sweep.dir")[:: -1 if parsed.is_sweep else 1]
+        if unused in given and used not in given:
+            raise ScenarioError(f"{unused} would be ignored by this command. Write {used}.")
         return parsed
 
     @property

@@ -81,7 +81,10 @@ class Followers:
             np.zeros((answer.shared_price.size, size)),
         )
         system = Linearisation(industry, x, Held.by(industry.market, answer))
-        passed_on = system.change(0 * held, held, *rooms)[0].sum(axis=0)
+        try:
+            passed_on = system.change(0 * held, held, *rooms)[0].sum(axis=0)
+        except np.linalg.LinAlgError:  # as for a lone follower whose revenue is constant
+            return Outcome(y, -np.inf, np.zeros_like(y), None)
         price, slope, _ = industry.demand(x.sum(axis=0))
         depressed = ((own.kept * y).sum(axis=0) * slope) @ passed_on
         gradient = own.kept * price - depressed - economics.marginal_cost(own.market, y)

@@ -83,8 +83,14 @@ class Path:
             seen = (moved.production - start) / step
             scale = self.speed + np.abs(found.production / self.unit).max()
             if np.all(np.abs(seen - found.production) <= 1e-2 * scale * self.unit):
-                return found
+                return found._replace(shared_price=self._unless_jumped(found, moved, step))
         return None
+
+    def _unless_jumped(self, found: Slopes, moved: Equilibrium, step: float) -> Array:
+        """A cap's price can jump while the outputs do not."""
+        use = np.abs(self.here.structure.shared_use) / self.here.yardstick(self.answer.price)
+        missed = moved.shared_price - self.answer.shared_price - step * found.shared_price
+        return np.where(np.abs(missed) * use.max(axis=(1, 2)) > 1e-7, np.nan, found.shared_price)
 
     def _on(self, nudged: Industry, moved: Equilibrium) -> Slopes:
         held, rates, x = Held.by(nudged.market, moved), self.rates, self.answer.production

@@ -154,6 +154,8 @@ class StructuredProblem:
         if not isinstance(at, StructuredApproximation):
             return at.x, math.inf
         self.checked = at.checked
+        if at.residual <= tolerance:
+            self.checked = with_least_prices(self.industry, at.checked, tolerance)
         return at.checked.production, at.residual
 
 
@@ -173,3 +175,27 @@ def check(industry: Industry, x: Array, mu: Array, shared_price: Array) -> Equil
     profit += (x * (industry.kept * price - income)).sum(axis=1)
     accounts = price, profit, change, market.previous
     return Equilibrium(x, *accounts, mu, capacity_price, 0, residual, shared_price=shared_price)
+
+
+def with_least_prices(industry: Industry, answer: Equilibrium, tolerance: float) -> Equilibrium:
+    """Lower each cap's price as far as the outputs allow, which they do only if none is free.
+
+    Otherwise that price would be whatever the iteration happened to start from.
+    """
+
+    def at(cap: int, price: float) -> Equilibrium | None:
+        prices = answer.shared_price.copy()
+        prices[cap] = price
+        found = check(industry, answer.production, answer.shadow_price, prices)
+        return found if found.residual <= allowed else None
+
+    allowed = max(answer.residual, tolerance / 100)
+    for cap in np.flatnonzero(answer.shared_price).tolist():
+        low, high = 0.0, answer.shared_price[cap]
+        if at(cap, (1 - 1e-6) * high):
+            high = 0.0 if at(cap, 0.0) else high
+            for _ in range(45 if high else 0):
+                middle = (low + high) / 2
+                low, high = (low, middle) if at(cap, middle) else (middle, high)
+            answer = at(cap, high) or answer
+    return answer

@@ -56,6 +56,7 @@ def confirm(followers: Followers, best: Outcome) -> Equilibrium:
             f"{balance.residual:.2g} of the price for each unit. Give it a floor and a capacity, "
             f"or raise demand.elasticity.{cause}"
         )
+    best, balance = _at_rest(followers, best, seen) or (best, balance)
     answer = best.answer
     assert answer is not None
     prices = {}
@@ -65,6 +66,23 @@ def confirm(followers: Followers, best: Outcome) -> Equilibrium:
     return answer._replace(
         **prices, iterations=followers.iterations, leader_residual=balance.residual
     )
+
+
+def _at_rest(
+    followers: Followers, best: Outcome, seen: list[Outcome]
+) -> tuple[Outcome, Balance] | None:
+    """Keep last period's outputs where the search has moved them by no more than its own noise."""
+    previous = followers.industry.market.previous
+    near = np.abs(best.y - previous[followers.firms]) <= RADIUS * followers.unit
+    y = np.where(near, previous[followers.firms], best.y)
+    if not (near.any() and best.answer and np.array_equal(tidy(followers, y), y)):
+        return None
+    followers.latest = best.answer._replace(production=previous)
+    resting = followers(y)
+    if not abs(resting.profit - best.profit) <= 1e-9 * followers.unit @ followers.yardstick:
+        return None
+    balance = _balance(followers, y, [at.gradient for at in (resting, *seen) if at.answer])
+    return (resting, balance) if balance.residual <= TOLERANCE else None
 
 
 def _slack(followers: Followers, y: Array) -> tuple[Array, np.ndarray]:

@@ -1,5 +1,6 @@
 """A scenario's labelled dimensions, and finding a user's label on them."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -94,7 +95,15 @@ class Timeline(Axis):
     def find(self, label: Any) -> int | None:
         if self.unit is None:
             return super().find(label)
-        return self.position(self.ordinal(read_moments([label])[0]))
+        return self.position(self.ordinal(read_moments([label], near=self.near)[0]))
+
+    @cached_property
+    def near(self) -> int | None:
+        """A year in the run, to read shorthands by; None if the periods are mere numbers."""
+        if self.unit is None:
+            return None
+        year = Moment(self.unit, self.ordinals[len(self) // 2]).within("year").ordinal
+        return year if 1000 <= year <= 9999 else None
 
     def index_or_beyond(self, label: Any) -> int:
         """Like `index`, counting on past the last period where the calendar has a fixed step."""
@@ -133,10 +142,19 @@ def listed_timeline(
     labels: Sequence[Any], order: str | None = None, sort: bool = False
 ) -> Timeline:
     """Periods from their labels: on a calendar if all are of one unit, and otherwise names."""
-    moments = [moment for moment in read_moments(labels, order) if moment]
+    found = read_moments(labels, order)
+    if sort and not all(found) and all(spelt_out := read_moments(labels, order, near=2000)):
+        found, labels = spelt_out, list(map(str, spelt_out))  # a table's shorthands, as Jan-25
+    moments = [moment for moment in found if moment]
     units = {moment.unit for moment in moments}
     padded = any(str(label).strip().startswith("0") and str(label) != "0" for label in labels)
     if len(moments) < len(labels) or len(units) != 1 or (padded and units == {"year"}):
+        years = [re.findall(r"\b(?:19|20)\d\d\b", str(label))[:1] for label in labels]
+        if sort and all(years) and years != sorted(years):
+            raise ScenarioError(
+                f"periods such as '{labels[0]}' are taken as names, in the order given, but their "
+                "years do not rise. Put the earliest first, or list the periods in the scenario."
+            )
         return Timeline("time", named_axis("period", [str(label) for label in labels]).labels)
     if sort:  # a table may come in any order, and spell one period in several ways
         spelt = dict(zip(moments, labels, strict=True))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
-from evosim.scenario import demand, generator, presence, scalars
+from evosim.scenario import demand, doubts, generator, presence, scalars
 from evosim.scenario.axes import Axis, Timeline
 from evosim.scenario.dimensions import count_of, read_names, read_time
 from evosim.scenario.limits import Limit
@@ -33,6 +33,7 @@ def build(
     scenario, faulty = read_unchecked(source, problems, tables, room)
     check_periods(scenario, problems, faulty, plain_only)
     problems.refuse()
+    doubts.warn(scenario)
     return scenario
 
 

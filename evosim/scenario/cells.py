@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from evosim.errors import ScenarioError, listing
 from evosim.scenario.axes import Axis, Timeline
-from evosim.scenario.dates import Moment, read_moments
+from evosim.scenario.dates import read_moments
 from evosim.scenario.limits import Limit
 from evosim.scenario.parameters import Parameter
 from evosim.vi.problem import Array
@@ -124,8 +124,7 @@ def _times(cells: Cells, time: Timeline, faults: list[str]) -> tuple[NDArray[np.
     labels, codes = cells.labels["time"]
     if time.unit is None:
         return _names(cells, time, faults), np.arange(len(time), dtype=float)
-    first = Moment(time.unit, time.ordinals[len(time) // 2]).within("year").ordinal
-    near = first if 1000 <= first <= 9999 else None  # otherwise the periods are mere numbers
+    near = time.near
     try:
         moments = read_moments(labels, cells.dates, near)
     except ScenarioError as error:

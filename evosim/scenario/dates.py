@@ -25,8 +25,8 @@ _CLOCK = r"(?:[t ,]+(?P<clock>\d\d?:\d\d(?::\d\d)?)(?:\.0+)? ?(?P<half>[ap]m)?(?
 _SPELLINGS = [
     re.compile(pattern, re.A)
     for pattern in (
-        rf"{_YEAR}{_GAP}(?:q|qtr ?|quarter )0?(?P<quarter>[1-4])",
-        rf"(?:q|qtr ?|quarter )(?P<quarter>[1-4]){_GAP}{_YEAR}",
+        rf"{_YEAR}{_GAP}(?:[qt]|qtr ?|quarter )0?(?P<quarter>[1-4])",
+        rf"(?:[qt]|qtr ?|quarter )(?P<quarter>[1-4]){_GAP}{_YEAR}",
         rf"(?P<quarter>[1-4])(?:q|(?:st|nd|rd|th) quarter){_GAP}{_YEAR}",
         rf"{_YEAR}(?:[-/]|[- ]?m)(?P<month>\d\d?)",
         rf"(?P<month>\d\d?)[-/.]{_YEAR}",
@@ -40,7 +40,7 @@ _SPELLINGS = [
 ]
 _EITHER_ORDER = re.compile(rf"(?P<day>\d\d?)[-/.] ?(?P<month>\d\d?)[-/.] ?{_YEAR}{_CLOCK}", re.A)
 _SHORT_YEAR = re.compile(
-    r"((?:\d\d?[- ])?[a-z]{3,9}[- ]'?|q[1-4][- ]|\d\d?[/.]\d\d?[/.])(\d\d)", re.A
+    r"((?:\d\d?[- ])?[a-z]{3,9}[- ]'?|q[1-4][- ]|[1-4]q ?|\d\d?[/.]\d\d?[/.])(\d\d)", re.A
 )
 _COMPACT = re.compile(r"((?:19|20|21)\d\d)([01]\d)([0-3]\d)?", re.A)
 _FLAGGED = re.compile(

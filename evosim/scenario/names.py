@@ -13,9 +13,10 @@ from evosim.errors import ScenarioError
 from evosim.scenario import labelled, scalars
 from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import FORMS, UNNAMED, Parameter
+from evosim.scenario.tables.numbers import MISSING
 from evosim.scenario.tables.spec import is_table
 
-_WORD_FOR_UNNAMED = {"owner": "independent", "leader": "none"}
+_NO_NAME = {"independent", "none", *MISSING}
 
 
 @dataclass
@@ -37,7 +38,7 @@ class Vocabulary:
         name = scalars.name(value)
         if (firm := self.firms.find(name)) is not None:
             return firm
-        if (loose := scalars.folded(name)) == _WORD_FOR_UNNAMED[parameter.key]:
+        if (loose := scalars.folded(name)) in _NO_NAME:
             return UNNAMED
         return self.holdings.setdefault(loose, (len(self.firms) + len(self.holdings), name))[0]
 

@@ -59,7 +59,7 @@ class ValueReader:
 
     def _fault(self, value: float, whose: str) -> str:
         if np.isnan(value):
-            return f"no value{whose}, and there is no default. Add one."
+            return f"no value{whose}, and there is no default. Add one; a table can set `missing`."
         return f"{value:g}{whose} must be {self.parameter.range.wording}. Correct it."
 
     def _any(self, value: Any, dims: tuple[str, ...]) -> Array:
@@ -73,6 +73,10 @@ class ValueReader:
                 else labelled.to_cells(value, self.axes)
             )
             return arrange(cells, self.parameter.over(dims), self.axes)
+        if isinstance(value, Mapping) and self._by_period(value, dims):
+            raise ScenarioError(
+                "a mapping cannot run over periods. Use a table with a `time` column, or shifts."
+            )
         if isinstance(value, Mapping) and dims:
             return self._layers(value, dims)
         if isinstance(value, np.ndarray) and value.dtype.kind in "iuf":
@@ -80,6 +84,12 @@ class ValueReader:
         if isinstance(value, list | tuple | range | np.ndarray) and dims:
             return self._list(list(value), dims)
         return np.full((1,) * (1 + len(dims)), np.nan if value is None else scalars.number(value))
+
+    def _by_period(self, mapping: Mapping[Any, Any], dims: tuple[str, ...]) -> bool:
+        if not mapping or (key := next(iter(mapping))) == OTHERS:
+            return False
+        named = any(self.axes[dim].find(key) is not None for dim in dims)
+        return not named and self.axes["time"].find(key) is not None
 
     def _array(self, value: np.ndarray, dims: tuple[str, ...]) -> Array:
         """Axes are the dimensions in order; one more than that puts time first."""

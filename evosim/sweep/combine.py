@@ -176,7 +176,8 @@ def _settings(values: Sequence[Any]) -> np.ndarray:
     """Numbers if they all are, and otherwise text. A name such as 007 is no number."""
     if all(type(value) is int and abs(value) < 2**63 for value in values):
         return np.array(values, np.int64)
-    if all(scalars.is_number(value) and not re.match(r"0\d", str(value)) for value in values):
+    bare = (value.removesuffix("%") if isinstance(value, str) else value for value in values)
+    if all(scalars.is_number(value) and not re.match(r"0\d", str(value)) for value in bare):
         return np.array([float(v) if isinstance(v, float) else scalars.number(v) for v in values])
     texts = [
         v if isinstance(v, str) else json.dumps(abridged(v), ensure_ascii=False) for v in values

@@ -1,5 +1,6 @@
 """Which column is which dimension, in long and wide tables."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,7 +18,14 @@ from evosim.scenario.tables.numbers import looks_numeric, read_numbers
 from evosim.scenario.tables.sheet import TIME_HEADERS, Sheet
 from evosim.scenario.tables.spec import DIMS, TableSpec
 
-TOTALS = ("total", "totals", "sum", "grand total", "world", "all")
+_TOTAL = re.compile(
+    r"(grand |sub-?)?total[se]?\b.*|.* total|sum|world|all|summe|(ins)?gesamt|ensemble|totaal"
+)
+
+
+def is_total(name: Any) -> bool:
+    """Whether a name may stand for the sum of other rows."""
+    return _TOTAL.fullmatch(folded(name)) is not None
 
 
 def is_label(text: str, axis: Axis | None, dim: str) -> bool:
@@ -215,7 +223,7 @@ def read_labels(sheet: Sheet, spec: TableSpec, dim: str) -> list[str]:
             )
         labels.setdefault(label, folded(label))
     first_spellings = {loose: label for label, loose in reversed(labels.items())}
-    for total in (first_spellings[loose] for loose in TOTALS if loose in first_spellings):
+    for total in filter(is_total, labels):
         raise ScenarioError(
             f"{sheet.origin}: is '{total}' a {dim}, or a sum of the others? Add `skip: [{total}]`, "
             "or else list the names in the scenario."

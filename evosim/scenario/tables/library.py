@@ -73,6 +73,11 @@ class Tables:
     def has_column(self, spec: TableSpec, name: str) -> bool:
         return self._sheet(spec, {}).find(name) is not None
 
+    def has_periods_across(self, spec: TableSpec) -> bool:
+        header = self._sheet(spec, {}).header
+        dated = sum(layout.is_label(cell, None, "time") for cell in header)
+        return "time" not in self.dimensions(spec) and 2 * dated >= len(header)
+
     def dimensions(self, spec: TableSpec) -> list[str]:
         """Those that the table's headings, or its spec, say it has."""
         columns = layout.dimension_columns(self._sheet(spec, {}), spec, timed=True)

@@ -100,7 +100,9 @@ def read_numbers(
     faults = []
     for k in [k for k, value in enumerate(values) if value is None][:SHOWN]:
         remedy = "is not a number. Correct it, or leave the cell empty."
-        if looks_numeric(texts[k]):
+        if texts[k].startswith("="):
+            remedy = "is a formula with no stored result. Save the file from a spreadsheet."
+        elif looks_numeric(texts[k]):
             remedy = (
                 f"does not fit the decimal mark '{decimal}' of the others. Write them all alike."
             )

@@ -17,6 +17,8 @@ from evosim.scenario.limits import Limit
 Row = tuple[str, ...]
 DELIMITERS = (",", ";", "\t", "|")
 _END = "\x1b"  # no text file holds this, so it shows whether a quote ran to the end
+# A formula with no stored result would read as an empty cell, so then formulas are read as text.
+_UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 
 class Exact(str):
@@ -60,9 +62,11 @@ def workbook_rows(data: bytes, wanted: str | None) -> dict[str, list[tuple[int, 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             Limit.UNPACKED_BYTES.enforce(sum(part.file_size for part in archive.infolist()))
+            sheets = (name for name in archive.namelist() if "worksheets/" in name)
+            calculated = not any(_UNCALCULATED.search(archive.read(name)) for name in sheets)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and other things that we do not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=calculated)
             chosen = [
                 s
                 for s in book.worksheets

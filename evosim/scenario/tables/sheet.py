@@ -8,6 +8,7 @@ from itertools import chain, islice
 
 from evosim.errors import ScenarioError, listing, suggestion
 from evosim.scenario import text
+from evosim.scenario.dates import read_moments
 from evosim.scenario.limits import Limit
 from evosim.scenario.scalars import folded
 from evosim.scenario.tables import rows as reading
@@ -15,7 +16,8 @@ from evosim.scenario.tables.numbers import looks_numeric
 from evosim.scenario.tables.rows import Row
 from evosim.scenario.tables.spec import TableSpec
 
-TIME_HEADERS = ("time", "year", "date", "period", "quarter", "month")
+TIME_HEADERS: tuple[str, ...] = ("time", "year", "date", "period", "quarter", "month")
+TIME_HEADERS += ("jahr", "année", "año", "anno", "jaar", "datum", "fecha", "monat", "mois")
 DEEPEST_HEADER = 100  # rows
 _REMARK = re.compile(r"(sources?|notes?|footnotes?|quelle|fuente)\s*:|#(\s|$)|©", re.I)
 _FOOTNOTE = re.compile(r"[*†‡(\[#¹²³]|\w\)|.*:(\s|$)")
@@ -95,7 +97,27 @@ def open_sheet(
     line, header = rows[start]
     sheet = Sheet(spec.table, header, [], [], plain, f"{description}, header in row {line}")
     _fill(sheet, rows[start + 1 :], line, is_label)
+    if not spec.time and "time" not in map(folded, header):
+        _join_periods(sheet, spec)
     return sheet
+
+
+def _join_periods(sheet: Sheet, spec: TableSpec) -> None:
+    """Make one `time` column of a year's, and a quarter's or month's within it."""
+    header = list(map(folded, sheet.header))
+    parts = [name for name in ("quarter", "month") if name in header]
+    if "year" not in header or not parts or {"year", *parts} & {*map(folded, spec.named_columns)}:
+        return
+    year, part = header.index("year"), header.index(parts[-1])
+    within = {
+        cell: parts[-1][0].upper() + cell if cell.isdigit() else cell for cell in sheet.column(part)
+    }
+    if all(read_moments([f"2000 {cell}" for cell in within.values()])):
+        kept = [k for k, name in enumerate(header) if name not in ("year", *parts)]
+        sheet.header = (*(sheet.header[k] for k in kept), "time")
+        sheet.rows = [
+            (*(row[k] for k in kept), f"{row[year]} {within[row[part]]}") for row in sheet.rows
+        ]
 
 
 def _header(rows: Rows, score: Callable[[Row], tuple[int, int]]) -> tuple[tuple[int, int], int]:
