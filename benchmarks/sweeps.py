@@ -19,9 +19,8 @@ def loop() -> list[object]:
 def main() -> None:
     sweep = partial(evosim.sweep, "evolving", {KEY: VALUES}, overrides=[LENGTH])
     actions = loop, partial(sweep, workers=1), partial(sweep, workers=2)
-    plain, one, two = np.median(
-        [[timed(action)[0] for action in actions] for _ in range(3)], axis=0
-    )
+    # The least of several rounds: runs this long meet other work on the machine.
+    plain, one, two = np.min([[timed(action)[0] for action in actions] for _ in range(5)], axis=0)
     rows = [
         ["`simulate` in a loop", f"{plain:.1f} s"],
         ["one worker, over the loop", report.against("sweep overhead", one / plain, most=1.25)],

@@ -87,7 +87,7 @@ def cut_back(path, periods):
         file.write(periods.to_bytes(4))
         file.seek(header.text_at["status"][0])
         file.write(b"running\0")
-        start, record = header.record_layout()
+        start, record = header.variables.record_layout
         file.truncate(start + periods * record.itemsize + 11)
 
 
@@ -141,6 +141,15 @@ def test_a_dead_worker_costs_only_its_run(unbroken_sweep, command):
     assert command("resume", "s")[0] == 0
     assert Path("s/0/trajectory.nc").stat().st_mtime_ns == untouched
     xr.testing.assert_identical(evosim.load("s"), unbroken_sweep)
+
+
+def test_a_dead_workers_next_run_goes_to_another():
+    lengths = "scenario.time=1000000," + ",".join(map(str, range(1, 20)))
+    with started("sweep", lengths, "-o", "s", "--workers=1") as process:
+        wait_until(lambda: written("s/0/trajectory.nc"))
+        writer_of(process, "s/0").kill()
+        assert "19 complete, 1 failed" in process.communicate()[0]
+    assert list(evosim.load("s").status) == ["failed"] + ["complete"] * 19
 
 
 @pytest.mark.parametrize(("launcher", "statuses"), [("joblib", 0), ("submitit_local", 1)])

@@ -4,6 +4,7 @@ A pool from the standard library breaks as a whole when one worker dies, cannot 
 killed it, and needs a `__main__` guard in the caller's script. These workers have none of that.
 """
 
+import gc
 import json
 import os
 import selectors
@@ -11,8 +12,10 @@ import signal
 import subprocess
 import sys
 import threading
+from collections import deque
 from collections.abc import Generator, Iterable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from queue import SimpleQueue
 
@@ -23,19 +26,21 @@ class _Worker:
     def __init__(self, folder: SweepFolder) -> None:
         environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
         environment["PYTHONPATH"] = os.pathsep.join(map(str, sys.path))
-        program = "from evosim.sweep.processes import serve; serve()"
+        program = "import gc; gc.disable(); from evosim.sweep.processes import serve; serve()"
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", program, str(folder.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            bufsize=0,  # a second report must stay in the pipe, where `select` can see it
             env=environment,
             start_new_session=True,  # Ctrl-C is the parent's to handle
         )
         assert self.process.stdin and self.process.stdout
         self.orders, self.reports = self.process.stdin, self.process.stdout
+        self.assigned = deque[int]()
 
     def assign(self, index: int) -> None:
-        self.index = index
+        self.assigned.append(index)
         with suppress(BrokenPipeError):  # a death shows at the other pipe
             os.write(self.orders.fileno(), b"%d\n" % index)
 
@@ -57,14 +62,17 @@ def run(
     folder: SweepFolder, indices: Iterable[int], workers: int
 ) -> Generator[tuple[int, str], None, None]:
     """Yield each run's index and cause of failure, as they end."""
-    waiting = iter(indices)
+    waiting = deque(indices)
     with selectors.DefaultSelector() as busy:
 
         def employ(worker: _Worker | None) -> None:
-            if (index := next(waiting, None)) is not None:
+            if waiting:
                 worker = worker or _Worker(folder)
+                # A second run in hand saves a wait for orders. Near the end it could idle others.
+                while len(worker.assigned) < 1 + (len(waiting) > 10 * workers):
+                    worker.assign(waiting.popleft())
+            if worker and worker.assigned:
                 busy.register(worker.reports, selectors.EVENT_READ, worker)
-                worker.assign(index)
             elif worker:
                 worker.close()
 
@@ -74,8 +82,9 @@ def run(
             while busy.get_map():
                 for key, _ in busy.select():
                     worker = busy.unregister(key.fileobj).data
-                    index, (cause, alive) = worker.index, worker.report()
+                    index, (cause, alive) = worker.assigned.popleft(), worker.report()
                     if not alive:
+                        waiting.extendleft(worker.assigned)
                         worker.close()
                     employ(worker if alive else None)
                     yield index, cause
@@ -97,6 +106,10 @@ def serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     folder = SweepFolder(Path(sys.argv[1]))
+    # Imports make many objects that last, so the collector is off for them and skips them after.
+    import_module("evosim.market.solver")
+    gc.freeze()
+    gc.enable()
     while True:
         index = orders.get()
         print(json.dumps(carry_out(folder.study, index, folder.trajectory(index))), file=reports)

@@ -7,7 +7,7 @@ they close a file on a full disk. Hence these few lines; any of those libraries 
 
 import struct
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import prod
 from typing import Any, BinaryIO
 
@@ -40,18 +40,13 @@ class Entry:
         return size + -size % 4
 
 
-@dataclass
-class Header:
-    """`text_at` has the offset and width of each global text attribute, for rewriting it."""
+class Variables(dict[str, Entry]):
+    """Entries by name. Ask for their layout only once each has its `begin`."""
 
-    attrs: dict[str, Any]
-    variables: dict[str, Entry]
-    records: int = 0
-    text_at: dict[str, tuple[int, int]] = field(default_factory=dict)
-
+    @cached_property
     def record_layout(self) -> tuple[int, np.dtype]:
         """Where the records start, and one record as a structured type."""
-        entries = {name: entry for name, entry in self.variables.items() if entry.is_record}
+        entries = {name: entry for name, entry in self.items() if entry.is_record}
         start = min((entry.begin for entry in entries.values()), default=0)
         layout = {
             "names": list(entries),
@@ -61,10 +56,23 @@ class Header:
         }
         return start, np.dtype(layout)  # type: ignore[call-overload]
 
+    @cached_property
+    def fixed_end(self) -> int:
+        return max((v.begin + v.padded_size for v in self.values() if not v.is_record), default=0)
+
+
+@dataclass
+class Header:
+    """`text_at` has the offset and width of each global text attribute, for rewriting it."""
+
+    attrs: dict[str, Any]
+    variables: Variables = field(default_factory=Variables)
+    records: int = 0
+    text_at: dict[str, tuple[int, int]] = field(default_factory=dict)
+
     def file_size(self) -> int:
-        start, record = self.record_layout()
-        ends = [v.begin + v.padded_size for v in self.variables.values() if not v.is_record]
-        return max([*ends, start + self.records * record.itemsize])
+        start, record = self.variables.record_layout
+        return max(self.variables.fixed_end, start + self.records * record.itemsize)
 
 
 def _integers(*values: int) -> bytes:
@@ -117,7 +125,7 @@ def encode(header: Header) -> bytes:
 
 
 # A sweep's files mostly share one table of variables, and parsing it is most of their loading.
-_TABLES: dict[tuple[Any, ...], tuple[bytes, dict[str, Entry]]] = {}
+_TABLES: dict[tuple[Any, ...], tuple[bytes, Variables]] = {}
 
 
 def decode(file: BinaryIO) -> Header:
@@ -150,16 +158,16 @@ def decode(file: BinaryIO) -> Header:
 
     if take(4) != MAGIC:
         raise ValueError("it is not a classic NetCDF file")
-    header = Header({}, {}, integer())
+    header = Header({}, records=integer())
     try:
         sizes = [(take(integer()).decode(), integer()) for _ in items()]
         header.attrs = attributes(header.text_at)
         start = file.tell()
-        known, header.variables = _TABLES.get((start, *sizes), (b"", {}))
+        known, header.variables = _TABLES.get((start, *sizes), (b"", Variables()))
         if known and file.read(len(known)) == known:
             return header
         file.seek(start)
-        header.variables = {}
+        header.variables = Variables()
         for _ in items():
             name, dims = take(integer()).decode(), [sizes[integer()] for _ in range(integer())]
             attrs, dtype = attributes({}), np.dtype(_TYPES[integer()])

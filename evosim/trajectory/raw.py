@@ -21,7 +21,7 @@ class RawFile:
 
     @cached_property
     def _content(self) -> tuple[bytes | mmap.mmap, np.ndarray]:
-        start, record = self.header.record_layout()
+        start, record = self.header.variables.record_layout
         with self.path.open("rb") as file:
             small = start + self.header.records * record.itemsize <= WHOLE_BYTES
             data = (

@@ -28,7 +28,7 @@ class FileStore(Store):
         super().__init__(run)
         self.path, self.file, self.header = path, file, header
         self.periods = self.written = header.records
-        self.start, self.record = header.record_layout()
+        self.start, self.record = header.variables.record_layout
         self.due = 0.0
 
     @classmethod
@@ -36,7 +36,7 @@ class FileStore(Store):
         attrs = layout.attributes(run)
         # Padded, so that they can be rewritten in place, even on a full disk.
         attrs |= {"status": "running".ljust(12, "\0"), "cause": "\0" * CAUSE_BYTES}
-        header, fixed = netcdf.Header(attrs, {}), []
+        header, fixed = netcdf.Header(attrs), []
         for name, variable in layout.variables(run.scenario).items():
             entry = header.variables[name] = _entry(name, variable)
             if not entry.is_record:
