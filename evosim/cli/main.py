@@ -1,6 +1,7 @@
 """The entry point: chooses a command, and turns failures into messages."""
 
 import io
+import os
 import sys
 from argparse import ArgumentParser
 from collections.abc import Sequence
@@ -35,6 +36,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _dispatch(arguments)
     except EvosimError as error:
         print(f"evosim: {error}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # as under `| head`; the last flush must not fail again
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except MemoryError:
         print("evosim: out of memory. Use fewer firms or constraints.", file=sys.stderr)
