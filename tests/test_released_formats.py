@@ -36,3 +36,13 @@ def test_a_version_1_sweep_opens_and_resumes():
         whole = evosim.resume(shutil.copytree(V1 / "sweep", "sweep"))
     assert whole.evosim.check().ok[[0, 2]].all() and (whole.cost_scale[2] == 6).all()
     assert list(whole.cost_per_unit[2, :, 0]) == [9, 7, 3, 4, 2]
+
+
+def test_version_1_market_structure_opens_and_resumes():
+    """Price 100 - total and a taxed cost of 10: three firms, then a merger, then a cap of 40."""
+    assert evosim.load(V1 / "structure.nc").sizes["time"] == 1
+    whole = evosim.resume(shutil.copy(V1 / "structure.nc", ".")).squeeze()
+    assert list(whole.owner[-1]) == ["Trust", "Trust", "c"]
+    assert_allclose(whole.price, [32.5, 40, 60])
+    assert_allclose(whole.shared_price, [0, 0, 30])
+    assert_allclose(whole.producer_price[:, 0], [30.5, 38, 58])

@@ -1,5 +1,7 @@
 """Linear demand, conduct, owners, taxes and caps: closed forms, the oracle, and refusals."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -178,6 +180,7 @@ def test_a_sweep_mixes_runs_with_and_without_structure(command):
     assert_allclose(ds.evosim.hhi().mean(["time", "commodity"])[:3], [0.5, 1, 0.5])
     assert ds.shared_price.notnull().all(["time", "cap"]).values.tolist() == [0, 0, 1, 0]
     assert command("report", "s")[0] == command("export", "s")[0] == 0
+    assert "North, South" in Path("s/report.html").read_text()
     assert command("report", "s/0", "s/1", "s/2", "s/3")[0] == 0
 
 
@@ -185,7 +188,7 @@ def test_a_sweep_mixes_runs_with_and_without_structure(command):
     ("name", "shown", "exported"),
     [
         ("emissions", ["Shared caps", "Plot of caps", "linear"], "caps.csv"),
-        ("merger", ["Alder, Birch", "Elm in 2034", "Taxes"], "firms.csv"),
+        ("merger", ["Alder, Birch", "absent from", "Taxes"], "firms.csv"),
     ],
 )
 def test_the_examples_are_shown(name, shown, exported, command, tmp_path):

@@ -1,7 +1,6 @@
 """Tables of a trajectory's market structure, for the report."""
 
-import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -12,10 +11,10 @@ from evosim.analysis import measures
 from evosim.analysis.measures import given, run_dims, total
 from evosim.errors import listing
 
+MOST_RUNS = 30  # of a sweep; the report shows no more rows than that
 SETTINGS = {
     "demand_form": "form of demand",
     "conduct": "conduct",
-    "owner": "owners",
     "leader": "leader",
     "tax_per_unit": "tax per unit",
     "tax_rate": "tax rate",
@@ -25,11 +24,15 @@ SETTINGS = {
 
 
 def tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each with its title; none for the paper's plain market."""
-    if rows := [*_settings(ds), *_presence(ds)]:
+    """Each with its title, and only those that have something to say."""
+    if rows := list(_settings(ds)):
         yield "Market structure", pd.DataFrame(rows, columns=["setting", "value"])
-    if "owner" in ds and not run_dims(ds):
-        yield "Owners, averaged over the periods given", _owners(ds)
+    for title, make, wanted in (
+        ("Owners, averaged over the periods given", _owners, "owner" in ds),
+        ("Firms that entered, left or were shut", _absences, "time" in ds.capacity.dims),
+    ):
+        if wanted and len(frame := _by_run(ds, make)):
+            yield title, frame
     if "tax_revenue" in ds:
         made = total(ds.production)
         kept = total(ds.evosim.revenue()) / made.where(made != 0)
@@ -61,12 +64,22 @@ def _settings(ds: xr.Dataset) -> Iterator[tuple[str, str]]:
             yield words, shown
 
 
-def _presence(ds: xr.Dataset) -> Iterator[tuple[str, str]]:
-    scenario = json.loads(ds.attrs.get("configuration", "{}")).get("scenario", {})
-    for key in ("entry", "exit"):
-        if periods := scenario.get(key):
-            each = periods.items() if isinstance(periods, dict) else [("firms", periods)]
-            yield key, listing(f"{firm} in {period}" for firm, period in each)
+def _by_run(ds: xr.Dataset, make: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:
+    if "run" not in ds.dims:
+        return make(ds)
+    solved = ds.run[ds.residual.notnull().any("time")].values[:MOST_RUNS]
+    runs = (ds.sel(run=k).dropna("time", subset=["residual"]) for k in solved)
+    frames = [make(run.dropna("firm", subset=["profit"])) for run in runs]
+    return pd.concat(frames, keys=solved, names=["run"]).reset_index("run")
+
+
+def _absences(ds: xr.Dataset) -> pd.DataFrame:
+    """A row for each spell in which a firm has no capacity, unless it never has any."""
+    shut = (ds.capacity.fillna(0) == 0).all("commodity").transpose("firm", "time").values
+    edges = np.diff(shut & ~shut.all(axis=1, keepdims=True), prepend=False, append=False)
+    (firm, period), labels = edges.nonzero(), ds.indexes["time"].astype(str)
+    spell = {"absent_from": labels[period[::2]], "to": labels[period[1::2] - 1]}
+    return pd.DataFrame({"firm": ds.firm.values[firm[::2]], **spell})
 
 
 def _owners(ds: xr.Dataset) -> pd.DataFrame:
