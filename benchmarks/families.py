@@ -49,34 +49,34 @@ def ordinary(random: Generator, firms: int, commodities: int) -> Scenario:
     }
 
 
-def _shape(scenario: Scenario) -> tuple[int, int]:
+def shape_of(scenario: Scenario) -> tuple[int, int]:
     return scenario["firms"], scenario["commodities"]
 
 
 def inelastic(scenario: Scenario, random: Generator) -> None:
-    firms, commodities = _shape(scenario)
+    firms, commodities = shape_of(scenario)
     if firms > 3:  # fewer may leave no equilibrium
         scenario["demand"]["elasticity"] = random.uniform(max(0.3, 2.5 / firms), 1, commodities)
 
 
 def steep_and_flat_costs(scenario: Scenario, random: Generator) -> None:
-    spread = np.exp(random.uniform(np.log(0.2), np.log(4), _shape(scenario)))
+    spread = np.exp(random.uniform(np.log(0.2), np.log(4), shape_of(scenario)))
     scenario["cost"]["elasticity"] = [spread, spread, 0.2, 4.0][random.integers(4)]
 
 
 def constant_marginal_cost(scenario: Scenario, random: Generator) -> None:
-    scenario["cost"]["scale"][random.random(_shape(scenario)) < random.choice([0.5, 1])] = np.inf
+    scenario["cost"]["scale"][random.random(shape_of(scenario)) < random.choice([0.5, 1])] = np.inf
 
 
 def free_change(scenario: Scenario, random: Generator) -> None:
-    scenario["cost"]["per_change"][random.random(_shape(scenario)) < random.choice([0.5, 1])] = 0
+    scenario["cost"]["per_change"][random.random(shape_of(scenario)) < random.choice([0.5, 1])] = 0
 
 
 def zero_capacity(scenario: Scenario, random: Generator) -> None:
     """Closes some outputs and some constraints, sparing enough firms to keep an equilibrium."""
     firms = scenario["firms"]
     may_close = np.arange(firms) >= (firms + 1) // 2
-    scenario["capacity"][(random.random(_shape(scenario)) < 0.5) & may_close[:, None]] = 0
+    scenario["capacity"][(random.random(shape_of(scenario)) < 0.5) & may_close[:, None]] = 0
     for constraint in scenario["constraints"].values():
         constraint["limit"][(random.random(firms) < 0.15) & may_close] = 0
 
@@ -84,8 +84,8 @@ def zero_capacity(scenario: Scenario, random: Generator) -> None:
 def duplicated_constraints(scenario: Scenario, random: Generator) -> None:
     rows = scenario["constraints"]
     rows["all"] = {
-        "use": np.ones(_shape(scenario)),
-        "limit": random.uniform(5, 60, _shape(scenario)[0]),
+        "use": np.ones(shape_of(scenario)),
+        "limit": random.uniform(5, 60, shape_of(scenario)[0]),
     }
     originals = list(rows.values())
     for copy in range(random.integers(1, 5)):
@@ -96,7 +96,7 @@ def duplicated_constraints(scenario: Scenario, random: Generator) -> None:
 
 
 def infeasible_start(scenario: Scenario, random: Generator) -> None:
-    scenario["initial"] = random.uniform(60, 2000, _shape(scenario))
+    scenario["initial"] = random.uniform(60, 2000, shape_of(scenario))
     scenario["capacity"] = np.minimum(scenario["capacity"], 59.0)
 
 

@@ -6,16 +6,12 @@ import numpy as np
 from numpy.random import Generator
 
 from benchmarks import families
-from benchmarks.families import Scenario
-
-
-def _shape(scenario: Scenario) -> tuple[int, int]:
-    return scenario["firms"], scenario["commodities"]
+from benchmarks.families import Scenario, shape_of
 
 
 def linear_demand(scenario: Scenario, random: Generator) -> None:
     """Through a point near where the market would otherwise settle."""
-    firms, commodities = _shape(scenario)
+    firms, commodities = shape_of(scenario)
     linear, demand = random.random(commodities) < 0.6, scenario["demand"]
     demand["form"] = np.where(linear, "linear", "isoelastic")
     demand["quantity"] = np.where(linear, firms * random.uniform(2, 30), demand["quantity"])
@@ -58,14 +54,14 @@ def conduct(scenario: Scenario, random: Generator) -> None:
 
 
 def taxes(scenario: Scenario, random: Generator) -> None:
-    shape = _shape(scenario)
+    shape = shape_of(scenario)
     rate = _by_owner(scenario, random.uniform(-0.2, 0.6, shape))
     scenario["tax"] = {"per_unit": random.uniform(-1, 5, shape), "rate": rate}
     scenario["shifts"]["duty"] = {"target": "tax.per_unit", "start": 2, "add": random.uniform(0, 2)}
 
 
 def caps(scenario: Scenario, random: Generator) -> None:
-    shape, shared = _shape(scenario), {}
+    shape, shared = shape_of(scenario), {}
     for cap in range(random.integers(1, 4)):
         use = random.uniform(0, 1, shape) * (random.random(shape) < 0.8)
         shared[f"cap{cap}"] = {"use": use, "limit": 0.1 + use.sum() * random.uniform(1, 20)}
@@ -78,7 +74,7 @@ def caps(scenario: Scenario, random: Generator) -> None:
 def uneven_change(scenario: Scenario, random: Generator) -> None:
     for key in ("per_increase", "per_decrease"):
         scenario["cost"][key] = scenario["cost"]["per_change"] * random.uniform(
-            0, 2, _shape(scenario)
+            0, 2, shape_of(scenario)
         )
 
 
@@ -96,7 +92,7 @@ KINDS = (*FEATURES, "mixed", "leader")
 
 def capped_and_owned(scenario: Scenario) -> Scenario:
     """Give each owner four firms, and cap their output well below what they would make."""
-    firms, commodities = _shape(scenario)
+    firms, commodities = shape_of(scenario)
     shared = {"co2": {"use": np.linspace(0.5, 1.5, firms), "limit": 4.0 * firms * commodities}}
     shifts = scenario["shifts"] | {"cap": {"target": "shared.co2.limit", "growth": -0.01}}
     owner = [f"group{k // 4}" for k in range(firms)]

@@ -155,12 +155,11 @@ class Analysis:
         columns = {"price": ds.price, "output": total(ds.production), "hhi": self.hhi()}
         columns |= {"profit": total(profit), "cost_of_change": total(ds.cost_of_change)}
         if "tax_revenue" in ds:
-            columns["tax_revenue"] = total(ds.tax_revenue.fillna(0 * ds.production))
+            columns["tax_revenue"] = measures.taxes_paid(ds)
         means = xr.Dataset(columns | {"stood_still": still}).mean("time")
         if "status" in ds.variables and measures.run_dims(ds):
             means["status"] = ds["status"]
-        frame = means.to_dataframe([*measures.run_dims(ds), "commodity"])
-        return frame[[*(name for name in frame if name not in means.data_vars), *means.data_vars]]
+        return measures.tabulate(means, [*measures.run_dims(ds), "commodity"])
 
     def plot(self, kind: str = "overview", **options: Any) -> Figure:
         """Draw one kind of plot and return its matplotlib figure."""

@@ -30,9 +30,15 @@ def _row_errors(
     return abs(share).where(price > 0, share).where(~(price < 0), np.inf)
 
 
-def _residual(
-    ds: xr.Dataset, price: xr.DataArray, slope: xr.DataArray, yardstick: xr.DataArray
-) -> xr.DataArray:
+def _demand(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """The price, its fall, and what errors are measured by: on a line, the price may be 0."""
+    price, slope = measures.inverse_demand(ds, measures.total(ds.production))
+    intercept = measures.line(ds)[0]
+    return price, slope, price.where(intercept.isnull(), intercept)
+
+
+def optimality_residual(ds: xr.Dataset) -> xr.DataArray:
+    price, slope, yardstick = _demand(ds)
     x, before, (up, down) = ds.production, ds.previous_production, _rates(ds)
     power = (1 - given(ds, "tax_rate", 0)) * given(ds, "conduct", 1)
     margin = measures.after_tax(ds, price) - power * slope * measures.owner_total(ds, x)
@@ -58,7 +64,8 @@ def _rates(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     return given(ds, "cost_per_increase", either), given(ds, "cost_per_decrease", either)
 
 
-def _accounts(ds: xr.Dataset, price: xr.DataArray, yardstick: xr.DataArray) -> xr.DataArray:
+def _accounts(ds: xr.Dataset) -> xr.DataArray:
+    price, _, yardstick = _demand(ds)
     x, before, (up, down) = ds.production, ds.previous_production, _rates(ds)
     kept, cost = measures.after_tax(ds, price), measures.production_cost(ds)
     change = xr.where(x >= before, up * (x - before), down * (before - x))
@@ -78,17 +85,14 @@ def _accounts(ds: xr.Dataset, price: xr.DataArray, yardstick: xr.DataArray) -> x
         (abs(stored - right) / unit).where(stored != right, 0).fillna(np.inf).where(right.notnull())
         for stored, right, unit in figures
     )
-    if ds.sizes.get("time", 0) != ds.attrs.get("planned_periods"):
+    if ds.sizes["time"] != ds.attrs.get("planned_periods"):
         return _largest(*errors)
     chained = before == x.shift(time=1).fillna(ds.initial)  # a whole run's periods must chain
     return _largest(*errors).where(chained.all(["firm", "commodity"]), np.inf)
 
 
 def audit(ds: xr.Dataset, tolerance: float) -> xr.Dataset:
-    price, slope = measures.inverse_demand(ds, measures.total(ds.production))
-    intercept = measures.line(ds)[0]
-    yardstick = price.where(intercept.isnull(), intercept)  # on a line, the price may be 0
-    residual, accounts = _residual(ds, price, slope, yardstick), _accounts(ds, price, yardstick)
+    residual, accounts = optimality_residual(ds), _accounts(ds)
     ok = (residual <= tolerance) & (accounts <= tolerance) & (ds.nash_gap == 0)
     ok = ok & (given(ds, "leader_residual", 0) <= LEADER_TOLERANCE)
     parts = (

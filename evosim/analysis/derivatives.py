@@ -10,14 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from evosim.analysis import measures
-from evosim.analysis.audit import audit
+from evosim.analysis.audit import optimality_residual
 from evosim.errors import ScenarioError, suggestion
 from evosim.market import conflicts, feasibility
 from evosim.market.model import Equilibrium, Names
 from evosim.market.options import SolverOptions
 from evosim.market.sensitivity import Path, Slopes
 from evosim.market.solver import PeriodSolver
-from evosim.market.structure import Industry, Structure
+from evosim.market.structure import Industry
 from evosim.scenario import parameters
 from evosim.scenario.axes import Axis
 from evosim.scenario.block import Block
@@ -46,7 +46,7 @@ def derivatives(ds: xr.Dataset, key: str, narrowed: Mapping[str, Any]) -> xr.Dat
             "Derivatives cannot be combined with `leader`, whose best output may jump. "
             "Sweep the parameter instead."
         )
-    if (audit(ds, 1.0).residual > 1e-6).any():
+    if (optimality_residual(ds) > 1e-6).any():
         raise ScenarioError(
             "This Dataset is no equilibrium as it stands. Derivatives need all the firms, "
             "commodities and limits: narrow them with `firm=` and `commodity=`, not with `sel`."
@@ -150,9 +150,7 @@ class _Period:
 
     def _industry(self, step: float) -> Industry:
         block = self._block(step)
-        _, market, structure = next(block.markets())
-        assert isinstance(structure, Structure)
-        return Industry.of(market._replace(previous=block.values[PREVIOUS.key][0]), structure)
+        return block.industry(block.values[PREVIOUS.key][0])
 
     def _allowed(self, step: float) -> bool:
         block, keys = self._block(step), (self.parameter.key, *BOTH_WAYS)

@@ -21,6 +21,12 @@ def named(values: xr.DataArray, name: str, long_name: str) -> xr.DataArray:
     return ordered.drop_attrs(deep=False).rename(name).assign_attrs(long_name=long_name)
 
 
+def tabulate(columns: xr.Dataset, dims: list[str]) -> pd.DataFrame:
+    """A table indexed by `dims`, with a sweep's settings ahead of the figures."""
+    frame = columns.to_dataframe(dims)
+    return frame[[*(name for name in frame if name not in columns.data_vars), *columns.data_vars]]
+
+
 def total(values: xr.DataArray, dim: str = "firm") -> xr.DataArray:
     return values.sum(dim, min_count=1)
 
@@ -87,6 +93,11 @@ def inverse_demand(ds: xr.Dataset, output: xr.DataArray) -> tuple[xr.DataArray, 
 
 def after_tax(ds: xr.Dataset, price: xr.DataArray) -> xr.DataArray:
     return price * (1 - given(ds, "tax_rate", 0)) - given(ds, "tax_per_unit", 0)
+
+
+def taxes_paid(ds: xr.Dataset) -> xr.DataArray:
+    """By all firms together; 0 for a run without taxes."""
+    return total(given(ds, "tax_revenue", 0 * ds.production))
 
 
 def marginal_cost(ds: xr.Dataset) -> xr.DataArray:

@@ -37,11 +37,16 @@ def _panels(
         yield axes, values.sel(commodity=name)
 
 
+def _along_runs(values: xr.DataArray) -> xr.DataArray:
+    """A grid's keys, as one `run` dimension again."""
+    if (dims := run_dims(values)) == ["run"]:
+        return values
+    return values.drop_vars("run", errors="ignore").stack(run=dims).reset_index("run")
+
+
 def _over_runs(figure: FigureBase, values: xr.DataArray, title: str, commodity: Chosen) -> None:
     """A line for each run if they are few, and otherwise a fan."""
-    if run_dims(values) != ["run"]:  # a grid
-        values = values.drop_vars("run", errors="ignore").stack(run=run_dims(values))
-        values = values.reset_index("run")
+    values = _along_runs(values)
     if values.sizes["run"] > drawing.MOST_NAMED:
         values = values.dropna("run", how="all")
     few = values.sizes["run"] <= drawing.MOST_NAMED
@@ -164,8 +169,7 @@ def heatmap(
 ) -> None:
     """Means by two swept keys, or by one key and time."""
     data, title = _measure(ds, values)
-    if run_dims(data) != ["run"]:
-        data = data.stack(run=run_dims(data)).reset_index("run")
+    data = _along_runs(data)
     keys = [k for k in json.loads(ds.attrs.get("swept", "[]")) if k in data.coords and data[k].ndim]
     keys = [key for key in keys if key != "scenario.seed"] or keys or ["run"]
     y = y or next((key for key in keys if key != x), "run")

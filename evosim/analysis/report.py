@@ -13,7 +13,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from evosim.analysis import plots, structure
-from evosim.analysis.measures import given, total
+from evosim.analysis.measures import taxes_paid, total
 from evosim.errors import TrajectoryError, counted
 from evosim.version import __version__
 
@@ -125,8 +125,7 @@ def _comparison(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
         columns = {"price": change.price, "output": total(ds.production) - total(base.production)}
         columns["consumer surplus"] = ds.evosim.consumer_surplus_change(base)
         if "tax_revenue" in ds or "tax_revenue" in base:
-            paid = [total(given(each, "tax_revenue", 0 * each.production)) for each in (ds, base)]
-            columns["tax revenue"] = paid[0] - paid[1]
+            columns["tax revenue"] = taxes_paid(ds) - taxes_paid(base)
         by_commodity = xr.Dataset(columns).mean("time").to_dataframe().reset_index()
         yield _table(f"{path} less {base_path}, averaged over time", by_commodity)
         firms = change.profit.mean("time").to_dataframe().reset_index()

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from evosim.analysis import measures
-from evosim.analysis.measures import given, run_dims, total
+from evosim.analysis.measures import run_dims, tabulate, total
 from evosim.errors import listing
 
 MOST_RUNS = 30  # of a sweep; the report shows no more rows than that
@@ -37,19 +37,16 @@ def tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
         made = total(ds.production)
         kept = total(ds.evosim.revenue()) / made.where(made != 0)
         columns = {"consumer_price": ds.price, "producer_price": kept}
-        columns["tax_revenue"] = total(given(ds, "tax_revenue", 0 * ds.production))
-        yield "Taxes, averaged over time", _frame(xr.Dataset(columns).mean("time"), "commodity")
+        columns["tax_revenue"] = measures.taxes_paid(ds)
+        taxes = tabulate(xr.Dataset(columns).mean("time"), [*run_dims(ds), "commodity"])
+        yield "Taxes, averaged over time", taxes.reset_index()
     if "shared_price" in ds:
         price = ds.shared_price
         columns = {"periods_binding": (price > 0).sum("time"), "mean_price": price.mean("time")}
         columns |= {"highest_price": price.max("time"), "mean_use": ds.shared_usage.mean("time")}
         columns["mean_rent"] = (price * ds.shared_usage).mean("time")
-        yield "Shared caps", _frame(xr.Dataset(columns), "cap").dropna(subset="mean_price")
-
-
-def _frame(columns: xr.Dataset, dim: str) -> pd.DataFrame:
-    frame = columns.to_dataframe([*run_dims(columns.to_dataarray()[0]), dim]).reset_index()
-    return frame[[*(name for name in frame if name not in columns.data_vars), *columns.data_vars]]
+        caps = tabulate(xr.Dataset(columns), [*run_dims(ds), "cap"])
+        yield "Shared caps", caps.reset_index().dropna(subset="mean_price")
 
 
 def _settings(ds: xr.Dataset) -> Iterator[tuple[str, str]]:

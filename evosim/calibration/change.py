@@ -6,14 +6,12 @@ output gets a constant of its own and, unless `cost.scale` is assumed, a multipl
 """
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from evosim.calibration.evidence import TOUCHING, Evidence, Observed
 from evosim.errors import ScenarioError
-from evosim.market import economics
 from evosim.vi.problem import Array
 
 POOLED_AXES = {"common": (0, 1, 2), "firm": (0, 2), "output": (0,)}
@@ -31,8 +29,7 @@ def _move(before: Observed, now: Observed) -> tuple[Array, Array, Array]:
     held = tight["floor"] | tight["capacity"]
     held |= (tight["constraints.*.limit"][..., None] & (market.use != 0)).any(axis=1)
     held |= (industry.structure.shared_use[tight["shared.*.limit"]] != 0).any(axis=0)
-    revenue = industry.marginal_revenue(x, *industry.demand(x.sum(axis=0))[:2])
-    margin = revenue - economics.marginal_cost(market, x)
+    margin = -industry.marginal_loss(x)
     return ~held * direction(x, before.production), margin, x ** (1 / market.cost_elasticity)
 
 
@@ -43,16 +40,16 @@ def fit(evidence: Evidence, pooling: str) -> tuple[Array, pd.DataFrame]:
         raise ScenarioError("fit_change: it needs a history, but there is only one period.")
     way, margin, curve = map(np.array, zip(*moves, strict=True))
     used = np.abs(way)
-    margin, curve, spent = margin * used, curve * used, np.zeros(way.shape[1:])
-    for regressor in (used, curve)[: 1 + ("scale" not in evidence.assumed)]:
-        if regressor is curve:  # less its mean, unless rounding is all that this leaves
-            rest = _without(used, curve)
-            regressor = rest * ((rest**2).sum(axis=0) > 1e-20 * (curve**2).sum(axis=0))
+    margin, curve, regressors = margin * used, curve * used, [used]
+    if "scale" not in evidence.assumed:
+        rest = _without(used, curve)  # less its mean; dropped where rounding is all that is left
+        regressors.append(rest * ((rest**2).sum(axis=0) > 1e-20 * (curve**2).sum(axis=0)))
+    for regressor in regressors:
         way, margin = _without(regressor, way), _without(regressor, margin)
-        spent += regressor.any(axis=0)
+    spent = np.any(regressors, axis=1).sum(axis=0)
 
     common = _slopes(way, margin, used, spent, POOLED_AXES["common"])
-    if common["estimate"].size and np.isnan(common["estimate"]).all():
+    if np.isnan(common["estimate"]).all():
         raise ScenarioError(
             "fit_change: this history cannot tell a cost of change from other costs. That takes "
             "an output that both rises and falls while no limit holds it, over three moves or "
@@ -61,14 +58,10 @@ def fit(evidence: Evidence, pooling: str) -> tuple[Array, pd.DataFrame]:
     own = _slopes(way, margin, used, spent, POOLED_AXES[pooling])
     own["per_change"] = np.where(np.isnan(own["estimate"]), common["estimate"], own["estimate"])
     own["per_change"] = np.maximum(own["per_change"], 0.0)
-    names: Any = evidence.scenario.names
-    dims = ["firm", "commodity"][: 3 - len(POOLED_AXES[pooling])]
-    labels = (
-        pd.MultiIndex.from_product([getattr(names, d) for d in dims], names=dims) if dims else []
-    )
     table = pd.DataFrame({name: values.ravel() for name, values in own.items()})
-    if dims:
-        table = pd.concat([labels.to_frame(index=False), table], axis=1)  # type: ignore[union-attr]
+    if dims := ["firm", "commodity"][: 3 - len(POOLED_AXES[pooling])]:
+        labels = [evidence.scenario.axes[dim].labels for dim in dims]
+        table = table.set_index(pd.MultiIndex.from_product(labels, names=dims)).reset_index()
     return own["per_change"][0] + np.zeros(way.shape[1:]), table
 
 

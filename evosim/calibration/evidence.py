@@ -9,7 +9,8 @@ import numpy as np
 from evosim.calibration import observations
 from evosim.calibration.observations import PRICE, PRODUCTION
 from evosim.errors import ScenarioError, listing
-from evosim.market.structure import Industry, Structure
+from evosim.market.model import in_period
+from evosim.market.structure import Industry
 from evosim.scenario.axes import listed_timeline
 from evosim.scenario.block import Block
 from evosim.scenario.build import read_unchecked
@@ -41,23 +42,19 @@ class Observed:
     production: Array
 
     def industry(self, previous: Array) -> Industry:
-        _, market, structure = next(Block(0, 1, self.values).markets())
-        structure = structure or Structure.plain(*previous.shape)
-        return Industry.of(market._replace(previous=dense(previous, previous.shape)), structure)
+        return Block(0, 1, self.values).industry(dense(previous, previous.shape))
 
     def excess(self) -> dict[str, Array]:
         """How far the outputs are past each kind of limit, relative to its size."""
         x = self.production
         industry = self.industry(x)
         market, terms = industry.market, industry.market.use * x[:, None]
+        used, used_size = industry.usage(x)
         pairs = {
             "floor": (market.floor - x, x),
             "capacity": (x - market.capacity, x),
             "constraints.*.limit": (terms.sum(axis=2) - market.limit, np.abs(terms).sum(axis=2)),
-            "shared.*.limit": (
-                industry.usage(x)[0] - industry.structure.shared_limit,
-                industry.usage(x)[1],
-            ),
+            "shared.*.limit": (used - industry.structure.shared_limit, used_size),
         }
         with np.errstate(all="ignore"):
             return {key: np.where(gap == 0, 0.0, gap / size) for key, (gap, size) in pairs.items()}
@@ -79,7 +76,7 @@ class Evidence:
         for block in self.scenario.blocks():
             for period in range(max(block.first, span.start), min(block.last, span.stop)):
                 k, x = period - block.first, self.production[period - self.first]
-                values = {key: v[[min(k, len(v) - 1)]] for key, v in block.values.items()}
+                values = {key: in_period(v, k)[None].copy() for key, v in block.values.items()}
                 values["demand.quantity"] = x.sum(axis=0)[None]
                 values["demand.price"] = self.price[[period - self.first]]
                 yield period, Observed(values, x)
@@ -113,8 +110,8 @@ def gather(source: Source, given: Mapping[str, Any], base: Any, history: bool) -
     problems.refuse()
     if given["elasticity"] is not None:
         demand["elasticity"] = given["elasticity"]
+    demand.pop("price", None)
     stand_ins = {"demand": demand | {"quantity": 1}, "cost": {"per_unit": 0} | cost, "initial": 0}
-    stand_ins["demand"].pop("price", None)  # type: ignore[attr-defined]
     source = replace(source, content={"name": "calibrated"} | seen | content | stand_ins)
     problems = Problems(source.origin, source.lines)
     for key, reason in REFUSED.items():

@@ -81,8 +81,7 @@ def _levels(value: Any) -> dict[str, Any]:
     if hasattr(value, "dims"):
         levels = [(d, value[d].values if d in value.coords else value.sizes[d]) for d in value.dims]
     else:
-        keys = [column for column in getattr(value, "columns", ()) if column in DIMS]
-        value = value.set_index(keys) if keys else value
+        value = labelled.indexed(value)
         indexes = [value.index, *[value.axes[-1]] * (value.ndim > 1 and value.shape[1] > 1)]
         levels = [(n, i.unique(k).values) for i in indexes for k, n in enumerate(i.names)]
     found = {name: labels for name, labels in levels if name in DIMS}

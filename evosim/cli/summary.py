@@ -79,16 +79,12 @@ def _print_run(store: FileStore) -> None:
     print(f"{scenario.name}: {', '.join(sizes)}, {counted(store.periods, 'period')}")
     if tally.first is not None and last is not None:
         ends = {labels[store.periods - tally.periods]: tally.first, labels[-1]: last}
-        for noun, rows, amount, price in (
-            ("commodity", names.commodity, "output", "price"),
-            ("cap", names.cap, "use", "shared_price"),
-        ):
-            columns = {
-                f"{amount}, {label}": end.shared_usage if noun == "cap" else end.production.sum(0)
-                for label, end in ends.items()
-            }
-            columns |= {f"price, {label}": getattr(end, price) for label, end in ends.items()}
-            _print_columns(noun, rows, columns)
+        outputs = {f"output, {label}": end.production.sum(axis=0) for label, end in ends.items()}
+        outputs |= {f"price, {label}": end.price for label, end in ends.items()}
+        _print_columns("commodity", names.commodity, outputs)
+        caps = {f"use, {label}": end.shared_usage for label, end in ends.items()}
+        caps |= {f"price, {label}": end.shared_price for label, end in ends.items()}
+        _print_columns("cap", names.cap, caps)
         print(
             f"\n{tally.iterations / tally.periods:.1f} iterations a period; "
             f"largest residual {tally.residual:.1e}."

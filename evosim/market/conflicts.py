@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from evosim.errors import listing, suggestion
-from evosim.market.model import Market, Names
+from evosim.market.model import Market, Names, in_period
 from evosim.market.structure import NO_LEADER, Structure
 
 MOST_LEADING_OUTPUTS = 200  # the leader's search is cubic in them
@@ -26,7 +26,7 @@ def distinct(structures: Structure) -> Iterator[tuple[int, Structure]]:
         if len(values) > 1
     ]
     for k in [0, *(1 + np.flatnonzero(np.any(changes, axis=0))).tolist()]:
-        yield k, Structure._make(values[min(k, len(values) - 1)] for values in structures)
+        yield k, Structure._make(in_period(values, k) for values in structures)
 
 
 def divided_owners(

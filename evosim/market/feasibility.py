@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import listing
-from evosim.market.model import Market, Names
+from evosim.market.model import Market, Names, in_period
 from evosim.market.structure import Structure
 from evosim.vi.problem import Array
 
@@ -27,7 +27,7 @@ def empty_sets(periods: Market, _: Structure | None, names: Names) -> Iterator[t
         if i in refused:
             continue
         use, limit, floor, capacity = (
-            values[min(k, len(values) - 1), i]
+            in_period(values, k)[i]
             for values in (periods.use, periods.limit, periods.floor, periods.capacity)
         )
         if (floor > capacity).any():
@@ -60,7 +60,7 @@ def unreachable_caps(
     )
     arrays = periods.use, periods.limit, periods.floor, periods.capacity, structures.shared_use
     for k in np.flatnonzero(unproved).tolist():
-        *fixed, limits = (v[min(k, len(v) - 1)] for v in (*arrays, structures.shared_limit))
+        *fixed, limits = (in_period(v, k) for v in (*arrays, structures.shared_limit))
         if _can_meet(fixed, limits) or not _can_meet(fixed, limits + np.inf):
             continue
         kept = limits.copy()

@@ -1,6 +1,6 @@
 """One period's data and its answer. Named tuples, so that compiled code takes them as they are."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,3 +59,8 @@ class Names(NamedTuple):
     constraint: tuple[str, ...]
     cap: tuple[str, ...] = ()
     other_owners: tuple[str, ...] = ()  # those that are not firms
+
+
+def in_period(values: np.ndarray, k: int) -> Any:
+    """Period k of values behind a time axis, which has length 1 if they do not vary."""
+    return values[min(k, len(values) - 1)]

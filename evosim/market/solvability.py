@@ -7,13 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from evosim.market.model import Market, Names
+from evosim.market.model import Market, Names, in_period
 from evosim.market.structure import NO_LEADER, Structure
 from evosim.vi.problem import Array
 
 
 def _at(periods: Market, k: int) -> Market:
-    return Market._make(values[min(k, len(values) - 1)] for values in periods)
+    return Market._make(in_period(values, k) for values in periods)
 
 
 def most_possible(periods: Market, structures: Structure | None) -> Array:
@@ -100,7 +100,7 @@ def too_inelastic(
     counting = "" if structures is None else " (an owner counts once, and as 1/conduct)"
     hopeless = hopeless & ((periods.floor == 0) & ((costly & ~subsidised) | ~able)).all(axis=1)
     for k, j in _first_periods(hopeless):
-        gamma, count = _at(periods, k).elasticity[j], makers[min(k, len(makers) - 1), j]
+        gamma, count = _at(periods, k).elasticity[j], in_period(makers, k)[j]
         yield (
             k,
             (
@@ -129,7 +129,7 @@ def unbounded_profits(
     paying, tried = np.broadcast_to(paying, (length, *paying.shape[1:])), set()
     for k, i in np.argwhere(paying.any(axis=-1)).tolist():
         market = _at(periods, k)
-        open_ended = endless[min(k, len(endless) - 1), i]
+        open_ended = in_period(endless, k)[i]
         data = (
             market.per_unit[i] + market.per_increase[i],
             market.use[i, np.isfinite(market.limit[i])],

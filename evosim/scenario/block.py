@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from evosim.market.model import Market
-from evosim.market.structure import Structure
+from evosim.market.structure import Industry, Structure
 from evosim.scenario.parameters import PARAMETERS
 from evosim.vi.problem import Array
 
@@ -78,6 +78,12 @@ class Block:
         span = range(max(start, self.first), self.last)
         structures = self._each(self.structures, span) if self.structures else repeat(None)
         return zip(span, self._each(self.periods, span), structures, strict=False)
+
+    def industry(self, previous: Array) -> Industry:
+        """The first period alone, with any structure spelt out."""
+        _, market, structure = next(self.markets())
+        structure = structure or Structure.plain(*previous.shape)
+        return Industry.of(market._replace(previous=previous), structure)
 
     def _each(self, periods: Any, span: range) -> Iterator[Any]:
         """What does not vary is the same object throughout."""

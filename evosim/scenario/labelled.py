@@ -16,14 +16,19 @@ def is_labelled(value: Any) -> bool:
     return hasattr(value, "to_series") or hasattr(value, "iloc")
 
 
+def indexed(table: Any) -> Any:
+    """A pandas object whose columns named after a dimension have become its index."""
+    keys = [column for column in getattr(table, "columns", ()) if column in DIMS]
+    return table.set_index(keys) if keys else table
+
+
 def to_cells(value: Any, axes: Mapping[str, Axis]) -> Cells:
     """Levels named after a dimension are that dimension; others are known by their labels."""
     import pandas as pd
 
     origin = f"the {type(value).__name__}"
     if isinstance(value, pd.DataFrame):
-        keys = [column for column in value.columns if column in DIMS]
-        value = value.set_index(keys) if keys else value
+        value = indexed(value)
         alone = value.shape[1] == 1 and not _matching(list(value.columns), axes)
         value = value.iloc[:, 0] if alone else value.stack(future_stack=True)
     elif not isinstance(value, pd.Series):

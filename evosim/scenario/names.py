@@ -54,9 +54,8 @@ class Vocabulary:
                 raise ScenarioError("give one name.")
             return {key: self.numbered(parameter, entry) for key, entry in value.items()}
         if hasattr(value, "iloc"):
-            keys = [c for c in getattr(value, "columns", ()) if c in labelled.DIMS]
-            value = value.set_index(keys) if keys else value
-            return value.astype(object).map(lambda name: float(self.number(parameter, name)))
+            names = labelled.indexed(value).astype(object)
+            return names.map(lambda name: float(self.number(parameter, name)))
         if hasattr(value, "coords"):
             return value.copy(data=self.numbered(parameter, value.values))
         if isinstance(value, np.ndarray):
