@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 
 from benchmarks import report
 from benchmarks.workload import SHAPES, first_market, growing_market, relative_error
+from evosim.market.compiled.problem import MarketProblem
+from evosim.market.compiled.solver import step_rule
 from evosim.market.options import SolverOptions
-from evosim.market.problem import MarketProblem
-from evosim.market.solver import step_rule
 from evosim.vi.driver import Callback, iterate
 from evosim.vi.problem import Array
 from evosim.vi.result import Result

@@ -8,11 +8,11 @@ import evosim
 from benchmarks import families
 from benchmarks.workload import first_market
 from evosim import vi
-from evosim.market import economics
-from evosim.market import problem as market_problem
+from evosim.market import formulas
+from evosim.market.compiled import problem as market_problem
+from evosim.market.compiled.problem import MarketProblem
+from evosim.market.compiled.prox import FAILED
 from evosim.market.options import SolverOptions
-from evosim.market.problem import MarketProblem
-from evosim.market.prox import FAILED
 from tests.helpers import steel
 
 
@@ -53,7 +53,7 @@ def test_f_and_its_jacobian_agree_with_finite_differences(seed):
     assert_allclose(at.f, problem.f(at.x), rtol=1e-12)
     nudge = np.random.default_rng(0).normal(size=at.x.shape) * 1e-6
     change = (problem.f(at.x + nudge) - problem.f(at.x - nudge)).ravel() / 2
-    jacobian = dense_jacobian(*economics.jacobian_parts(market, at.x))
+    jacobian = dense_jacobian(*formulas.jacobian_parts(market, at.x))
     assert_allclose(jacobian @ nudge.ravel(), change, rtol=1e-5, atol=1e-11)
 
 
@@ -66,7 +66,7 @@ def test_prox_and_structured_step_are_the_papers(family, seed, metric):
     point = q.prox((at.x - at.f / at.metric).ravel(), 1 / weights)
     assert_allclose(at.point.ravel(), point, rtol=1e-9, atol=1e-9)
 
-    diagonal, coupling = economics.jacobian_parts(market, at.x)
+    diagonal, coupling = formulas.jacobian_parts(market, at.x)
     jacobian = dense_jacobian(at.metric if metric == "diagonal" else diagonal, coupling)
     tangent, normal = (matrix.toarray() for matrix in q.subspace(point, 0 * point))
     right = (tangent * weights + normal) @ (point - at.x.ravel())

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 import evosim
 from benchmarks import families, paper
 from benchmarks.workload import first_market, growing_market
-from evosim.market import economics
+from evosim.market import formulas
+from evosim.market.compiled.problem import MarketProblem
 from evosim.market.options import SolverOptions
-from evosim.market.problem import MarketProblem
 from evosim.vi.splitting import ProjectionProximal
 from tests.test_published import TABLE_3_COST_OF_CHANGE
 
@@ -55,7 +55,7 @@ def test_4_the_slope_is_infinite_at_0_for_delta_above_1():
     market = first_market("academic")  # δ is 1.2 for the first firm and 0.8 for the last
     x = np.full((5, 3), 45.0)
     x[[0, 4]] = 1e-60
-    slopes = economics.jacobian_parts(market, x)[0][:, 0]
+    slopes = formulas.jacobian_parts(market, x)[0][:, 0]
     assert slopes[0] > 1e6 and slopes[4] < 1
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import evosim
 from benchmarks import paper, printed
 from benchmarks.workload import growing_market, periods, relative_error
-from evosim.market import problem
+from evosim.market.compiled import problem
 from evosim.scenario.source import built_in
 from tests import oracle
 

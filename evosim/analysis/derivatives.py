@@ -12,12 +12,12 @@ import xarray as xr
 from evosim.analysis import measures
 from evosim.analysis.audit import optimality_residual
 from evosim.errors import ScenarioError, suggestion
-from evosim.market import conflicts, feasibility
+from evosim.market.diagnosis import conflicts, feasibility
+from evosim.market.industry import Industry
 from evosim.market.model import Equilibrium, Names
 from evosim.market.options import SolverOptions
 from evosim.market.sensitivity import Path, Slopes
 from evosim.market.solver import PeriodSolver
-from evosim.market.structure import Industry
 from evosim.scenario import parameters
 from evosim.scenario.axes import Axis
 from evosim.scenario.block import Block

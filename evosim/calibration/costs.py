@@ -6,7 +6,7 @@ import numpy as np
 
 from evosim.calibration.change import direction
 from evosim.calibration.evidence import Observed
-from evosim.market.nash import best_deviation
+from evosim.market.diagnosis.long_moves import best_deviation
 from evosim.market.structured import check
 from evosim.vi.problem import Array
 

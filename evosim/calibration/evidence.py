@@ -9,8 +9,8 @@ import numpy as np
 from evosim.calibration import observations
 from evosim.calibration.observations import PRICE, PRODUCTION
 from evosim.errors import ScenarioError, listing
+from evosim.market.industry import Industry
 from evosim.market.model import in_period
-from evosim.market.structure import Industry
 from evosim.scenario.axes import listed_timeline
 from evosim.scenario.block import Block
 from evosim.scenario.build import read_unchecked

@@ -13,12 +13,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evosim.market.bracket import ascend
-from evosim.market.chunks import Chunks
+from evosim.market.compiled.chunks import Chunks
+from evosim.market.compiled.line_search import ascend
+from evosim.market.compiled.workspace import PRICE, allocate
+from evosim.market.industry import Industry
 from evosim.market.owner_prox import NOISE, Joint, approximate_owners
 from evosim.market.response import Response
-from evosim.market.structure import Industry
-from evosim.market.workspace import PRICE, allocate
 from evosim.vi.problem import Array
 
 MOST_STEPS = 40

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from evosim.market import economics
+from evosim.market import formulas
+from evosim.market.industry import Industry
 from evosim.market.model import Equilibrium, Market
 from evosim.market.response import Response
-from evosim.market.structure import Industry
 from evosim.vi.problem import Array
 
 Mask = NDArray[np.bool_]
@@ -40,7 +40,7 @@ class Linearisation:
         self.rows, self.caps = held.rows, held.caps
         slope = industry.demand(x.sum(axis=0))[1]
         stiffness, joint = industry.power * slope, industry.joint[:, None]
-        own = economics.curvature(market, x, 1e-12 * market.quantity) + ~joint * stiffness
+        own = formulas.curvature(market, x, 1e-12 * market.quantity) + ~joint * stiffness
         diagonal = np.maximum(own, LEAST_SLOPE * slope)
         root = ~(held.at_floor | held.at_capacity | held.at_kink) / np.sqrt(diagonal)
         responses = root[..., None] * np.eye(x.shape[1])

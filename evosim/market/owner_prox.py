@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from evosim.market.approximation import approximate_firms
-from evosim.market.bracket import ATTEMPTS, next_length
-from evosim.market.compile import helper, kernel
-from evosim.market.curves import rising_cost
-from evosim.market.linear import add_multiple, dot, eliminate
-from evosim.market.metric import own_slope
+from evosim.jit import helper, kernel
+from evosim.market.compiled.approximation import approximate_firms
+from evosim.market.compiled.curves import rising_cost
+from evosim.market.compiled.dense_algebra import add_multiple, dot, eliminate
+from evosim.market.compiled.line_search import ATTEMPTS, next_length
+from evosim.market.compiled.metric import own_slope
+from evosim.market.compiled.newton import project
+from evosim.market.compiled.workspace import Workspace
 from evosim.market.model import Market
-from evosim.market.newton import project
-from evosim.market.workspace import Workspace
 from evosim.vi.problem import Array
 
 NOISE = 4e-16  # the rounding in a force, relative to it

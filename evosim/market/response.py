@@ -9,7 +9,7 @@ column to the market's. Arrays of forces and moves are (n, m, r), for r cases at
 
 import numpy as np
 
-from evosim.market.structure import Industry
+from evosim.market.industry import Industry
 from evosim.vi.problem import Array
 
 

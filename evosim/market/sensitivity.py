@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from evosim.errors import EquilibriumError
+from evosim.market.industry import Industry
 from evosim.market.linearisation import Held, Linearisation
 from evosim.market.model import Equilibrium, Market
 from evosim.market.solver import PeriodSolver
-from evosim.market.structure import Industry
 from evosim.vi.problem import Array
 
 NUDGES = (1e-6, 3e-8)  # relative to prices and outputs; the second, if the first passes a kink

@@ -6,15 +6,15 @@ from itertools import cycle
 
 import numpy as np
 
-from evosim.market import economics
-from evosim.market.approximation import KEPT_SHARE
-from evosim.market.check import check_firms
+from evosim.market import formulas
+from evosim.market.compiled.approximation import KEPT_SHARE
+from evosim.market.compiled.check import check_firms
+from evosim.market.compiled.descent import damped
+from evosim.market.compiled.workspace import PRICE
 from evosim.market.coupled import CoupledProx, ProxFailure, Proximal
-from evosim.market.descent import damped
+from evosim.market.industry import Industry
 from evosim.market.model import Equilibrium
 from evosim.market.owner_prox import measure_curvature
-from evosim.market.structure import Industry
-from evosim.market.workspace import PRICE
 from evosim.vi import newton
 from evosim.vi.problem import Approximation, Array, Step
 
@@ -74,7 +74,7 @@ class StructuredProblem:
         industry, market, (mu, shared_price) = self.industry, self.industry.market, self._expected
         undefined = Approximation(x, x, x, x, math.inf, math.inf)
         price, slope, bend = industry.demand(x.sum(axis=0))
-        f = economics.marginal_cost(market, x) - industry.marginal_revenue(x, price, slope)
+        f = formulas.marginal_cost(market, x) - industry.marginal_revenue(x, price, slope)
         if not (np.isfinite(f).all() and np.isfinite(bend).all()):
             return undefined
         yardstick, sigma, metric = (

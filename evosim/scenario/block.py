@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from evosim.market.industry import Industry, Structure
 from evosim.market.model import Market
-from evosim.market.structure import Industry, Structure
 from evosim.scenario.parameters import PARAMETERS
 from evosim.vi.problem import Array
 

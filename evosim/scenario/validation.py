@@ -7,10 +7,10 @@ from itertools import islice
 import numpy as np
 
 from evosim.errors import listing
-from evosim.market import conflicts, solvability
-from evosim.market.feasibility import empty_sets, unreachable_caps
+from evosim.market.diagnosis import conflicts, existence
+from evosim.market.diagnosis.feasibility import empty_sets, unreachable_caps
+from evosim.market.industry import Structure
 from evosim.market.model import Market
-from evosim.market.structure import Structure
 from evosim.scenario.block import Block
 from evosim.scenario.limits import Limit
 from evosim.scenario.model import Scenario
@@ -24,11 +24,11 @@ _ECONOMICS = set(PARAMETERS) - {"demand.quantity", "demand.price", "cost.elastic
 _CHECKS = (
     (empty_sets, _OWN_LIMITS),
     (unreachable_caps, _LIMITS),
-    (solvability.unmade_commodities, _LIMITS | {"demand.form", "demand.intercept", "demand.slope"}),
+    (existence.unmade_commodities, _LIMITS | {"demand.form", "demand.intercept", "demand.slope"}),
     (conflicts.divided_owners, {"owner", "conduct", "tax.rate"}),
     (conflicts.unfit_leaders, {"owner", "conduct", "leader"}),
-    (solvability.too_inelastic, _ECONOMICS),
-    (solvability.unbounded_profits, _ECONOMICS),
+    (existence.too_inelastic, _ECONOMICS),
+    (existence.unbounded_profits, _ECONOMICS),
 )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
-from evosim.market.chunks import available_cores
+from evosim.market.compiled.chunks import available_cores
 from evosim.progress import progress_bar
 from evosim.sweep import cluster, processes
 from evosim.sweep.folder import SweepFolder

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from evosim.market import economics
+from evosim.market import formulas
 from evosim.market.model import Equilibrium, Market
 from evosim.vi.problem import Array
 
@@ -136,9 +136,9 @@ class Industry:
         """Return π, -π' and π'' at these totals."""
         linear = self.structure.linear
         if not linear.any():
-            return economics.inverse_demand(self.market, total)
+            return formulas.inverse_demand(self.market, total)
         intercept, steady = self._line
-        price, slope, bend = economics.inverse_demand(self.market, total)
+        price, slope, bend = formulas.inverse_demand(self.market, total)
         price = np.where(linear, intercept - steady * total, price)
         return price, np.where(linear, steady, slope), np.where(linear, 0.0, bend)
 
@@ -152,7 +152,7 @@ class Industry:
     def marginal_loss(self, x: Array, frozen_slope: Array | None = None) -> Array:
         price, slope, _ = self.demand(x.sum(axis=0))
         slope = slope if frozen_slope is None else frozen_slope
-        return economics.marginal_cost(self.market, x) - self.marginal_revenue(x, price, slope)
+        return formulas.marginal_cost(self.market, x) - self.marginal_revenue(x, price, slope)
 
     def coupling(self, x: Array) -> Array:
         """∂f/∂t, with the owners' totals held."""

@@ -2,13 +2,13 @@
 
 import math
 
-from evosim.market.compile import kernel
-from evosim.market.curves import evaluate_demand, rising_cost, sum_firms
-from evosim.market.linear import add_multiple
-from evosim.market.metric import own_slope
+from evosim.jit import kernel
+from evosim.market.compiled.curves import evaluate_demand, rising_cost, sum_firms
+from evosim.market.compiled.dense_algebra import add_multiple
+from evosim.market.compiled.metric import own_slope
+from evosim.market.compiled.prox import FAILED, Outputs, meet_constraints, respond
+from evosim.market.compiled.workspace import PRICE, SLOPE, TOTAL, Workspace
 from evosim.market.model import Market
-from evosim.market.prox import FAILED, Outputs, meet_constraints, respond
-from evosim.market.workspace import PRICE, SLOPE, TOTAL, Workspace
 from evosim.vi.problem import Array
 
 KEPT_SHARE = 0.2  # of a commodity's total, in one step

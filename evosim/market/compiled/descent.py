@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evosim.market import economics
-from evosim.market.bracket import ascend
-from evosim.market.problem import MarketApproximation, MarketProblem
+from evosim.market import formulas
+from evosim.market.compiled.line_search import ascend
+from evosim.market.compiled.problem import MarketApproximation, MarketProblem
 from evosim.vi.problem import Approximation, Array
 
 
@@ -27,12 +27,12 @@ class PotentialDescent:
     def __call__(self, at: Approximation) -> Approximation | None:
         assert isinstance(at, MarketApproximation)
         problem, total = self.problem, at.x.sum(axis=0)
-        sigma = economics.inverse_demand(problem.market, total)[1]
+        sigma = formulas.inverse_demand(problem.market, total)[1]
         answer, fall = self._minimise_model(at, sigma)
         move = answer.point - at.x
 
         def loss(x: Array, frozen: bool) -> Array:
-            slope = economics.inverse_demand(problem.market, x.sum(axis=0))[1]
+            slope = formulas.inverse_demand(problem.market, x.sum(axis=0))[1]
             return problem.f(x) + frozen * (sigma - slope) * x
 
         step = damped(at, answer.point, (move * (at.metric * move + fall)).sum(axis=0), loss)

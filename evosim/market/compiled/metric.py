@@ -7,8 +7,8 @@ to the tangent as the moves shrink and so keeps convergence superlinear.
 
 import math
 
-from evosim.market.compile import helper, small
-from evosim.market.curves import rising_cost
+from evosim.jit import helper, small
+from evosim.market.compiled.curves import rising_cost
 
 SHORT_MOVE = 0.1  # relative to the output; the tangent serves for anything shorter
 

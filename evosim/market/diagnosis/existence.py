@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from evosim.market.industry import NO_LEADER, Structure
 from evosim.market.model import Market, Names, in_period
-from evosim.market.structure import NO_LEADER, Structure
 from evosim.vi.problem import Array
 
 

@@ -1,10 +1,11 @@
-"""The decorators that compile this package's kernels, and the cache behind them."""
+"""The decorators that compile kernels, and the cache behind them."""
 
 import hashlib
 import logging
 import os
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,14 +25,16 @@ _OPTIONS: dict[str, Any] = {
 _CONFIG: Any = numba.config
 
 
-def _cache_directory() -> str | None:
-    """A writable folder named after all the kernels' source, or None if there is none.
+@cache
+def _cache_directory(here: Path) -> str | None:
+    """A writable folder named after the source of the kernels `here`, or None if there is none.
 
-    numba alone would keep a stale kernel when a function it calls changes in another file.
+    numba alone would keep a stale kernel when a function it calls changes in another file, or a
+    tuple it takes does. Kernels call no other folder, and their tuples are at most one level up.
     """
-    here = Path(__file__).parent
-    sources = (path.read_bytes() for path in sorted(here.glob("*.py")))
-    compiled = (text for text in sources if b"market.compile" in text or b"NamedTuple" in text)
+    paths = sorted([*here.glob("*.py"), *here.parent.glob("model.py")])
+    sources = (path.read_bytes() for path in paths)
+    compiled = (text for text in sources if b"evosim.jit" in text or b"NamedTuple" in text)
     name = "evosim-" + hashlib.sha256(b"".join(compiled)).hexdigest()[:16]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for parent in (_CONFIG.CACHE_DIR, here / "__pycache__", home):
@@ -46,15 +49,16 @@ def _cache_directory() -> str | None:
     return None
 
 
-_CACHE = _cache_directory()
+def _cache_for(function: Callable[..., Any]) -> str | None:
+    return _cache_directory(Path(function.__code__.co_filename).parent)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
-    usual = _CONFIG.CACHE_DIR
-    _CONFIG.CACHE_DIR = _CACHE or usual  # read once, as the function is decorated
+    usual, folder = _CONFIG.CACHE_DIR, _cache_for(function)
+    _CONFIG.CACHE_DIR = folder or usual  # read once, as the function is decorated
     try:
-        return _compile(function, cache=_CACHE is not None)
+        return _compile(function, cache=folder is not None)
     finally:
         _CONFIG.CACHE_DIR = usual
 
@@ -92,10 +96,11 @@ class _Notice(event.Listener):
     unfinished = False  # whether kernels may be left to compile
 
     def on_start(self, started: event.Event) -> None:
-        module = started.data["dispatcher"].py_func.__module__
-        if not self.given and str(module).startswith(str(__package__)):
+        function = started.data["dispatcher"].py_func
+        if not self.given and str(function.__module__).startswith(f"{__package__}."):
             self.given = self.unfinished = True
-            later = "later runs use the cache" if _CACHE else "set NUMBA_CACHE_DIR to keep it"
+            kept = _cache_for(function)
+            later = "later runs use the cache" if kept else "set NUMBA_CACHE_DIR to keep it"
             logging.getLogger("evosim").warning("Compiling the solver, under a minute; %s.", later)
 
     def on_end(self, ended: event.Event) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import listing
+from evosim.market.industry import Structure
 from evosim.market.model import Market, Names, in_period
-from evosim.market.structure import Structure
 from evosim.vi.problem import Array
 
 ROUNDING = 1e-14  # relative to a row's terms: 3 × 0.1 fits a limit of 0.3

@@ -2,11 +2,11 @@
 
 import math
 
-from evosim.market.compile import kernel
-from evosim.market.curves import rising_cost
-from evosim.market.linear import add_multiple, dot, row_gap
+from evosim.jit import kernel
+from evosim.market.compiled.curves import rising_cost
+from evosim.market.compiled.dense_algebra import add_multiple, dot, row_gap
+from evosim.market.compiled.workspace import PRICE, SLOPE, TOTAL
 from evosim.market.model import Market
-from evosim.market.workspace import PRICE, SLOPE, TOTAL
 from evosim.vi.problem import Array
 
 
@@ -23,7 +23,7 @@ def check_firms(
     cost_of_change: Array,
     capacity_price: Array,
 ) -> tuple[float, int]:
-    """Return the optimality residual at (x, μ), and how many outputs need `nash`'s global check.
+    """Return the optimality residual at (x, μ), and how many outputs need `long_moves`.
 
     The residual is the largest of: the marginal profit that a feasible move would still earn,
     over the price; a constraint's violation; and its slack if it has a price, both over the size

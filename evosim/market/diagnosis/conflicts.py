@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from evosim.errors import listing, suggestion
+from evosim.market.industry import NO_LEADER, Structure
 from evosim.market.model import Market, Names, in_period
-from evosim.market.structure import NO_LEADER, Structure
 
 MOST_LEADING_OUTPUTS = 200  # the leader's search is cubic in them
 

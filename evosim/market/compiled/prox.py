@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
-from evosim.market.compile import small
-from evosim.market.linear import (
+from evosim.jit import small
+from evosim.market.compiled.dense_algebra import (
     add_multiple,
     add_outer,
     append_row,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evosim.errors import EquilibriumError
-from evosim.market.followers import Followers, Outcome
+from evosim.market.leader.followers import Followers, Outcome
 from evosim.market.model import Equilibrium
 from evosim.vi.problem import Array
 

@@ -8,10 +8,17 @@ answers a force g with Pᵢg, its cheapest move that keeps its kinks, bounds and
 Where G = d, r is just u, and the factors that the prox left behind are the ones P needs.
 """
 
-from evosim.market.compile import kernel, small
-from evosim.market.linear import add_multiple, append_row, backward, dot, eliminate, forward
+from evosim.jit import kernel, small
+from evosim.market.compiled.dense_algebra import (
+    add_multiple,
+    append_row,
+    backward,
+    dot,
+    eliminate,
+    forward,
+)
+from evosim.market.compiled.workspace import BEND, SLOPE, Workspace
 from evosim.market.model import Market
-from evosim.market.workspace import BEND, SLOPE, Workspace
 from evosim.vi.problem import Array
 
 

@@ -1,11 +1,11 @@
-"""Demand and marginal cost, compiled. `economics` has the same curves for whole arrays."""
+"""Demand and marginal cost, compiled. `formulas` has the same curves for whole arrays."""
 
 import math
 
-from evosim.market.compile import helper, kernel, small
-from evosim.market.linear import add_multiple
+from evosim.jit import helper, kernel, small
+from evosim.market.compiled.dense_algebra import add_multiple
+from evosim.market.compiled.workspace import BEND, PRICE, SLOPE, TOTAL
 from evosim.market.model import Market
-from evosim.market.workspace import BEND, PRICE, SLOPE, TOTAL
 from evosim.vi.problem import Array
 
 

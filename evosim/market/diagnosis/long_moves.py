@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from evosim.errors import listing
-from evosim.market.economics import outlay
+from evosim.market.formulas import outlay
+from evosim.market.industry import Industry
 from evosim.market.model import Equilibrium, Names
-from evosim.market.structure import Industry
 from evosim.vi.problem import Array
 
 NEGLIGIBLE = 1e-8  # a gain, relative to the owner's revenue

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from evosim.errors import EquilibriumError
-from evosim.market import economics
+from evosim.market import formulas
+from evosim.market.compiled.problem import MarketProblem
+from evosim.market.industry import NO_LEADER, Industry
 from evosim.market.linearisation import Held, Linearisation
 from evosim.market.model import Equilibrium
 from evosim.market.options import SolverOptions
-from evosim.market.problem import MarketProblem
-from evosim.market.structure import NO_LEADER, Industry
 from evosim.vi.problem import Array
 
 # Solves a period that has no leader, from a start and from an earlier answer's multipliers.
@@ -87,8 +87,8 @@ class Followers:
             return Outcome(y, -np.inf, np.zeros_like(y), None)
         price, slope, _ = industry.demand(x.sum(axis=0))
         depressed = ((own.kept * y).sum(axis=0) * slope) @ passed_on
-        gradient = own.kept * price - depressed - economics.marginal_cost(own.market, y)
-        profit = (own.kept * price * y - economics.outlay(own.market, y)).sum()
+        gradient = own.kept * price - depressed - formulas.marginal_cost(own.market, y)
+        profit = (own.kept * price * y - formulas.outlay(own.market, y)).sum()
         return Outcome(y, float(profit), gradient, answer)
 
     def slope(self, at: Outcome, move: Array, side: Array) -> float:

@@ -6,11 +6,11 @@ and its diagonal is a good enough preconditioner that a few dozen products reach
 
 import math
 
-from evosim.market.compile import kernel
-from evosim.market.linear import add_multiple, backward, dot
+from evosim.jit import kernel
+from evosim.market.compiled.dense_algebra import add_multiple, backward, dot
+from evosim.market.compiled.newton import project
+from evosim.market.compiled.workspace import BEND, SLOPE, TOTAL, Workspace
 from evosim.market.model import Market
-from evosim.market.newton import project
-from evosim.market.workspace import BEND, SLOPE, TOTAL, Workspace
 from evosim.vi.problem import Array
 
 FEWEST_COMMODITIES = 64  # below this the direct solve is faster

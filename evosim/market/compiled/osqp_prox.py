@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from evosim.market.compiled.workspace import Workspace
 from evosim.market.model import Market
-from evosim.market.workspace import Workspace
 from evosim.vi.polyhedron import PolyhedralL1
 from evosim.vi.problem import Array
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from evosim.market.compile import kernel
+from evosim.jit import kernel
 from evosim.vi.problem import Array
 
 ATTEMPTS = 80

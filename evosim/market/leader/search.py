@@ -1,7 +1,7 @@
 """The search for a Stackelberg leader's best output. Its profit is neither smooth nor concave.
 
 It climbs from several starts, scans each commodity's whole range for a higher hill, and ends on a
-point that `summit` has shown to be stationary.
+point that `stationarity` has shown to be stationary.
 """
 
 import warnings
@@ -11,8 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from evosim.errors import EquilibriumError
-from evosim.market import economics, summit
-from evosim.market.followers import Followers, Outcome
+from evosim.market import formulas
+from evosim.market.leader import stationarity
+from evosim.market.leader.followers import Followers, Outcome
 from evosim.market.model import Equilibrium
 from evosim.vi.problem import Array
 
@@ -36,7 +37,7 @@ def lead(followers: Followers) -> Equilibrium:
             best = max([best, *hills], key=_profit)
         if best.y.size == 1 or best.profit <= before + margin:
             break
-    return summit.confirm(followers, best)
+    return stationarity.confirm(followers, best)
 
 
 def _profit(outcome: Outcome) -> float:
@@ -76,7 +77,7 @@ def _climb(followers: Followers, start: Outcome) -> Outcome:
     def loss(z: Array) -> tuple[float, Array]:
         nonlocal best
         change = np.subtract(*np.split(z, 2))
-        at = followers(summit.tidy(followers, (kink + change * unit).reshape(start.y.shape)))
+        at = followers(stationarity.tidy(followers, (kink + change * unit).reshape(start.y.shape)))
         best = max(best, at, key=_profit)
         both_ways = np.tile(np.minimum(*np.split(z, 2)), 2) @ rates
         slope = at.gradient.ravel() * unit
@@ -152,6 +153,6 @@ def _far_end(followers: Followers, y: Array, j: int, way: int) -> Array:
     outputs = np.minimum(np.maximum(y[:, [j]], 0) + steps[:, None, None], market.capacity)
     price = own.demand(outputs)[0]  # as if nobody else made any
     rate = np.where(outputs < market.previous, -market.per_decrease, market.per_increase)
-    beyond = economics.marginal_cost(market, outputs) + rate >= own.kept * price
+    beyond = formulas.marginal_cost(market, outputs) + rate >= own.kept * price
     beyond[-1] = True
     return np.take_along_axis(outputs, beyond.argmax(axis=0)[None], 0).ravel()

@@ -8,7 +8,7 @@ import math
 
 from numpy.typing import NDArray
 
-from evosim.market.compile import helper, small, vectorised
+from evosim.jit import helper, small, vectorised
 from evosim.vi.problem import Array
 
 DEPENDENT = 1e-13  # a squared pivot this small, relative to its row, marks a dependent row

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evosim.market import economics
-from evosim.market.approximation import approximate_firms, place_trial
-from evosim.market.check import check_firms
-from evosim.market.chunks import Chunks
-from evosim.market.compile import compile_for
-from evosim.market.curves import evaluate_demand
-from evosim.market.krylov import FEWEST_COMMODITIES, MOST_STEPS, krylov_totals
+from evosim.jit import compile_for
+from evosim.market import formulas
+from evosim.market.compiled.approximation import approximate_firms, place_trial
+from evosim.market.compiled.check import check_firms
+from evosim.market.compiled.chunks import Chunks
+from evosim.market.compiled.curves import evaluate_demand
+from evosim.market.compiled.krylov import FEWEST_COMMODITIES, MOST_STEPS, krylov_totals
+from evosim.market.compiled.newton import expand_firms, rebase_firms, reduce_firms, solve_totals
+from evosim.market.compiled.osqp_prox import FirmPrograms
+from evosim.market.compiled.prox import FAILED
+from evosim.market.compiled.workspace import PRICE, SLOPE, allocate
 from evosim.market.model import Equilibrium, Market
-from evosim.market.newton import expand_firms, rebase_firms, reduce_firms, solve_totals
 from evosim.market.options import SolverOptions
-from evosim.market.prox import FAILED
-from evosim.market.reference import FirmPrograms
-from evosim.market.workspace import PRICE, SLOPE, allocate
 from evosim.vi.problem import Approximation, Array
 
 
@@ -54,7 +54,7 @@ class MarketProblem:
 
     def f(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
-            return economics.marginal_loss(self.market, x)
+            return formulas.marginal_loss(self.market, x)
 
     def prox(self, x: Array, force: Array, metric: Array) -> Array:
         return self.respond(x, self._expected.copy(), force, metric).point
@@ -107,7 +107,7 @@ class MarketProblem:
     def _choose_metric(self, x: Array, mu: Array) -> MarketApproximation:
         if self.options.metric == "diagonal":
             return self.respond(x, mu, None, None)
-        diagonal, coupling = economics.jacobian_parts(self.market, x)
+        diagonal, coupling = formulas.jacobian_parts(self.market, x)
         columns = np.abs(coupling).sum(axis=0) - np.abs(coupling) + np.abs(diagonal + coupling)
         gamma = self.options.gamma(columns.max(), x.size)
         return self.respond(x, mu, self.f(x), np.full_like(x, gamma))
@@ -154,7 +154,7 @@ class MarketProblem:
         if not (self._tuned and at.factored):
             diagonal = at.metric
             if self.options.metric != "diagonal":
-                diagonal = economics.jacobian_parts(market, at.x)[0]
+                diagonal = formulas.jacobian_parts(market, at.x)[0]
             mismatch = (at.metric - diagonal) * (at.point - at.x)
             run(rebase_firms, market, work, diagonal, mismatch, target)
         self._expected = at.multipliers.copy()
@@ -166,7 +166,7 @@ class MarketProblem:
         return target
 
     def solve_shifted(self, x: Array, metric: Array, right: Array) -> Array | None:
-        diagonal, coupling = economics.jacobian_parts(self.market, x)
+        diagonal, coupling = formulas.jacobian_parts(self.market, x)
         give = 1 / (metric + diagonal)
         change = (give * right).sum(axis=0) / (1 + (give * coupling).sum(axis=0))
         return give * (right - coupling * change)

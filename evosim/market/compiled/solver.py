@@ -1,0 +1,78 @@
+"""One period of the paper's market, solved on the kernels."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from evosim.jit import NOTICE
+from evosim.market.compiled.descent import PotentialDescent
+from evosim.market.compiled.problem import MarketProblem
+from evosim.market.diagnosis.failure import unsolved
+from evosim.market.model import Equilibrium, Market, Names
+from evosim.market.options import SolverOptions
+from evosim.vi import newton
+from evosim.vi.driver import iterate, method
+from evosim.vi.problem import Array, Step
+
+
+class PlainSolver:
+    """Solves one period after another in the same buffers."""
+
+    def __init__(self, names: Names, options: SolverOptions) -> None:
+        shape = len(names.firm), len(names.constraint), len(names.commodity)
+        self.names, self.problem = names, MarketProblem(shape, options)
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether a long move might pay in the period just solved."""
+        return bool(self.problem.doubtful)
+
+    def solve(
+        self, market: Market, near: Array, last: Equilibrium | None, options: SolverOptions
+    ) -> Equilibrium:
+        """Start `near` some outputs, and from the multipliers of the `last` answer."""
+        problem = self.problem
+        problem.begin(market, _multipliers(market, last))
+        start = starting_point(market, near)
+        if not options.uses_potential:
+            start = _pulled_in(market, start)
+        result = iterate(problem, step_rule(problem), start, options)
+        if NOTICE.unfinished:
+            NOTICE.unfinished = False
+            problem.compile_rest()
+        if not result.converged:
+            raise unsolved(market, None, result, self.names, options.tolerance)
+        return problem.checked._replace(iterations=result.iterations)
+
+
+def step_rule(problem: MarketProblem) -> Step:
+    options = problem.options
+    if options.uses_potential:
+        return newton.Hybrid(problem, PotentialDescent(problem), demanding=True)
+    if options.fallback == "potential":
+        options = replace(options, fallback="projection_proximal")
+    return method(problem, options)
+
+
+def _multipliers(market: Market, last: Equilibrium | None) -> Array:
+    return np.zeros(market.limit.shape) if last is None else last.shadow_price
+
+
+def starting_point(market: Market, near: Array, linear: np.ndarray | bool = False) -> Array:
+    """`near`, within today's bounds; equal shares of any commodity that this leaves priceless."""
+    start = np.minimum(np.maximum(near, market.floor), market.capacity)
+    total = start.sum(axis=0)
+    if total.min() > 0:
+        return start
+    shares = np.clip(market.quantity / len(start), market.floor, market.capacity)
+    shares += np.minimum(market.capacity - shares, -np.minimum(shares, 0).sum(axis=0))
+    return np.where((total > 0) | linear, start, shares)
+
+
+def _pulled_in(market: Market, start: Array) -> Array:
+    """Shrink the outputs of firms far past a limit, whose prox could leave demand undefined."""
+    load = np.einsum("ipm,im->ip", market.use, start)
+    over = (load > 2 * market.limit) & (market.limit >= 0)
+    share = np.divide(market.limit, load, np.ones_like(load), where=over).min(axis=1, initial=1.0)
+    pulled = np.clip(start * share[:, None], market.floor, market.capacity)
+    return np.where(pulled.sum(axis=0) > 0, pulled, start)
