@@ -8,8 +8,8 @@ from evosim import vi
 from evosim.calibration.api import calibrate
 from evosim.errors import EquilibriumError, EvosimError, ScenarioError, TrajectoryError
 from evosim.simulation import simulate
-from evosim.sweep.api import sweep  # the function takes its package's name from here on
-from evosim.sweep.stored import load, resume
+from evosim.sweeps.api import sweep
+from evosim.sweeps.stored import load, resume
 from evosim.version import __version__
 
 # `ds.evosim` exists whenever xarray does, yet importing evosim does not pay for importing xarray.

@@ -4,10 +4,18 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
 from tests.helpers import ROOT
+
+
+def test_every_folder_is_a_listed_package_that_says_what_lives_there():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {path.parent for path in (ROOT / "evosim").rglob("*.py")}
+    assert set(listed) == {"evosim.conf", *(".".join(f.relative_to(ROOT).parts) for f in folders)}
+    assert all((folder / "__init__.py").read_bytes().startswith(b'"""') for folder in folders)
 
 
 def test_the_wheel_is_complete_and_compiles_once():

@@ -20,9 +20,9 @@ from evosim.market.sensitivity import Path, Slopes
 from evosim.market.solver import PeriodSolver
 from evosim.scenario import parameters
 from evosim.scenario.axes import Axis
-from evosim.scenario.block import Block
 from evosim.scenario.model import dense
 from evosim.scenario.parameters import INITIAL, NAME, NAMED_DIMS, PARAMETERS, Parameter
+from evosim.scenario.period_markets import Block
 from evosim.trajectory.layout import RESULTS
 from evosim.vi.problem import Array
 

@@ -11,15 +11,15 @@ from evosim.calibration.observations import PRICE, PRODUCTION
 from evosim.errors import ScenarioError, listing
 from evosim.market.industry import Industry
 from evosim.market.model import in_period
-from evosim.scenario.axes import listed_timeline
-from evosim.scenario.block import Block
 from evosim.scenario.build import read_unchecked
-from evosim.scenario.demand import LINE_KEYS
-from evosim.scenario.limits import Limit
+from evosim.scenario.demand_forms import LINE_KEYS
 from evosim.scenario.model import Scenario, dense
-from evosim.scenario.problems import Problems
+from evosim.scenario.period_markets import Block
+from evosim.scenario.reading.faults import Problems
+from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.source import Source
 from evosim.scenario.tables.library import Tables
+from evosim.scenario.time.timeline import listed_timeline
 from evosim.vi.problem import Array
 
 TOUCHING = 1e-6  # observations are rounded, so an output this near a limit is on it

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
-from evosim.scenario import labelled, scalars
-from evosim.scenario.axes import Axis, listed_timeline
-from evosim.scenario.dimensions import read_time
+from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import (
     COMMODITY,
     NOT_NEGATIVE,
@@ -20,10 +18,14 @@ from evosim.scenario.parameters import (
     POSITIVE,
     Parameter,
 )
+from evosim.scenario.reading import scalars
 from evosim.scenario.tables.layout import is_total
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.tables.spec import DIMS, TableSpec, is_table
-from evosim.scenario.values import ValueReader
+from evosim.scenario.time.timeline import listed_timeline
+from evosim.scenario.values import labelled_arrays
+from evosim.scenario.values.dimensions import read_time
+from evosim.scenario.values.numbers import ValueReader
 from evosim.vi.problem import Array
 
 PRODUCTION = Parameter("production", "production", OUTPUT, NOT_NEGATIVE, "observed output")
@@ -58,7 +60,7 @@ def dimensions(production: Any, tables: Tables, known: Container[str]) -> dict[s
         found = {dim: tables.labels(replace(spec, column=None), dim) for dim in wanted}
         if "time" in found:
             found["time"] = listed_timeline(found["time"], spec.dates, sort=True).labels
-    elif labelled.is_labelled(production):
+    elif labelled_arrays.is_labelled(production):
         found = _levels(production)
     elif isinstance(production, Mapping):
         nested = (name for row in production.values() if isinstance(row, Mapping) for name in row)
@@ -81,7 +83,7 @@ def _levels(value: Any) -> dict[str, Any]:
     if hasattr(value, "dims"):
         levels = [(d, value[d].values if d in value.coords else value.sizes[d]) for d in value.dims]
     else:
-        value = labelled.indexed(value)
+        value = labelled_arrays.indexed(value)
         indexes = [value.index, *[value.axes[-1]] * (value.ndim > 1 and value.shape[1] > 1)]
         levels = [(n, i.unique(k).values) for i in indexes for k, n in enumerate(i.names)]
     found = {name: labels for name, labels in levels if name in DIMS}
@@ -95,7 +97,7 @@ def _levels(value: Any) -> dict[str, Any]:
 def is_timeless(value: Any, tables: Tables) -> bool:
     if is_table(value):
         return "time" not in tables.dimensions(TableSpec.read(value))
-    return not (labelled.is_labelled(value) and "time" in _levels(value))
+    return not (labelled_arrays.is_labelled(value) and "time" in _levels(value))
 
 
 def base_only(time: Any, base: Any, tables: Tables) -> Sequence[Any]:

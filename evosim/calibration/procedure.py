@@ -13,9 +13,9 @@ from evosim.calibration import change, costs, snapshot
 from evosim.calibration.api import Calibration
 from evosim.calibration.evidence import TOUCHING, Evidence, gather
 from evosim.errors import EquilibriumError, ScenarioError, listing
-from evosim.scenario import scalars, yaml_text
 from evosim.scenario.configuration import Configuration, configure, read_settings
-from evosim.scenario.problems import Problems
+from evosim.scenario.reading import scalars, yaml_text
+from evosim.scenario.reading.faults import Problems
 from evosim.scenario.source import ScenarioLike, Source
 from evosim.scenario.tables.library import Tables
 from evosim.simulation import complete

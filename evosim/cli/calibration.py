@@ -10,7 +10,7 @@ from evosim.calibration import procedure, snapshot
 from evosim.calibration.api import NEGATIVE_ESTIMATE
 from evosim.cli.summary import print_table
 from evosim.errors import ScenarioError, counted
-from evosim.scenario.overrides import parse_value
+from evosim.scenario.reading.yaml_text import parse_value
 
 MOST_ROWS = 20
 

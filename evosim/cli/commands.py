@@ -60,9 +60,9 @@ def _sweep(given: Namespace) -> int:
     from evosim.cli.summary import print_sweep
     from evosim.cli.sweep_syntax import SweptOverrides
     from evosim.scenario.configuration import DEFAULT_SCENARIO
-    from evosim.sweep.api import factors, start
-    from evosim.sweep.folder import SweepFolder
-    from evosim.sweep.study import Study
+    from evosim.sweeps.api import factors, start
+    from evosim.sweeps.folder import SweepFolder
+    from evosim.sweeps.study import Study
 
     swept = SweptOverrides.parse(given.overrides)
     fixed = [(key, value) for key, value in swept.fixed if key != "hydra.sweep.dir"]
@@ -80,7 +80,7 @@ def _declare_resume(parser: ArgumentParser) -> None:
 
 def _resume(given: Namespace) -> int:
     from evosim.cli.summary import finish_run, print_sweep
-    from evosim.sweep.stored import locate, resume_sweep
+    from evosim.sweeps.stored import locate, resume_sweep
     from evosim.trajectory import reader, restore
 
     found = locate(given.path)
@@ -100,7 +100,7 @@ def _declare_report(parser: ArgumentParser) -> None:
 
 def _report(given: Namespace) -> int:
     from evosim.analysis.report import page
-    from evosim.sweep.stored import load
+    from evosim.sweeps.stored import load
     from evosim.trajectory import files
 
     output = _destination(
@@ -121,7 +121,7 @@ def _declare_export(parser: ArgumentParser) -> None:
 
 def _export(given: Namespace) -> int:
     from evosim.analysis.export import export
-    from evosim.sweep.stored import load
+    from evosim.sweeps.stored import load
 
     for path in export(load(given.path), _destination(given, given.path, "export")):
         print(f"Wrote {path}")
@@ -159,7 +159,7 @@ def _calibrate(given: Namespace) -> int:
 
 def _destination(given: Namespace, source: str, name: str) -> Path:
     from evosim.errors import TrajectoryError
-    from evosim.sweep.stored import locate
+    from evosim.sweeps.stored import locate
 
     found = locate(source)
     output = given.output or (found.parent if isinstance(found, Path) else found.path) / name

@@ -24,7 +24,7 @@ from omegaconf.errors import OmegaConfBaseException
 from evosim.cli.summary import finish_run
 from evosim.errors import EvosimError, ScenarioError
 from evosim.scenario.configuration import DEFAULT_SCENARIO, configure, read_settings
-from evosim.sweep.folder import MANIFEST
+from evosim.sweeps.folder import MANIFEST
 from evosim.trajectory import files
 from evosim.trajectory.layout import FILE_NAME
 from evosim.trajectory.writer import FileStore

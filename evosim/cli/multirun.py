@@ -18,10 +18,10 @@ from evosim.cli.sweep_syntax import SweptOverrides
 from evosim.errors import ScenarioError
 from evosim.scenario import parameters
 from evosim.scenario.configuration import DEFAULT_SCENARIO, abridged
-from evosim.sweep import design
-from evosim.sweep.execution import execute
-from evosim.sweep.folder import SweepFolder, carry_out
-from evosim.sweep.study import Study
+from evosim.sweeps import design
+from evosim.sweeps.execution import execute
+from evosim.sweeps.folder import SweepFolder, carry_out
+from evosim.sweeps.study import Study
 from evosim.trajectory import files
 from evosim.trajectory.layout import FILE_NAME
 

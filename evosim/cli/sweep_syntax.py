@@ -8,7 +8,8 @@ from typing import Any
 
 from evosim.errors import ScenarioError
 from evosim.scenario import overrides
-from evosim.scenario.limits import Limit
+from evosim.scenario.reading import yaml_text
+from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.source import built_in
 
 _FUNCTION = re.compile(r"(range|choice|interval|sort|shuffle|glob|int|float)\((.*)\)")
@@ -27,7 +28,7 @@ class SweptOverrides:
         for key, text in map(overrides.split, words):
             function = _FUNCTION.fullmatch(text or "")
             items = [
-                overrides.parse_value(i) for i in split(function[2] if function else text or "")
+                yaml_text.parse_value(i) for i in split(function[2] if function else text or "")
             ]
             if key in parsed.grid or key in parsed.ranges:
                 raise ScenarioError(f"{key} is given twice. Keep one.")
@@ -38,7 +39,7 @@ class SweptOverrides:
             elif len(items) > 1 and not (len(str(text)) < 250 and Path(str(text)).is_file()):
                 parsed.grid[key] = items
             else:
-                parsed.fixed.append((key, overrides.parse_value(text)))
+                parsed.fixed.append((key, yaml_text.parse_value(text)))
         return parsed
 
 

@@ -6,20 +6,25 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
-from evosim.scenario import demand, doubts, generator, presence, scalars
-from evosim.scenario.axes import Axis, Timeline
-from evosim.scenario.dimensions import count_of, read_names, read_time
-from evosim.scenario.limits import Limit
+from evosim.scenario import demand_forms
+from evosim.scenario.axes import Axis
+from evosim.scenario.checks import likely_slips
+from evosim.scenario.checks.validation import check_periods
 from evosim.scenario.model import Scenario, own_unless_owned
-from evosim.scenario.names import Vocabulary
 from evosim.scenario.parameters import INITIAL, NAME, PARAMETERS, Parameter, keys_under
-from evosim.scenario.problems import Problems
-from evosim.scenario.shift_reader import read_shifts
-from evosim.scenario.shifts import Shift
+from evosim.scenario.reading import scalars
+from evosim.scenario.reading.faults import Problems
+from evosim.scenario.reading.size_limits import Limit
+from evosim.scenario.shifts import entry_and_exit
+from evosim.scenario.shifts.effects import Shift
+from evosim.scenario.shifts.reader import read_shifts
 from evosim.scenario.source import Source
 from evosim.scenario.tables.library import Tables
-from evosim.scenario.validation import check_periods
-from evosim.scenario.values import ValueReader, stack
+from evosim.scenario.time.timeline import Timeline
+from evosim.scenario.values import random_markets
+from evosim.scenario.values.dimensions import count_of, read_names, read_time
+from evosim.scenario.values.names import Vocabulary
+from evosim.scenario.values.numbers import ValueReader, stack
 from evosim.vi.problem import Array
 
 
@@ -33,7 +38,7 @@ def build(
     scenario, faulty = read_unchecked(source, problems, tables, room)
     check_periods(scenario, problems, faulty, plain_only)
     problems.refuse()
-    doubts.warn(scenario)
+    likely_slips.warn(scenario)
     return scenario
 
 
@@ -45,10 +50,10 @@ def read_unchecked(
     inputs, axes = reader.inputs(), reader.axes
     shifts = reader.shifts(inputs)
     name, initial = "scenario", reader.initial(inputs.get("floor"))
-    if absences := presence.read_absences(reader.top, axes, problems):
-        shifts += presence.closures(absences, inputs, shifts)
+    if absences := entry_and_exit.read_absences(reader.top, axes, problems):
+        shifts += entry_and_exit.closures(absences, inputs, shifts)
         if initial is not None:
-            initial = presence.without_entrants(initial, absences, len(axes["firm"]))
+            initial = entry_and_exit.without_entrants(initial, absences, len(axes["firm"]))
     if "owner" in inputs:
         inputs["owner"] = own_unless_owned(inputs["owner"], len(axes["firm"]))
     with problems.under("name"):
@@ -77,7 +82,7 @@ class _Reader:
             with problems.under("generator"):
                 scalars.choice(self.top["generator"], ("paper",))
                 shape = len(self.axes["firm"]), len(self.axes["commodity"])
-                self.drawn = generator.draw(*shape, self.seed)
+                self.drawn = random_markets.draw(*shape, self.seed)
             if not self.drawn:
                 problems.refuse()
         self.members = {
@@ -132,11 +137,11 @@ class _Reader:
         for key, parameter in PARAMETERS.items():
             if parameter.optional and not self._is_set(parameter):
                 continue
-            if key in demand.POINT_KEYS and any(
-                k in (*inputs, *self.faulty) for k in demand.LINE_KEYS
+            if key in demand_forms.POINT_KEYS and any(
+                k in (*inputs, *self.faulty) for k in demand_forms.LINE_KEYS
             ):
-                excused = demand.by_line(inputs, len(commodities)) | bool(
-                    self.faulty & {*demand.LINE_KEYS}
+                excused = demand_forms.by_line(inputs, len(commodities)) | bool(
+                    self.faulty & {*demand_forms.LINE_KEYS}
                 )
                 usual = self.drawn.get(key, np.array([[parameter.default]], float))
                 self.drawn[key] = np.where(excused, 1.0, usual)
@@ -147,19 +152,19 @@ class _Reader:
                 inputs[key] = values
             else:
                 self.faulty.add(key)
-        if any(key in inputs for key in ("demand.form", *demand.LINE_KEYS)):
-            demand.settle_forms(inputs, self.sections["demand"], commodities, self.problems)
+        if any(key in inputs for key in ("demand.form", *demand_forms.LINE_KEYS)):
+            demand_forms.settle_forms(inputs, self.sections["demand"], commodities, self.problems)
         return inputs
 
     def shifts(self, inputs: dict[str, Array]) -> tuple[Shift, ...]:
         """Read the shifts, and give `inputs` the defaults of the optional targets."""
         shifts = read_shifts(self.top.get("shifts"), self.axes, self.problems, self.vocabulary)
         shifts = tuple(shift for shift in shifts if shift.target not in self.faulty)
-        if any(key in inputs for key in demand.LINE_KEYS) or any(
-            s.target in demand.LINE_KEYS for s in shifts
+        if any(key in inputs for key in demand_forms.LINE_KEYS) or any(
+            s.target in demand_forms.LINE_KEYS for s in shifts
         ):
-            lines = demand.by_line(inputs, len(self.axes["commodity"]))
-            shifts = tuple(demand.narrowed(shifts, lines, self.problems))
+            lines = demand_forms.by_line(inputs, len(self.axes["commodity"]))
+            shifts = tuple(demand_forms.narrowed(shifts, lines, self.problems))
         for parameter in (PARAMETERS[s.target] for s in shifts if s.target not in inputs):
             inputs[parameter.key] = np.full(
                 (1,) * (1 + len(parameter.dims)), parameter.default, float

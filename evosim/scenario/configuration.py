@@ -10,11 +10,12 @@ import numpy as np
 
 from evosim.errors import ScenarioError, suggestion
 from evosim.market.options import SolverOptions
-from evosim.scenario import overrides, scalars
+from evosim.scenario import overrides
 from evosim.scenario.build import build
-from evosim.scenario.limits import Limit
 from evosim.scenario.model import Scenario
-from evosim.scenario.problems import Problems
+from evosim.scenario.reading import scalars, yaml_text
+from evosim.scenario.reading.faults import Problems
+from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.source import ScenarioLike, Source, built_in, open_source, read_built_in
 from evosim.scenario.tables.library import Tables
 
@@ -53,7 +54,7 @@ class Configuration:
 def read_settings(texts: Iterable[str]) -> list[tuple[str, Any]]:
     """Turn `key=value` overrides into (key, value) pairs."""
     pairs = map(overrides.split, [texts] if isinstance(texts, str) else texts)
-    return [(key, overrides.parse_value(text)) for key, text in pairs]
+    return [(key, yaml_text.parse_value(text)) for key, text in pairs]
 
 
 def configure(

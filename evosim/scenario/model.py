@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from evosim.market.model import Names
-from evosim.scenario.axes import Axis, Timeline
-from evosim.scenario.block import Block
+from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import FORMS, NAMED_DIMS, PARAMETERS, UNNAMED
-from evosim.scenario.shifts import RunningShift, Shift
+from evosim.scenario.period_markets import Block
+from evosim.scenario.shifts.effects import RunningShift, Shift
+from evosim.scenario.time.timeline import Timeline
 from evosim.vi.problem import Array
 
 BLOCK_NUMBERS = 500_000  # periods are evaluated in blocks of about this size

@@ -4,16 +4,13 @@ OmegaConf would turn names into numbers and booleans, refuse accents, evaluate `
 over large arrays, so a scenario's values never pass through it.
 """
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 from evosim.errors import ScenarioError
-from evosim.scenario import parameters, yaml_text
+from evosim.scenario import parameters
 from evosim.scenario.parameters import OTHERS
 from evosim.scenario.tables.spec import TABLE_KEYS, is_table
-
-_QUOTED_OR_COLON = re.compile(r"""("[^"]*"|'[^']*')|(?<=[{,])\s*([^{}\[\],:'"]+):(?=\S)""")
 
 
 def split(override: str) -> tuple[str, str | None]:
@@ -26,20 +23,6 @@ def split(override: str) -> tuple[str, str | None]:
             f"'{override}' is no override. Write key=value, as in scenario.cost.per_change=2."
         )
     return key.lstrip("+").strip(), text.strip()
-
-
-def parse_value(text: str | None) -> Any:
-    """Read a value as a scenario file would, and Hydra's `{a:1}` without its space too."""
-    if text is None or text in ("", "null"):
-        return None
-    if text[0] not in "[{'\"":
-        return yaml_text.parse(text)[0] if re.fullmatch(r"-?\d[\d.e+-]*", text) else text
-    if "{" in text:
-        text = _QUOTED_OR_COLON.sub(lambda match: match[1] or f"{match[2]}: ", text)
-    try:
-        return yaml_text.parse(text)[0]
-    except ScenarioError as error:
-        raise ScenarioError(f"the override value {text[:80]}: {error}") from None
 
 
 def assign(tree: Any, key: str, value: Any, parent: str = "") -> Any:

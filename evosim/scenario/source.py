@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from evosim.errors import ScenarioError, listing, suggestion
-from evosim.scenario import text, yaml_text
-from evosim.scenario.limits import Limit
+from evosim.scenario.reading import text_files, yaml_text
+from evosim.scenario.reading.size_limits import Limit
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -53,7 +53,7 @@ def open_source(scenario: ScenarioLike) -> Source:
         hint = hint if hint.startswith("Did") else f"The built-in ones are: {listing(names)}."
         raise ScenarioError(f"'{scenario}' is neither a file nor a built-in scenario. {hint}")
     try:
-        decoded, _ = text.decode(text.read_bytes(path, Limit.YAML_BYTES), str(path))
+        decoded, _ = text_files.decode(text_files.read_bytes(path, Limit.YAML_BYTES), str(path))
         content, lines = yaml_text.parse(decoded)
         if not isinstance(content, Mapping):
             raise ScenarioError("expected keys such as `firms:`, `demand:` and `cost:`.")

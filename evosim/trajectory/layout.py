@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evosim.market.model import Equilibrium
-from evosim.scenario.block import Block
 from evosim.scenario.configuration import Run
 from evosim.scenario.model import Scenario, dense
 from evosim.scenario.parameters import INITIAL, NAME, OUTPUT, PARAMETERS
+from evosim.scenario.period_markets import Block
 from evosim.version import __version__
 
 FORMAT_VERSION = 1

@@ -8,11 +8,12 @@ import numpy as np
 from evosim.errors import TrajectoryError
 from evosim.market.model import Equilibrium
 from evosim.market.options import SolverOptions
-from evosim.scenario.axes import Axis, counted_timeline, listed_timeline
+from evosim.scenario.axes import Axis
 from evosim.scenario.configuration import Run
 from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import NAMED_DIMS, PARAMETERS, UNNAMED, Parameter
-from evosim.scenario.shifts import Shift
+from evosim.scenario.shifts.effects import Shift
+from evosim.scenario.time.timeline import counted_timeline, listed_timeline
 from evosim.trajectory import files, layout
 from evosim.trajectory.raw import RawFile
 from evosim.trajectory.reader import read_header

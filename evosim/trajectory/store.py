@@ -11,9 +11,9 @@ import numpy as np
 
 from evosim.errors import EvosimError
 from evosim.market.model import Equilibrium
-from evosim.scenario.block import Block
 from evosim.scenario.configuration import Run
-from evosim.scenario.limits import Limit
+from evosim.scenario.period_markets import Block
+from evosim.scenario.reading.size_limits import Limit
 from evosim.trajectory import layout
 from evosim.vi.problem import Array
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from evosim.errors import TrajectoryError
 from evosim.market.model import Equilibrium
-from evosim.scenario.block import Block
 from evosim.scenario.configuration import Run
+from evosim.scenario.period_markets import Block
 from evosim.trajectory import files, layout, netcdf
 from evosim.trajectory.reader import load_file
 from evosim.trajectory.store import Store

@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evosim.errors import ScenarioError, listing
-from evosim.scenario.axes import Axis, Timeline
-from evosim.scenario.cells import Cells
-from evosim.scenario.dates import read_moments
-from evosim.scenario.scalars import folded
+from evosim.scenario.axes import Axis
+from evosim.scenario.reading.scalars import folded
+from evosim.scenario.tables.cells import Cells
 from evosim.scenario.tables.numbers import looks_numeric, read_numbers
 from evosim.scenario.tables.sheet import TIME_HEADERS, Sheet
 from evosim.scenario.tables.spec import DIMS, TableSpec
+from evosim.scenario.time.dates import read_moments
+from evosim.scenario.time.timeline import Timeline
 
 _TOTAL = re.compile(
     r"(grand |sub-?)?total[se]?\b.*|.* total|sum|world|all|summe|(ins)?gesamt|ensemble|totaal"

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
-from evosim.scenario import text
 from evosim.scenario.axes import Axis
-from evosim.scenario.cells import Cells
-from evosim.scenario.limits import Limit
-from evosim.scenario.overrides import parse_value
 from evosim.scenario.parameters import INITIAL, Parameter
+from evosim.scenario.reading import text_files
+from evosim.scenario.reading.size_limits import Limit
+from evosim.scenario.reading.yaml_text import parse_value
 from evosim.scenario.tables import layout
+from evosim.scenario.tables.cells import Cells
 from evosim.scenario.tables.numbers import looks_numeric, read_numbers
 from evosim.scenario.tables.sheet import Sheet, open_sheet
 from evosim.scenario.tables.spec import DIMS, TableSpec
@@ -40,7 +40,7 @@ class Tables:
             file = self.folder / Path(path).expanduser()
             if not file.exists() and "\\" in path:  # a path written on Windows
                 file = self.folder / path.replace("\\", "/")
-            self.contents[path] = text.read_bytes(file, Limit.TABLE_BYTES)
+            self.contents[path] = text_files.read_bytes(file, Limit.TABLE_BYTES)
         return self.contents[path]
 
     def _sheet(self, spec: TableSpec, axes: Mapping[str, Axis]) -> Sheet:
@@ -103,7 +103,7 @@ def settings_table(path: Path) -> dict[str, list[Any]]:
     """A sweep's paired settings: each column's values under its key."""
     spec = TableSpec(str(path))
     try:
-        data = text.read_bytes(path, Limit.TABLE_BYTES)
+        data = text_files.read_bytes(path, Limit.TABLE_BYTES)
         sheet = open_sheet(
             data, spec, lambda cell: cell.startswith(("scenario", "solver")), lambda _: False, ()
         )

@@ -11,8 +11,8 @@ from itertools import chain
 from typing import Any
 
 from evosim.errors import ScenarioError, listing, suggestion
-from evosim.scenario import scalars
-from evosim.scenario.limits import Limit
+from evosim.scenario.reading import scalars
+from evosim.scenario.reading.size_limits import Limit
 
 Row = tuple[str, ...]
 DELIMITERS = (",", ";", "\t", "|")

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 
 from evosim.errors import ScenarioError, listing, suggestion
-from evosim.scenario import text
-from evosim.scenario.dates import read_moments
-from evosim.scenario.limits import Limit
-from evosim.scenario.scalars import folded
+from evosim.scenario.reading import text_files
+from evosim.scenario.reading.scalars import folded
+from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.tables import rows as reading
 from evosim.scenario.tables.numbers import looks_numeric
 from evosim.scenario.tables.rows import Row
 from evosim.scenario.tables.spec import TableSpec
+from evosim.scenario.time.dates import read_moments
 
 TIME_HEADERS: tuple[str, ...] = ("time", "year", "date", "period", "quarter", "month")
 TIME_HEADERS += ("jahr", "année", "año", "anno", "jaar", "datum", "fecha", "monat", "mois")
@@ -80,7 +80,7 @@ def open_sheet(
         rows, plain = (sheets[best[0]] if best else []), False
         description = f"sheet {listing(best)}"
     else:
-        content, encoding = text.decode(data, spec.table, spec.encoding, names)
+        content, encoding = text_files.decode(data, spec.table, spec.encoding, names)
         delimiter = (
             spec.delimiter or reading.declared_delimiter(content) or _delimiter(content, score)
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from evosim.errors import ScenarioError, suggestion
-from evosim.scenario import scalars
+from evosim.scenario.reading import scalars
 
 DIMS = ("time", "firm", "commodity")
 _CHOICES = {

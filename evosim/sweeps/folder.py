@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from evosim.errors import EvosimError, TrajectoryError
 from evosim.simulation import evolve
-from evosim.sweep.study import Study, parse
+from evosim.sweeps.study import Study, parse
 from evosim.trajectory import files, restore
 from evosim.trajectory.layout import FILE_NAME
 from evosim.trajectory.netcdf import Header

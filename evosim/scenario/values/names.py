@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
-from evosim.scenario import labelled, scalars
 from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import FORMS, UNNAMED, Parameter
+from evosim.scenario.reading import scalars
 from evosim.scenario.tables.numbers import MISSING
 from evosim.scenario.tables.spec import is_table
+from evosim.scenario.values import labelled_arrays
 
 _NO_NAME = {"independent", "none", *MISSING}
 
@@ -54,7 +55,7 @@ class Vocabulary:
                 raise ScenarioError("give one name.")
             return {key: self.numbered(parameter, entry) for key, entry in value.items()}
         if hasattr(value, "iloc"):
-            names = labelled.indexed(value).astype(object)
+            names = labelled_arrays.indexed(value).astype(object)
             return names.map(lambda name: float(self.number(parameter, name)))
         if hasattr(value, "coords"):
             return value.copy(data=self.numbered(parameter, value.values))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evosim.scenario.limits import Limit
+from evosim.scenario.reading.size_limits import Limit
 from evosim.vi.problem import Array
 
 

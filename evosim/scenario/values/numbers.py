@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError, listing, suggestion
-from evosim.scenario import labelled, scalars
 from evosim.scenario.axes import Axis
-from evosim.scenario.cells import arrange
-from evosim.scenario.limits import Limit
 from evosim.scenario.parameters import OTHERS, Parameter
+from evosim.scenario.reading import scalars
+from evosim.scenario.reading.size_limits import Limit
+from evosim.scenario.tables.cells import arrange
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.tables.spec import TableSpec, is_table
+from evosim.scenario.values import labelled_arrays
 from evosim.vi.problem import Array
 
 
@@ -66,11 +67,11 @@ class ValueReader:
         """NaN marks what the value leaves out."""
         if getattr(value, "ndim", None) == 0:
             value = value.item()
-        if is_table(value) or labelled.is_labelled(value):
+        if is_table(value) or labelled_arrays.is_labelled(value):
             cells = (
                 self.tables.cells(TableSpec.read(value), self.parameter, self.axes)
                 if is_table(value)
-                else labelled.to_cells(value, self.axes)
+                else labelled_arrays.to_cells(value, self.axes)
             )
             return arrange(cells, self.parameter.over(dims), self.axes)
         if isinstance(value, Mapping) and self._by_period(value, dims):

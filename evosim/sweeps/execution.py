@@ -6,8 +6,8 @@ from typing import Any
 
 from evosim.market.compiled.chunks import available_cores
 from evosim.progress import progress_bar
-from evosim.sweep import cluster, processes
-from evosim.sweep.folder import SweepFolder
+from evosim.sweeps import cluster, processes
+from evosim.sweeps.folder import SweepFolder
 
 
 def execute(

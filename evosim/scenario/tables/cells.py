@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evosim.errors import ScenarioError, listing
-from evosim.scenario.axes import Axis, Timeline
-from evosim.scenario.dates import read_moments
-from evosim.scenario.limits import Limit
+from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import Parameter
+from evosim.scenario.reading.size_limits import Limit
+from evosim.scenario.time.dates import read_moments
+from evosim.scenario.time.timeline import Timeline
 from evosim.vi.problem import Array
 
 SHOWN = 12  # faults of one kind in one table

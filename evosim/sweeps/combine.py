@@ -13,11 +13,11 @@ import xarray as xr
 from xarray.core import indexing
 
 from evosim.errors import TrajectoryError
-from evosim.scenario import scalars
 from evosim.scenario.configuration import abridged
-from evosim.scenario.dates import read_moments
 from evosim.scenario.parameters import NAMED_DIMS
-from evosim.sweep.folder import SweepFolder
+from evosim.scenario.reading import scalars
+from evosim.scenario.time.dates import read_moments
+from evosim.sweeps.folder import SweepFolder
 from evosim.trajectory import layout, reader
 from evosim.trajectory.netcdf import Header
 from evosim.trajectory.raw import RawFile

@@ -11,11 +11,11 @@ from evosim.market.diagnosis import conflicts, existence
 from evosim.market.diagnosis.feasibility import empty_sets, unreachable_caps
 from evosim.market.industry import Structure
 from evosim.market.model import Market
-from evosim.scenario.block import Block
-from evosim.scenario.limits import Limit
 from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import PARAMETERS
-from evosim.scenario.problems import MOST_PER_KEY, Problems
+from evosim.scenario.period_markets import Block
+from evosim.scenario.reading.faults import MOST_PER_KEY, Problems
+from evosim.scenario.reading.size_limits import Limit
 
 _OWN_LIMITS = {"floor", "capacity", "constraints.*.use", "constraints.*.limit"}
 _LIMITS = _OWN_LIMITS | {"shared.*.use", "shared.*.limit"}

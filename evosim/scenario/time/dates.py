@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evosim.errors import ScenarioError
-from evosim.scenario.scalars import folded
+from evosim.scenario.reading.scalars import folded
 
 EPOCH = dt.datetime(1970, 1, 1)
 UNITS = ("year", "quarter", "month", "date")  # from coarse to fine

@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from evosim.errors import ScenarioError
-from evosim.scenario import scalars
 from evosim.scenario.configuration import Configuration, Run, configure
+from evosim.scenario.reading import scalars
 from evosim.scenario.source import ScenarioLike, Source, open_source
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.tables.spec import is_table
-from evosim.sweep import design, encoding
+from evosim.sweeps import design, encoding
 from evosim.trajectory.layout import FORMAT_VERSION
 from evosim.version import __version__
 

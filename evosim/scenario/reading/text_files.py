@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from evosim.errors import ScenarioError, suggestion
-from evosim.scenario.limits import Limit
-from evosim.scenario.scalars import folded
+from evosim.scenario.reading.scalars import folded
+from evosim.scenario.reading.size_limits import Limit
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from evosim.errors import TrajectoryError, listing
-from evosim.scenario import scalars
+from evosim.scenario.reading import scalars
 from evosim.simulation import complete
-from evosim.sweep import cluster
-from evosim.sweep.api import warn_of
-from evosim.sweep.execution import execute
-from evosim.sweep.folder import MANIFEST, SweepFolder
+from evosim.sweeps import cluster
+from evosim.sweeps.api import warn_of
+from evosim.sweeps.execution import execute
+from evosim.sweeps.folder import MANIFEST, SweepFolder
 from evosim.trajectory import files, restore
 from evosim.trajectory.layout import FILE_NAME
 from evosim.trajectory.reader import load_file, read_header
@@ -41,7 +41,7 @@ def locate(place: str | os.PathLike[str]) -> Path | SweepFolder:
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
     """Open a trajectory file, a run's folder or a sweep's, finished or not."""
-    from evosim.sweep.combine import load_sweep
+    from evosim.sweeps.combine import load_sweep
 
     found = locate(path)
     return load_sweep(found) if isinstance(found, SweepFolder) else load_file(found)

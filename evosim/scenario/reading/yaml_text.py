@@ -12,11 +12,12 @@ from typing import Any
 import yaml
 
 from evosim.errors import ScenarioError
-from evosim.scenario.limits import Limit
+from evosim.scenario.reading.size_limits import Limit
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "map", "seq")}
 _DECIMAL = re.compile(r"-?[0-9]{1,18}(\.[0-9]+)?(e[-+][0-9]+)?")
+_QUOTED_OR_COLON = re.compile(r"""("[^"]*"|'[^']*')|(?<=[{,])\s*([^{}\[\],:'"]+):(?=\S)""")
 
 
 def parse(text: str) -> tuple[Any, dict[str, int]]:
@@ -43,6 +44,20 @@ def parse(text: str) -> tuple[Any, dict[str, int]]:
     if reader.faults:
         raise ScenarioError(*reader.faults)
     return (documents[0] if documents else None), reader.lines
+
+
+def parse_value(text: str | None) -> Any:
+    """Read a value as a scenario file would, and Hydra's `{a:1}` without its space too."""
+    if text is None or text in ("", "null"):
+        return None
+    if text[0] not in "[{'\"":
+        return parse(text)[0] if re.fullmatch(r"-?\d[\d.e+-]*", text) else text
+    if "{" in text:
+        text = _QUOTED_OR_COLON.sub(lambda match: match[1] or f"{match[2]}: ", text)
+    try:
+        return parse(text)[0]
+    except ScenarioError as error:
+        raise ScenarioError(f"the override value {text[:80]}: {error}") from None
 
 
 def _typed(text: str) -> Any:

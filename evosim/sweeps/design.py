@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
-from evosim.scenario import scalars
-from evosim.scenario.limits import Limit
+from evosim.scenario.reading import scalars
+from evosim.scenario.reading.size_limits import Limit
 
 SAMPLERS = ("sobol", "lhs")
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from evosim.errors import EvosimError, TrajectoryError
-from evosim.sweep.folder import SweepFolder, carry_out
-from evosim.sweep.study import Study, parse
+from evosim.sweeps.folder import SweepFolder, carry_out
+from evosim.sweeps.study import Study, parse
 from evosim.trajectory import files
 
 PATIENCE = 60  # seconds to wait on a scheduler that has no workers

@@ -9,8 +9,8 @@ import numpy as np
 from evosim.errors import listing
 from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import FORMS, UNNAMED
-from evosim.scenario.problems import Problems
-from evosim.scenario.shifts import Shift
+from evosim.scenario.reading.faults import Problems
+from evosim.scenario.shifts.effects import Shift
 from evosim.vi.problem import Array
 
 LINE_KEYS = ("demand.intercept", "demand.slope")

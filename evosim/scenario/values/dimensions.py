@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError, suggestion
-from evosim.scenario import scalars
-from evosim.scenario.axes import Axis, Timeline, counted_timeline, listed_timeline, named_axis
-from evosim.scenario.dates import Moment, read_moments
-from evosim.scenario.limits import Limit
+from evosim.scenario.axes import Axis, named_axis
+from evosim.scenario.reading import scalars
+from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.tables.spec import TableSpec, is_table
+from evosim.scenario.time.dates import Moment, read_moments
+from evosim.scenario.time.timeline import Timeline, counted_timeline, listed_timeline
 
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _SECONDS_IN = {"hour": 3600, "day": 86_400, "week": 7 * 86_400}

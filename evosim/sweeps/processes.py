@@ -19,14 +19,14 @@ from importlib import import_module
 from pathlib import Path
 from queue import SimpleQueue
 
-from evosim.sweep.folder import SweepFolder, carry_out
+from evosim.sweeps.folder import SweepFolder, carry_out
 
 
 class _Worker:
     def __init__(self, folder: SweepFolder) -> None:
         environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
         environment["PYTHONPATH"] = os.pathsep.join(map(str, sys.path))
-        program = "import gc; gc.disable(); from evosim.sweep.processes import serve; serve()"
+        program = "import gc; gc.disable(); from evosim.sweeps.processes import serve; serve()"
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", program, str(folder.path)],
             stdin=subprocess.PIPE,

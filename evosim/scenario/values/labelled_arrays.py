@@ -7,7 +7,7 @@ import numpy as np
 
 from evosim.errors import ScenarioError
 from evosim.scenario.axes import Axis
-from evosim.scenario.cells import Cells
+from evosim.scenario.tables.cells import Cells
 
 DIMS = ("time", "firm", "commodity")
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
-from evosim.scenario.axes import Axis, Timeline
-from evosim.scenario.problems import Problems
-from evosim.scenario.shifts import Shift
+from evosim.scenario.axes import Axis
+from evosim.scenario.reading.faults import Problems
+from evosim.scenario.shifts.effects import Shift
+from evosim.scenario.time.timeline import Timeline
 from evosim.vi.problem import Array
 
 Absences = dict[tuple[str, int, int], list[int]]  # firms by key, first period and last period

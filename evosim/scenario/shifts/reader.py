@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError, listing, suggestion
-from evosim.scenario import parameters, scalars
-from evosim.scenario.axes import Axis, Timeline
-from evosim.scenario.names import Vocabulary
+from evosim.scenario import parameters
+from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import NAME, PARAMETERS, Parameter
-from evosim.scenario.problems import Problems
-from evosim.scenario.shifts import Shift
+from evosim.scenario.reading import scalars
+from evosim.scenario.reading.faults import Problems
+from evosim.scenario.shifts.effects import Shift
+from evosim.scenario.time.timeline import Timeline
+from evosim.scenario.values.names import Vocabulary
 
 KINDS = ("set", "add", "times", "growth", "ramp", "cycle", "noise")
 KEYS = ("target", *KINDS, "firm", "commodity", "start", "end")

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from evosim.errors import listing
-from evosim.scenario import scalars
 from evosim.scenario.configuration import DEFAULT_SCENARIO, read_settings
+from evosim.scenario.reading import scalars
 from evosim.scenario.source import ScenarioLike
 from evosim.scenario.tables.library import settings_table
-from evosim.sweep import cluster, design
-from evosim.sweep.execution import execute
-from evosim.sweep.folder import SweepFolder
-from evosim.sweep.study import Study
+from evosim.sweeps import cluster, design
+from evosim.sweeps.execution import execute
+from evosim.sweeps.folder import SweepFolder
+from evosim.sweeps.study import Study
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,7 +49,7 @@ def sweep(
     an address or a client. With `output`, a new folder, the sweep can be loaded and resumed later.
     A run that fails has its `status` and `cause` in the Dataset, and raises a warning.
     """
-    from evosim.sweep.combine import load_sweep  # imports xarray, which workers do without
+    from evosim.sweeps.combine import load_sweep  # imports xarray, which workers do without
 
     parts = factors(grid or {}, table, ranges or {}, samples, sampler, seed)
     study = Study.plan(scenario, read_settings(overrides or ()), parts, replications)

@@ -1,0 +1,1 @@
+"""Every way to write a key's value (numbers, names, labelled arrays, random draws), as arrays."""
