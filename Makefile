@@ -13,6 +13,7 @@ lint: .venv/.ready-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 paper: .venv/.ready
 	$(BIN)/python -m benchmarks.paper

@@ -8,9 +8,12 @@ from evosim import vi
 from evosim.calibration.api import calibrate
 from evosim.errors import EquilibriumError, EvosimError, ScenarioError, TrajectoryError
 from evosim.simulation import simulate
+from evosim.sweeps import old_pickles as _old_pickles
 from evosim.sweeps.api import sweep
 from evosim.sweeps.stored import load, resume
 from evosim.version import __version__
+
+_old_pickles.register()
 
 # `ds.evosim` exists whenever xarray does, yet importing evosim does not pay for importing xarray.
 register_post_import_hook(

@@ -4,30 +4,13 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from evosim.calibration.result import NEGATIVE_ESTIMATE, Calibration
 from evosim.errors import counted, listing
 from evosim.scenario.source import ScenarioLike
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-NEGATIVE_ESTIMATE = (
-    "A cost of change was estimated below 0, and 0 is used. Far below, it means that costs or "
-    "conduct moved in ways that the assumptions leave out."
-)
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """What `calibrate` found. docs/calibration.md explains the tables' columns."""
-
-    scenario: Mapping[str, Any] = field(repr=False)  # ready for `simulate` and `sweep`
-    unexplained: pd.DataFrame  # the outputs that no non-negative cost explains
-    per_change: pd.DataFrame | None  # the cost of change, if it was fitted
 
 
 def calibrate(

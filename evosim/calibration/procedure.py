@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from evosim.calibration import change, costs, snapshot
-from evosim.calibration.api import Calibration
 from evosim.calibration.evidence import TOUCHING, Evidence, gather
+from evosim.calibration.result import Calibration
 from evosim.errors import EquilibriumError, ScenarioError, listing
 from evosim.scenario.configuration import Configuration, configure, read_settings
 from evosim.scenario.reading import scalars, yaml_text

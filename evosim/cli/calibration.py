@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from evosim.calibration import procedure, snapshot
-from evosim.calibration.api import NEGATIVE_ESTIMATE
+from evosim.calibration.result import NEGATIVE_ESTIMATE
 from evosim.cli.summary import print_table
 from evosim.errors import ScenarioError, counted
 from evosim.scenario.reading.yaml_text import parse_value
