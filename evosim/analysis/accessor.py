@@ -30,9 +30,10 @@ class Analysis:
         self._ds = selection.with_dimensions(dataset)
 
     def shares(self) -> xr.DataArray:
-        """Each firm's share of each commodity's output."""
+        """Each firm's share of each commodity's output; NaN unless that output is positive."""
         selection.warn_unless_whole(self._ds)
-        return named(self._ds.production / total(self._ds.production), "share", "market share")
+        shares = self._ds.production / measures.market_size(self._ds)
+        return named(shares, "share", "market share")
 
     def hhi(self) -> xr.DataArray:
         """The sum of the owners' squared shares, from near 0 up to 1 for a monopoly."""
@@ -41,9 +42,14 @@ class Analysis:
         return named(total(squares), "hhi", "Herfindahl-Hirschman index")
 
     def markups(self) -> xr.DataArray:
-        """The Lerner index, 1 - marginal cost / price after tax; NaN where nothing is made."""
+        """The Lerner index, (p - marginal cost) / |p|, where p is the price after tax.
+
+        It is NaN where nothing is made, and where p is 0.
+        """
         ds = self._ds
-        lerner = 1 - measures.marginal_cost(ds) / measures.after_tax(ds, ds.price)
+        kept = measures.after_tax(ds, ds.price)
+        size = measures.divisor(abs(kept), measures.price_scale(ds, ds.price))
+        lerner = (kept - measures.marginal_cost(ds)) / size
         return named(lerner.where(ds.production != 0), "markup", "Lerner index")
 
     def revenue(self) -> xr.DataArray:

@@ -1,8 +1,9 @@
 """Each period's equilibrium conditions, worked out again from the stored inputs.
 
-This shares no code with the solver. The stored shadow prices serve as a certificate: a wrong one
-can fail a period, but none can pass a period that is not optimal. A leader's choice cannot be
-judged without solving, so for that alone the solver's `leader_residual` is taken on trust.
+This shares no code with the solver. The stored shadow prices, raised where they are too low to
+support the outputs together, serve as a certificate: a wrong one can fail a period, but none can
+pass a period that is not optimal. A leader's choice cannot be judged without solving, so for that
+alone the solver's `leader_residual` is taken on trust.
 """
 
 import numpy as np
@@ -10,8 +11,15 @@ import xarray as xr
 
 from evosim.analysis import measures
 from evosim.analysis.measures import given
+from evosim.analysis.support import Rows, supporting_prices
 
 LEADER_TOLERANCE = 1e-6
+ROUNDING = 4e-16  # of the price: what a marginal profit cannot be known to
+MOST_LEVERAGE = 1000  # how many times marginal revenue and cost the yardstick may be
+LIMITS = (
+    ("shadow_price", "constraint_use", "constraint_limit", ["commodity"]),
+    ("shared_price", "shared_use", "shared_limit", ["firm", "commodity"]),
+)
 
 
 def _largest(*errors: xr.DataArray) -> xr.DataArray:
@@ -20,43 +28,68 @@ def _largest(*errors: xr.DataArray) -> xr.DataArray:
     return xr.concat(each, "kind").max("kind")
 
 
-def _row_errors(
-    ds: xr.Dataset, use: xr.DataArray, limit: xr.DataArray, price: xr.DataArray, over: list[str]
+def _excess(
+    ds: xr.Dataset, use: xr.DataArray, limit: xr.DataArray, over: list[str]
 ) -> xr.DataArray:
-    """Violations, and slack that has a price, each over the size of the row's terms."""
+    """How far each row is past its limit, over the size of its terms."""
     terms = use * ds.production
     gap, size = terms.sum(over) - limit, abs(terms).sum(over) + abs(limit)
-    share = (gap / size).where(gap != 0, 0).where(np.isfinite(limit), -1)
-    return abs(share).where(price > 0, share).where(~(price < 0), np.inf)
+    return (gap / size).where(gap != 0, 0).where(np.isfinite(limit), -1)
 
 
 def _demand(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
-    """The price, its fall, and what errors are measured by: on a line, the price may be 0."""
+    """The price, its fall, and its usual size: on a line, the price may be 0."""
     price, slope = measures.inverse_demand(ds, measures.total(ds.production))
-    intercept = measures.line(ds)[0]
-    return price, slope, price.where(intercept.isnull(), intercept)
+    return price, slope, measures.price_scale(ds, price)
 
 
-def optimality_residual(ds: xr.Dataset) -> xr.DataArray:
-    price, slope, yardstick = _demand(ds)
+def _margins(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """Marginal profit, what its errors are measured by, and the error that rounding may hide.
+
+    The yardstick does not follow a price that runs away from marginal revenue and cost.
+    """
+    price, slope, scale = _demand(ds)
+    x, change = ds.production, np.maximum(*_rates(ds))
+    felt = given(ds, "conduct", 1) * slope * measures.owner_total(ds, x)
+    revenue = (1 - given(ds, "tax_rate", 0)) * (price - felt)
+    cost = measures.marginal_cost(ds) + given(ds, "tax_per_unit", 0)
+    costs = measures.total(abs(x) * (abs(cost) + change))
+    stakes = (measures.total(abs(x * revenue)) + costs) / measures.total(abs(x))
+    limited = measures.line(ds)[0].isnull() & (costs > 0) & (MOST_LEVERAGE * stakes < scale)
+    return revenue - cost, scale.where(~limited, MOST_LEVERAGE * stakes), ROUNDING * scale
+
+
+def optimality_residual(ds: xr.Dataset, tolerance: float = 1e-9) -> xr.DataArray:
+    """Where the stored prices leave more than `tolerance`, higher ones are tried too."""
+    margin, yardstick, rounding = _margins(ds)
     x, before, (up, down) = ds.production, ds.previous_production, _rates(ds)
-    power = (1 - given(ds, "tax_rate", 0)) * given(ds, "conduct", 1)
-    margin = measures.after_tax(ds, price) - power * slope * measures.owner_total(ds, x)
-    margin, errors = margin - measures.marginal_cost(ds), []
-    if "shadow_price" in ds:
-        margin = margin - (ds.shadow_price * ds.constraint_use).sum("constraint")
-        rows = ds.constraint_use, ds.constraint_limit, ds.shadow_price
-        errors.append(_row_errors(ds, *rows, over=["commodity"]))
-    if "shared_price" in ds:
-        margin = margin - (ds.shared_price * ds.shared_use).sum("cap")
-        rows = ds.shared_use, ds.shared_limit, ds.shared_price
-        errors.append(_row_errors(ds, *rows, over=["firm", "commodity"]))
-    raising = (margin - xr.where(x >= before, up, -down)).where(x < ds.capacity, 0)
-    cutting = (-margin - xr.where(x <= before, down, -up)).where(x > ds.floor, 0)
-    gain = np.maximum(raising, cutting).clip(min=0).where(~measures.leading(ds), 0) / yardstick
-    sound = (ds.floor <= x) & (x <= ds.capacity) & np.isfinite(margin)
-    gain = gain.where(sound, np.inf).where(ds.floor.notnull())
-    return _largest(gain, *errors).where(ds.residual.notnull())
+    follows, kinds = ~measures.leading(ds), []
+    for name, use, limit, over in LIMITS:
+        if name in ds:
+            excess = _excess(ds, ds[use], ds[limit], over)
+            kinds.append((Rows(ds[use], ds[name], excess >= -tolerance), excess))
+
+    def judged(prices: list[xr.DataArray]) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+        """The gains from raising and from cutting each output, and the residual."""
+        net, errors = margin, []
+        for price, (rows, excess) in zip(prices, kinds, strict=True):
+            net = net - (price * rows.use).sum("cap" if "cap" in price.dims else "constraint")
+            errors.append(abs(excess).where(price > 0, excess).where(~(price < 0), np.inf))
+        raising = (net - xr.where(x >= before, up, -down) + rounding) / yardstick
+        cutting = (-net - xr.where(x <= before, down, -up) + rounding) / yardstick
+        raising = raising.where((x < ds.capacity) & follows, -np.inf)
+        cutting = cutting.where((x > ds.floor) & follows, -np.inf)
+        sound = (ds.floor <= x) & (x <= ds.capacity) & np.isfinite(net)
+        gain = np.maximum(raising, cutting).clip(min=0).where(sound, np.inf)
+        residual = _largest(gain.where(ds.floor.notnull()), *errors)
+        return raising, cutting, residual.where(ds.residual.notnull())
+
+    raising, cutting, residual = judged([rows.price for rows, _ in kinds])
+    failed = ((raising > tolerance) | (cutting > tolerance)).any("commodity")
+    if not (kinds and failed.any()):
+        return residual
+    prices = supporting_prices(raising, cutting, yardstick, failed, [rows for rows, _ in kinds])
+    return residual.clip(max=judged(prices)[2])
 
 
 def _rates(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
@@ -92,7 +125,7 @@ def _accounts(ds: xr.Dataset) -> xr.DataArray:
 
 
 def audit(ds: xr.Dataset, tolerance: float) -> xr.Dataset:
-    residual, accounts = optimality_residual(ds), _accounts(ds)
+    residual, accounts = optimality_residual(ds, tolerance), _accounts(ds)
     ok = (residual <= tolerance) & (accounts <= tolerance) & (ds.nash_gap == 0)
     ok = ok & (given(ds, "leader_residual", 0) <= LEADER_TOLERANCE)
     parts = (

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 OWN_DIMS = ("time", "firm", "commodity", "constraint", "cap")
+NOISE = 1e-9  # a difference this small, relative to its terms, cannot be told from 0
 
 
 def run_dims(data: xr.Dataset | xr.DataArray) -> list[str]:
@@ -89,6 +90,25 @@ def inverse_demand(ds: xr.Dataset, output: xr.DataArray) -> tuple[xr.DataArray, 
     return price.where(slope.isnull(), intercept - slope * output), fall.where(
         slope.isnull(), slope
     )
+
+
+def price_scale(ds: xr.Dataset, price: xr.DataArray) -> xr.DataArray:
+    """What a price is accurate relative to: itself, or on a line the intercept."""
+    intercept = line(ds)[0]
+    return price.where(intercept.isnull(), intercept)
+
+
+def divisor(values: xr.DataArray, size: xr.DataArray) -> xr.DataArray:
+    """NaN in place of values that are 0, or only rounding error beside terms of this `size`."""
+    return values.where(abs(values) > NOISE * size)
+
+
+def market_size(ds: xr.Dataset) -> xr.DataArray:
+    """Total output, to divide by; NaN unless it is clearly positive."""
+    intercept, slope = line(ds)
+    # On a line, outputs are only as accurate as a share of what would be bought at a price of 0.
+    made = divisor(total(ds.production), total(abs(ds.production)) + (intercept / slope).fillna(0))
+    return made.where(made > 0)
 
 
 def after_tax(ds: xr.Dataset, price: xr.DataArray) -> xr.DataArray:
