@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from evosim.errors import EquilibriumError
+from evosim.market.diagnosis.failure import blame_default_initial
 from evosim.progress import progress_bar
 from evosim.scenario.configuration import DEFAULT_SCENARIO, configure, read_settings
 from evosim.scenario.model import dense
@@ -18,6 +19,11 @@ from evosim.trajectory.writer import FileStore
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from evosim.market.industry import Structure
+    from evosim.market.model import Market
+    from evosim.market.solver import PeriodSolver
+    from evosim.vi.problem import Array
 
 
 def evolve(store: Store, progress: bool = False) -> None:
@@ -36,8 +42,7 @@ def evolve(store: Store, progress: bool = False) -> None:
                     elif scenario.initial is not None:
                         previous = dense(scenario.initial, market.floor.shape)
                     else:
-                        free = market.without_costs_of_change()
-                        previous = solver.solve(free, structure, None).production
+                        previous = _default_initial(solver, market, structure)
                         store.set_initial(previous)
                     market = market._replace(previous=previous)
                     store.append(solver.solve(market, structure, store.last))
@@ -45,6 +50,15 @@ def evolve(store: Store, progress: bool = False) -> None:
                     label = scenario.time.labels[period]
                     raise EquilibriumError(f"In period {label}, {error}") from None
                 show(store.periods)
+
+
+def _default_initial(solver: PeriodSolver, market: Market, structure: Structure | None) -> Array:
+    try:
+        return solver.solve(market.without_costs_of_change(), structure, None).production
+    except EquilibriumError as error:
+        if market.per_increase.any() or market.per_decrease.any():
+            raise EquilibriumError(blame_default_initial(str(error))) from None
+        raise
 
 
 def simulate(

@@ -11,6 +11,8 @@ from evosim.market.industry import NO_LEADER, Structure
 from evosim.market.model import Market, Names, in_period
 from evosim.vi.problem import Array
 
+COUNTING = " (an owner counts once, and as 1/conduct)"
+
 
 def _at(periods: Market, k: int) -> Market:
     return Market._make(in_period(values, k) for values in periods)
@@ -52,16 +54,24 @@ def _isoelastic(structures: Structure | None) -> np.ndarray:
     return np.ones((1, 1), bool) if structures is None else ~structures.linear
 
 
-def _rivalry(able: np.ndarray, structures: Structure | None) -> Array:
+def _count_by_owner(marked: np.ndarray, structures: Structure | None) -> np.ndarray:
+    """For each output, how many of its owner's firms are marked for that commodity."""
+    if structures is None:
+        return marked
+    marked, owner = np.broadcast_arrays(marked, structures.owner.astype(int)[..., None])
+    period, j = np.arange(len(marked))[:, None, None], np.arange(marked.shape[2])
+    plants = np.zeros((len(marked), owner.max() + 1, marked.shape[2]))
+    np.add.at(plants, (period, owner, j), marked)
+    return plants[period, owner, j]
+
+
+def rivalry(able: np.ndarray, structures: Structure | None) -> Array:
     """How many Cournot firms the makers amount to: an owner counts once, and as 1/conduct."""
     if structures is None:
         return able.sum(axis=1)
-    able, owner = np.broadcast_arrays(able, structures.owner.astype(int)[..., None])
-    period, j = np.arange(len(able))[:, None, None], np.arange(able.shape[2])
-    plants = np.zeros((len(able), owner.max() + 1, able.shape[2]))
-    np.add.at(plants, (period, owner, j), able)
+    plants = _count_by_owner(able, structures)
     with np.errstate(divide="ignore"):
-        each = np.where(able, 1 / (plants[period, owner, j] * structures.conduct[..., None]), 0.0)
+        each = np.where(able, 1 / (plants * structures.conduct[..., None]), 0.0)
     count = each.sum(axis=1).round(9)
     # A leader's output can hold up a market that its followers alone would shrink away.
     return np.where((structures.leader != NO_LEADER)[:, None] & (count > 1), np.inf, count)
@@ -84,11 +94,15 @@ def unmade_commodities(
 def too_inelastic(
     periods: Market, structures: Structure | None, names: Names
 ) -> Iterator[tuple[int, str]]:
-    """Summing the makers' optimality conditions gives price·(makers - 1/γ) = their net costs."""
+    """Shares that cannot add up to 1.
+
+    Unless it is paid to produce, an owner holds at most γ/conduct of the market, and less than
+    that if every unit costs it something.
+    """
     if periods.elasticity.min() > 1:
         return
     able = most_possible(periods, structures) > 0
-    makers = _rivalry(able, structures)
+    makers = rivalry(able, structures)
     hopeless = (makers > 0) & (periods.elasticity * makers <= 1) & _isoelastic(structures)
     if not hopeless.any():
         return
@@ -97,16 +111,20 @@ def too_inelastic(
     subsidised = ((periods.use < 0) & np.isfinite(periods.limit)[..., None]).any(axis=-2)
     if structures is not None:
         subsidised = subsidised | (structures.shared_use < 0).any(axis=1)
-    counting = "" if structures is None else " (an owner counts once, and as 1/conduct)"
-    hopeless = hopeless & ((periods.floor == 0) & ((costly & ~subsidised) | ~able)).all(axis=1)
+    unpaid = (periods.floor == 0) & (((net_cost >= 0) & ~subsidised) | ~able)
+    all_costly = able & (_count_by_owner(able & ~costly, structures) == 0)
+    falls_short = all_costly.any(axis=1) | (periods.elasticity * makers < 1 - 1e-8)
+    hopeless = hopeless & unpaid.all(axis=1) & falls_short
+    counting = "" if structures is None else COUNTING
     for k, j in _first_periods(hopeless):
         gamma, count = _at(periods, k).elasticity[j], in_period(makers, k)[j]
         yield (
             k,
             (
                 f"{names.commodity[j]} has no equilibrium: with an elasticity of {gamma:g} and "
-                f"{count:.4g} able to make it{counting}, some firm always gains by cutting "
-                f"output. Raise demand.elasticity above {1 / count:.4g}, or set a floor."
+                f"{count:.4g} able to make it{counting}, the shares that firms are willing to "
+                f"hold cannot add up to 1. Raise demand.elasticity above {1 / count:.4g}, or set "
+                "a floor."
             ),
         )
 

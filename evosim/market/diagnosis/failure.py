@@ -3,20 +3,37 @@
 import numpy as np
 
 from evosim.errors import EquilibriumError, listing
+from evosim.market.diagnosis.existence import COUNTING, rivalry
 from evosim.market.industry import Structure
 from evosim.market.model import Market, Names
 from evosim.vi.result import Result, Status
+
+
+def blame_default_initial(cause: str) -> str:
+    """For a `cause` that arose without the market's costs of change."""
+    return (
+        "the default `initial`, the equilibrium without costs of change, is what fails. Give "
+        f"`initial`, the outputs before the first period. Without those costs, {cause}"
+    )
 
 
 def unsolved(
     market: Market, structure: Structure | None, result: Result, names: Names, tolerance: float
 ) -> EquilibriumError:
     """`result.x` holds the outputs at which the solver stopped."""
-    makers = np.maximum((result.x > 0).sum(axis=0), 1)
+    one_period = structure and Structure._make(np.asarray(values)[None] for values in structure)
+    making = result.x > 0
+    makers = rivalry((making | ~making.any(axis=0))[None], one_period)[0]
     isoelastic = True if structure is None else ~structure.linear
-    if (inelastic := np.flatnonzero((market.elasticity * makers <= 1) & isoelastic)).size:
-        remedy = f"Demand for {listing(names.commodity[j] for j in inelastic)} is so inelastic "
-        remedy += "that there may be none: raise demand.elasticity, or set a floor."
+    # At exactly 1 the price runs away, and 1/3 may be typed with a last digit too high.
+    if (inelastic := np.flatnonzero((market.elasticity * makers <= 1 + 1e-8) & isoelastic)).size:
+        first, counting = inelastic[0], "" if structure is None else COUNTING
+        remedy = (
+            f"Demand for {listing(names.commodity[j] for j in inelastic)} is so inelastic that "
+            f"there may be none: with {makers[first]:.4g} making {names.commodity[first]}"
+            f"{counting}, the shares that firms are willing to hold may not add up to 1. "
+            f"Raise demand.elasticity above {1 / makers[first]:.4g}, or set a floor."
+        )
     elif result.status is Status.ITERATION_LIMIT and result.residual > 1e-12:
         remedy = "Raise solver.max_iterations, or use the default solver."
     else:

@@ -1,6 +1,6 @@
 """Checks on every period that need no solving."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from evosim.errors import listing
 from evosim.market.diagnosis import conflicts, existence
+from evosim.market.diagnosis.failure import blame_default_initial
 from evosim.market.diagnosis.feasibility import empty_sets, unreachable_caps
 from evosim.market.industry import Structure
 from evosim.market.model import Market
@@ -51,7 +52,7 @@ def check_periods(
         if block.structures and not faulty:
             _check_means(scenario, block.structures, plain_only, problems)
         for period, cause in _obstacles(scenario, block, sound):
-            if (subject := cause.split(":")[0]) not in seen and len(seen) < 2 * MOST_PER_KEY:
+            if (subject := _subject(cause)) not in seen and len(seen) < 2 * MOST_PER_KEY:
                 seen.add(subject)
                 problems.add(f"period {scenario.time.labels[period]}", cause)
         if not scenario.varying or len(seen) >= 2 * MOST_PER_KEY:
@@ -78,21 +79,35 @@ def _check_means(
 def _obstacles(scenario: Scenario, block: Block, sound: set[str]) -> Iterator[tuple[int, str]]:
     # Later periods may start from any output, but the first one's start is known.
     anywhere = block.periods._replace(previous=np.ones_like(block.periods.previous))
-    cases = [(anywhere, block.structures)]
-    if block.first == 0:
-        first = Market._make(values[:1] for values in block.periods)
-        if scenario.initial is None:
-            first = first.without_costs_of_change()
-        else:
-            first = first._replace(previous=first.previous + scenario.initial)
-        cases.insert(
-            0, (first, block.structures and Structure._make(v[:1] for v in block.structures))
-        )
     for check, needs in _CHECKS:
-        for case in cases if needs is _ECONOMICS else cases[-1:]:
-            if needs <= sound:
-                for offset, cause in islice(check(*case, scenario.names), MOST_PER_KEY):
-                    yield block.first + offset, cause
+        if needs <= sound:
+            if needs is _ECONOMICS and block.first == 0:
+                yield from ((0, cause) for cause in _at_the_start(check, scenario, block))
+            faults = check(anywhere, block.structures, scenario.names)
+            for offset, cause in islice(faults, MOST_PER_KEY):
+                yield block.first + offset, cause
+
+
+def _at_the_start(
+    check: Callable[..., Iterator[tuple[int, str]]], scenario: Scenario, block: Block
+) -> list[str]:
+    first = Market._make(values[:1] for values in block.periods)
+    structure = block.structures and Structure._make(values[:1] for values in block.structures)
+
+    def causes(market: Market) -> dict[str, str]:
+        faults = islice(check(market, structure, scenario.names), MOST_PER_KEY)
+        return {_subject(cause): cause for _, cause in faults}
+
+    if scenario.initial is not None:
+        return list(causes(first._replace(previous=first.previous + scenario.initial)).values())
+    if not (free := causes(first.without_costs_of_change())):
+        return []
+    from_any_start = causes(first._replace(previous=np.ones_like(first.previous)))
+    return [from_any_start.get(key) or blame_default_initial(cause) for key, cause in free.items()]
+
+
+def _subject(cause: str) -> str:
+    return cause.split(":")[0]
 
 
 def _out_of_range(scenario: Scenario, block: Block, key: str) -> Iterator[tuple[str, str]]:
