@@ -45,15 +45,17 @@ class PeriodSolver:
         """Start from `market.previous`, and from the multipliers of the `last` period."""
         if structure is None:
             answer = self.plain.solve(market, market.previous, last, self.options)
-            if not self.plain.doubtful:
-                return answer
-            return self._nash(Industry.of(market, Structure.plain(*market.floor.shape)), answer)
+            if self.plain.doubtful:
+                plain = Industry.of(market, Structure.plain(*market.floor.shape))
+                answer = self._nash(plain, answer)
+            return self.plain.with_least_prices(market, answer)
         industry = Industry.of(market, structure)
         if structure.leader == NO_LEADER:
             answer = self.simultaneous(industry, market.previous, last, self.options)
         else:
             industry, answer = self._led(industry, last)
-        return industry.with_accounts(self._nash(industry, answer))
+        answer = industry.with_accounts(self._nash(industry, answer))
+        return answer if structure.features() else self.plain.with_least_prices(market, answer)
 
     def _led(self, industry: Industry, last: Equilibrium | None) -> tuple[Industry, Equilibrium]:
         """Return the market that the followers face, and its equilibrium."""

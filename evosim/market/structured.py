@@ -163,8 +163,8 @@ def check(industry: Industry, x: Array, mu: Array, shared_price: Array) -> Equil
     """The plain test, on firms that take the yardstick as their price and have the same margins."""
     market, limit = industry.market, industry.structure.shared_limit
     price, slope, _ = industry.demand(x.sum(axis=0))
-    demand = np.zeros((4, price.size))
-    demand[PRICE] = yardstick = industry.yardstick(price)
+    demand = np.zeros((5, price.size))
+    demand[PRICE] = demand[-1] = yardstick = industry.yardstick(price)
     income = industry.marginal_revenue(x, price, slope) - industry.charge(shared_price)
     stand_in = market._replace(per_unit=market.per_unit + (yardstick - income))
     profit, change, capacity_price = np.empty(len(x)), np.empty_like(x), np.empty_like(x)

@@ -3,11 +3,43 @@
 import math
 
 from evosim.jit import kernel
-from evosim.market.compiled.curves import rising_cost
+from evosim.market.compiled.curves import evaluate_demand, rising_cost
 from evosim.market.compiled.dense_algebra import add_multiple, dot, row_gap
-from evosim.market.compiled.workspace import PRICE, SLOPE, TOTAL
+from evosim.market.compiled.workspace import PRICE, SLOPE, TOTAL, YARDSTICK
 from evosim.market.model import Market
 from evosim.vi.problem import Array
+
+ROUNDING = 4e-16  # of the price: what a marginal profit cannot be known to
+MOST_LEVERAGE = 1000.0  # how many times marginal revenue and cost the yardstick may be
+
+
+@kernel
+def measure_demand(market: Market, x: Array, demand: Array) -> bool:
+    """`evaluate_demand`, and the yardstick by which errors in marginal profit are measured.
+
+    That is the price, unless it dwarfs marginal revenue and cost: beside a price that runs away,
+    any error would look small.
+    """
+    if not evaluate_demand(market, x, demand):
+        return False
+    yardstick = demand[YARDSTICK]
+    for j in range(x.shape[1]):
+        yardstick[j] = 0.0
+    for i in range(x.shape[0]):
+        for j in range(x.shape[1]):
+            yardstick[j] += abs(x[i, j])
+    for j in range(x.shape[1]):
+        price, volume, stakes, costs = demand[PRICE, j], yardstick[j], 0.0, 0.0
+        for i in range(x.shape[0]):
+            y, change = x[i, j], max(market.per_increase[i, j], market.per_decrease[i, j])
+            rising = rising_cost(y, market.scale[i, j], market.cost_elasticity[i, j])
+            cost, weight = abs(market.per_unit[i, j] + rising) + change, abs(y) / volume
+            stakes += MOST_LEVERAGE * weight * (abs(price - demand[SLOPE, j] * y) + cost)
+            costs += weight * cost
+            if stakes >= price:  # as it usually is after a thousandth of the firms
+                break
+        yardstick[j] = min(price, stakes) if costs > 0 else price
+    return True
 
 
 @kernel
@@ -26,8 +58,8 @@ def check_firms(
     """Return the optimality residual at (x, μ), and how many outputs need `long_moves`.
 
     The residual is the largest of: the marginal profit that a feasible move would still earn,
-    over the price; a constraint's violation; and its slack if it has a price, both over the size
-    of its terms. Fills the last three arrays.
+    over the yardstick; a constraint's violation; and its slack if it has a price, both over the
+    size of its terms. Fills the last three arrays.
     """
     worst, doubtful = 0.0, 0
     for i in range(first, last):
@@ -57,9 +89,9 @@ def check_firms(
             raising = margin - (up if y >= kink else -down)
             cutting = -margin - (down if y <= kink else -up)
             if y < market.capacity[i, j]:
-                worst = max(worst, raising / price)
+                worst = max(worst, (raising + ROUNDING * price) / demand[YARDSTICK, j])
             if y > market.floor[i, j]:
-                worst = max(worst, cutting / price)
+                worst = max(worst, (cutting + ROUNDING * price) / demand[YARDSTICK, j])
 
             gamma = market.elasticity[j]
             if gamma < 1 and market.floor[i, j] < market.capacity[i, j]:

@@ -8,14 +8,15 @@ import numpy as np
 from evosim.jit import compile_for
 from evosim.market import formulas
 from evosim.market.compiled.approximation import approximate_firms, place_trial
-from evosim.market.compiled.check import check_firms
+from evosim.market.compiled.check import check_firms, measure_demand
 from evosim.market.compiled.chunks import Chunks
 from evosim.market.compiled.curves import evaluate_demand
 from evosim.market.compiled.krylov import FEWEST_COMMODITIES, MOST_STEPS, krylov_totals
+from evosim.market.compiled.least_prices import lower_prices
 from evosim.market.compiled.newton import expand_firms, rebase_firms, reduce_firms, solve_totals
 from evosim.market.compiled.osqp_prox import FirmPrograms
 from evosim.market.compiled.prox import FAILED
-from evosim.market.compiled.workspace import PRICE, SLOPE, allocate
+from evosim.market.compiled.workspace import PRICE, SLOPE, YARDSTICK, allocate
 from evosim.market.model import Equilibrium, Market
 from evosim.market.options import SolverOptions
 from evosim.vi.problem import Approximation, Array
@@ -37,6 +38,11 @@ class MarketProblem:
         self.chunks = Chunks(firms, commodities, options.threads)
         self.work = allocate(firms, commodities, constraints, len(self.chunks.spans))
         self._systems = np.empty((len(self.chunks.spans), commodities + 1, commodities))
+        self._checked_demand = np.empty((YARDSTICK + 1, commodities))
+        self._simplex = (
+            np.empty((len(self.chunks.spans), commodities + 1, constraints)),
+            np.empty((len(self.chunks.spans), 3, max(commodities, constraints) + 16), np.int32),
+        )
         self._krylov: list[Array] = []
         if commodities >= FEWEST_COMMODITIES:
             shapes = (MOST_STEPS + 2, commodities), (MOST_STEPS + 3, MOST_STEPS + 1)
@@ -193,18 +199,29 @@ class MarketProblem:
         compile_for(expand_firms, 0, 0, 0, market, work, x, x[0], x, x)
         compile_for(place_trial, market, x, x, 1.0, x, x)
         compile_for(check_firms, 0, 0, 0, market, x, x, x, x[0], x, x)
+        compile_for(measure_demand, market, x, x)
+        compile_for(lower_prices, 0, 0, 0, market, work, x, x, x, x, *self._simplex)
 
     def check(self, x: Array, mu: Array) -> tuple[Equilibrium, int]:
-        demand = np.empty_like(self.work.demand)
+        demand = self._checked_demand
         profit, change, capacity_price = np.empty(len(x)), np.empty_like(x), np.empty_like(x)
         residual, doubtful = math.inf, 0
-        if evaluate_demand(self.market, x, demand):
+        if measure_demand(self.market, x, demand):
             residual = 0.0
             for part in self.chunks.run(
                 check_firms, self.market, demand, x, mu, profit, change, capacity_price
             ):
                 residual = max(residual, part[0])
                 doubtful += part[1]
-        accounts = demand[PRICE], profit, change, self.market.previous
+        accounts = demand[PRICE].copy(), profit, change, self.market.previous
         checked = Equilibrium(x, *accounts, mu, capacity_price, 0, residual)
         return checked, doubtful
+
+    def least_prices(self) -> tuple[Array, Array] | None:
+        """For the constraints and capacities of the point last certified; None if not found."""
+        checked = self.checked
+        prices = checked.shadow_price.copy(), checked.capacity_shadow_price.copy()
+        state = self.market, self.work, self._checked_demand, checked.production
+        return (
+            None if any(self.chunks.run(lower_prices, *state, *prices, *self._simplex)) else prices
+        )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from evosim.errors import EquilibriumError
 from evosim.jit import NOTICE
 from evosim.market.compiled.descent import PotentialDescent
 from evosim.market.compiled.problem import MarketProblem
@@ -43,6 +44,19 @@ class PlainSolver:
         if not result.converged:
             raise unsolved(market, None, result, self.names, options.tolerance)
         return problem.checked._replace(iterations=result.iterations)
+
+    def with_least_prices(self, market: Market, answer: Equilibrium) -> Equilibrium:
+        """The `answer` just solved, with each shadow price at what one more unit earns.
+
+        Unlike those that `solve` returns, these prices need not support the outputs together.
+        """
+        problem = self.problem
+        assert market is problem.market and answer.production is problem.checked.production
+        if (prices := problem.least_prices()) is None:
+            raise EquilibriumError(
+                "the shadow prices could not be found. Check the constraints for extreme values."
+            )
+        return answer._replace(shadow_price=prices[0], capacity_shadow_price=prices[1])
 
 
 def step_rule(problem: MarketProblem) -> Step:

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from evosim.vi.problem import Array
 
-# Rows of `Workspace.demand`.
-TOTAL, PRICE, SLOPE, BEND = range(4)
+# Rows of `Workspace.demand`. Only the check's own copy has the last.
+TOTAL, PRICE, SLOPE, BEND, YARDSTICK = range(5)
 
 
 class Workspace(NamedTuple):

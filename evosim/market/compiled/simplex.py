@@ -1,0 +1,92 @@
+"""The simplex method from any feasible point, for one small linear program after another.
+
+Every variable has a value and two bounds. The `dependent` ones are linear in the `independent`
+ones, with slopes in `tableau`. An independent variable need not rest on a bound.
+"""
+
+import math
+from typing import NamedTuple
+
+from numpy.typing import NDArray
+
+from evosim.jit import helper
+from evosim.vi.problem import Array
+
+CANCELLED = 1e-10  # a difference this small, relative to its terms, is 0 whatever their units
+
+
+class Program(NamedTuple):
+    tableau: Array  # at least (dependent, independent)
+    dependent: NDArray  # the variable of each row
+    independent: NDArray  # the variable of each column
+    value: Array
+    low: Array
+    high: Array
+
+
+@helper
+def _exchange(program: Program, row: int, column: int) -> None:
+    tableau, size = program.tableau, program.independent.size
+    pivot = tableau[row, column]
+    for c in range(size):
+        tableau[row, c] /= -pivot
+    tableau[row, column] = 1 / pivot
+    for r in range(program.dependent.size):
+        slope = tableau[r, column]
+        if r != row and slope != 0:
+            tableau[r, column] = 0.0
+            for c in range(size):
+                new = tableau[r, c] + slope * tableau[row, c]
+                tableau[r, c] = new if abs(new) > CANCELLED * abs(tableau[r, c]) else 0.0
+    leaving = program.dependent[row]
+    program.dependent[row], program.independent[column] = program.independent[column], leaving
+
+
+@helper
+def distance_left(program: Program, variable: int, sense: float, goal: float) -> float:
+    """Raise (`sense` 1) or lower (-1) a variable towards `goal`; return how far short it stays.
+
+    NaN if the search does not end.
+    """
+    tableau, dependent, independent, value, low, high = program
+    patience = 20 + 2 * value.size
+    for step in range(1000 * patience):
+        left = sense * (goal - value[variable])
+        if left <= 0:
+            return 0.0
+        own = -1
+        for r in range(dependent.size):
+            own = r if dependent[r] == variable else own
+        # The steepest edge and the largest pivot are quick, but only Bland's rule cannot cycle.
+        bland, column, rate, best = step > patience, -1, 0.0, -math.inf
+        for c in range(independent.size):
+            v = independent[c]
+            gain = sense * (tableau[own, c] if own >= 0 else 1.0 * (v == variable))
+            rank = -1.0 * v if bland else abs(gain)
+            if gain != 0 and rank > best and value[v] != (high[v] if gain > 0 else low[v]):
+                column, rate, best = c, gain, rank
+        if column < 0:
+            return left
+
+        moved, way = independent[column], math.copysign(1.0, rate)
+        stopped, stop, length, row = variable, goal, left / abs(rate), -1
+        bound = high[moved] if way > 0 else low[moved]
+        if way * (bound - value[moved]) < length:
+            stopped, stop, length = moved, bound, way * (bound - value[moved])
+        best = math.inf
+        for r in range(dependent.size):
+            slope = way * tableau[r, column]
+            if slope != 0:
+                v = dependent[r]
+                bound, rank = high[v] if slope > 0 else low[v], -1.0 * v if bland else abs(slope)
+                room = (bound - value[v]) / slope
+                if room < length or (room == length and rank > best):
+                    stopped, stop, length, row, best = v, bound, room, r, rank
+        value[moved] += way * length
+        for r in range(dependent.size):
+            v = dependent[r]
+            value[v] = min(max(value[v] + way * length * tableau[r, column], low[v]), high[v])
+        value[stopped] = stop
+        if row >= 0:
+            _exchange(program, row, column)
+    return math.nan
