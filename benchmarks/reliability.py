@@ -1,16 +1,24 @@
-"""Whether the default solver ever fails on the awkward markets."""
+"""Whether the default solver ever fails on the awkward markets, or accepts what is no equilibrium.
 
+`python -m benchmarks.reliability 100` judges a sample of that many structured markets, and no more.
+"""
+
+import logging
+import sys
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from itertools import chain
+from multiprocessing import get_context
 
 import numpy as np
 
 import evosim
-from benchmarks import families, report, structures
+from benchmarks import families, merit_orders, report, structures
+from benchmarks.judges.runs import Verdict, judge
 
-MARKETS = 10_000
-WITH_STRUCTURE, WITH_A_LEADER = 4000, 200
+MARKETS, WITH_STRUCTURE, WITH_A_LEADER = 10_000, 10_000, 200
+MERIT_ORDER = "merit_order"
 
 
 def _rows(
@@ -24,20 +32,75 @@ def _rows(
                 counts.append(evosim.simulate(market(kind, seed)).iterations.values)
             except evosim.EvosimError:
                 stopped.append(seed)
-        # A random structure may leave no equilibrium, so only the plain markets have a target.
+        # A leader may leave no equilibrium, so only the plain markets have a target.
         shown = f"{len(stopped)} {stopped}" if stopped else "0"
         if market is families.market:
             shown = report.against(f"{kind}, seeds {stopped}", len(stopped), most=0)
         yield [kind, len(seeds), shown, f"{np.mean(counts):.1f}", np.max(counts)]
 
 
+def verdict(kind: str, seed: int) -> Verdict:
+    scenario = merit_orders.market(seed) if kind == MERIT_ORDER else structures.market(kind, seed)
+    try:
+        return judge(scenario)
+    except Exception as error:
+        error.add_note(f"In the market {kind}, seed {seed}.")
+        raise
+
+
+def _judged_row(kind: str, verdicts: Sequence[Verdict]) -> list[object]:
+    false = [seed for seed, each in enumerate(verdicts) if each.objection]
+    unproved = [seed for seed, each in enumerate(verdicts) if each.stop and not each.proof]
+    counts = [count for each in verdicts for count in each.iterations] or [0]
+    return [
+        kind,
+        len(verdicts),
+        report.against(f"{kind} accepted falsely, seeds {false}", len(false), most=0),
+        sum(bool(each.proof) for each in verdicts),
+        f"{len(unproved)} {unproved}" if unproved else "0",
+        f"{np.mean(counts):.1f}",
+        max(counts),
+    ]
+
+
+def judge_structured(markets: int) -> None:
+    """Half are merit orders, and the other kinds share the rest."""
+    kinds = [kind for kind in structures.KINDS if kind != "leader"]
+    counts = Counter(kinds[k % len(kinds)] for k in range(markets // 2))
+    counts[MERIT_ORDER] = markets - markets // 2
+    evosim.simulate("emissions")  # compile once, for all the workers
+    with ProcessPoolExecutor(
+        None, get_context("spawn"), logging.disable, (logging.WARNING,)
+    ) as pool:
+        pending = {
+            k: pool.map(partial(verdict, k), range(n), chunksize=10) for k, n in counts.items()
+        }
+        verdicts = {kind: list(results) for kind, results in pending.items()}
+    columns = ["Family", "Markets", "Accepted falsely", "Stopped with proof", "Stopped without"]
+    rows = (_judged_row(kind, each) for kind, each in verdicts.items())
+    report.table("With market structure", [*columns, "Mean iterations", "Most"], rows)
+    every = [(kind, seed, v) for kind, each in verdicts.items() for seed, v in enumerate(each)]
+    proofs = Counter(v.proof for _, _, v in every if v.proof)
+    report.table("Why there was no equilibrium", ["Proof", "Markets"], proofs.most_common())
+    faults = [(k, seed, f"accepted; {v.objection}") for k, seed, v in every if v.objection]
+    faults += [
+        (k, seed, " ".join(v.stop.split())[:120]) for k, seed, v in every if v.stop and not v.proof
+    ]
+    if faults:
+        report.table("Left to explain", ["Family", "Seed", "What happened"], faults)
+
+
 def main() -> None:
     columns = ["Family", "Markets", "Stopped", "Mean iterations", "Most"]
     plain = _rows(families.market, families.FAMILIES, MARKETS)
     report.table("Awkward markets, three periods each", columns, plain)
+    judge_structured(WITH_STRUCTURE)
     led = partial(structures.market, most_firms=10, most_commodities=3)
-    rows = chain(
-        _rows(structures.market, structures.KINDS[:-1], WITH_STRUCTURE),
-        _rows(led, ["leader"], WITH_A_LEADER),
-    )
-    report.table("The same, with market structure", columns, rows)
+    report.table("With a leader", columns, _rows(led, ["leader"], WITH_A_LEADER))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2 or not sys.argv[1].isdecimal():
+        sys.exit("Give the size of the sample, as in: python -m benchmarks.reliability 100")
+    judge_structured(int(sys.argv[1]))
+    sys.exit(f"\nMissed: {'; '.join(report.missed)}" if report.missed else 0)
