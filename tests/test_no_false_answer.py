@@ -1,5 +1,7 @@
 """Prices that run away, shadow prices that are not unique, and messages that name the cause."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -9,7 +11,9 @@ from scipy.optimize import linprog
 import evosim
 from benchmarks.workload import first_market
 from evosim.market.compiled.problem import MarketProblem
+from evosim.market.model import Names
 from evosim.market.options import SolverOptions
+from evosim.market.solver import PeriodSolver
 from tests.helpers import refusal
 
 DUOPOLY = {"firms": ["A", "B"], "demand": {"price": 50, "quantity": 100, "elasticity": 0.5}}
@@ -166,6 +170,17 @@ def test_each_shadow_price_is_what_one_more_unit_earns(seed):
             nudges = (np.split(row, [ds.sizes["constraint"]]) for row in step * np.eye(stored.size))
             earned = [extra_profit(period, firm, *nudge) / step for nudge in nudges]
             assert_allclose(stored, earned, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_period_depends_only_on_what_was_stored_of_the_last(seed):
+    ds, market = evosim.simulate(tied_market(seed)), first_market(tied_market(seed))
+    names = Names(*(tuple(ds[dim].values) for dim in ("firm", "commodity", "constraint")))
+    last = SimpleNamespace(shadow_price=ds.shadow_price.values[1].copy())
+    market = market._replace(previous=ds.production.values[1].copy())
+    afresh = PeriodSolver(names, SolverOptions()).solve(market, None, last)
+    for name in ("production", "shadow_price", "capacity_shadow_price"):
+        assert_array_equal(getattr(afresh, name), ds[name][2])
 
 
 TWICE = {

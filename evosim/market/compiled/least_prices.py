@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from evosim.jit import helper, kernel, small
 from evosim.market.compiled.curves import rising_cost
-from evosim.market.compiled.dense_algebra import dot, row_gap
+from evosim.market.compiled.dense_algebra import add_multiple, row_gap
 from evosim.market.compiled.simplex import Program, distance_left
 from evosim.market.compiled.workspace import PRICE, SLOPE, TOTAL, Workspace
 from evosim.market.model import Market
@@ -86,16 +86,20 @@ def _lower_prices(
 ) -> bool:
     """The variables are the pulls, then the multipliers, all as shares of prices."""
     tableau, dependent, independent, value, low, high = program
-    size, units, wanted = x.size, tableau[-1], blur  # each blur is read before it is replaced
+    size, wanted = x.size, blur  # each blur is read before it is replaced
+    units = tableau[:, size]
+    for j in range(size):
+        value[j] = 0.0
     for k in range(independent.size):
         largest = 1e-300
         for j in range(size):
-            tableau[j, k] = market.use[i, rows[k], j] / demand[PRICE, j]
-            largest = max(largest, abs(tableau[j, k]))
+            tableau[k, j] = market.use[i, rows[k], j] / demand[PRICE, j]
+            largest = max(largest, abs(tableau[k, j]))
         for j in range(size):
-            tableau[j, k] /= largest
+            tableau[k, j] /= largest
         v = independent[k] = size + k
         units[k], value[v], low[v], high[v] = largest, mu[rows[k]] * largest, 0.0, math.inf
+        add_multiple(value[:size], value[v], tableau[k])
     for j in range(size):
         y, kink, price = x[j], market.previous[i, j], demand[PRICE, j]
         up, down = market.per_increase[i, j], market.per_decrease[i, j]
@@ -103,11 +107,11 @@ def _lower_prices(
         margin -= rising_cost(y, market.scale[i, j], market.cost_elasticity[i, j])
         earned = (margin - (up if y >= kink - blur[j] else -down)) / price
         lost = (margin + (down if y <= kink + blur[j] else -up)) / price
-        pull = dot(tableau[j, : independent.size], value[size:])
+        pull = value[j]
         # The solver's own error moves both ends, so that a free output's pull stays fixed.
         full, idle = y >= market.capacity[i, j] - blur[j], y <= market.floor[i, j] + blur[j]
         error = min(0.0 if full else pull - earned, 0.0) + max(0.0 if idle else pull - lost, 0.0)
-        dependent[j], value[j], wanted[j] = j, pull, earned + error
+        dependent[j], wanted[j] = j, earned + error
         low[j] = -math.inf if full else min(earned + error, pull)
         high[j] = math.inf if idle else max(lost + error, pull)
 
@@ -121,6 +125,9 @@ def _lower_prices(
                 sense, goal, unit = -1.0, 0.0, 1 / units[v - size]
             least = distance_left(program, v, sense, goal) * unit
             sound &= least >= 0
+            for other in range(independent.size):  # any that reached 0 on the way are settled
+                if value[size + other] == 0:
+                    mu[rows[other]] = 0.0
             if least < (1 - NEAR) * prices[k]:
                 prices[k] = least if least > NEAR * prices[k] else 0.0
     return sound
@@ -142,7 +149,7 @@ def lower_prices(
 ) -> int:
     """Replace supporting prices by least ones; return the number of firms for which that failed.
 
-    `work` is as the solve of this market left it. `tableaus` is (chunks, m + 1, p), and `labels`
+    `work` is as the solve of this market left it. `tableaus` is (chunks, p, m + 1), and `labels`
     is (chunks, 3, max(m, p)).
     """
     size, scratch, failures = x.shape[1], work.scratch[chunk], 0

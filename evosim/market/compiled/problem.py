@@ -40,7 +40,7 @@ class MarketProblem:
         self._systems = np.empty((len(self.chunks.spans), commodities + 1, commodities))
         self._checked_demand = np.empty((YARDSTICK + 1, commodities))
         self._simplex = (
-            np.empty((len(self.chunks.spans), commodities + 1, constraints)),
+            np.empty((len(self.chunks.spans), constraints, commodities + 1)),
             np.empty((len(self.chunks.spans), 3, max(commodities, constraints) + 16), np.int32),
         )
         self._krylov: list[Array] = []

@@ -16,7 +16,7 @@ CANCELLED = 1e-10  # a difference this small, relative to its terms, is 0 whatev
 
 
 class Program(NamedTuple):
-    tableau: Array  # at least (dependent, independent)
+    tableau: Array  # at least (independent, dependent): a column is contiguous
     dependent: NDArray  # the variable of each row
     independent: NDArray  # the variable of each column
     value: Array
@@ -26,18 +26,18 @@ class Program(NamedTuple):
 
 @helper
 def _exchange(program: Program, row: int, column: int) -> None:
-    tableau, size = program.tableau, program.independent.size
-    pivot = tableau[row, column]
-    for c in range(size):
-        tableau[row, c] /= -pivot
-    tableau[row, column] = 1 / pivot
-    for r in range(program.dependent.size):
-        slope = tableau[r, column]
-        if r != row and slope != 0:
-            tableau[r, column] = 0.0
-            for c in range(size):
-                new = tableau[r, c] + slope * tableau[row, c]
-                tableau[r, c] = new if abs(new) > CANCELLED * abs(tableau[r, c]) else 0.0
+    tableau, size = program.tableau, program.dependent.size
+    slopes, pivot = tableau[column, :size], tableau[column, row]
+    for c in range(program.independent.size):
+        other, share = tableau[c, :size], tableau[c, row] / pivot
+        if c != column and share != 0:
+            for r in range(size):
+                new = other[r] - share * slopes[r]
+                other[r] = new if abs(new) > CANCELLED * abs(other[r]) else 0.0
+            other[row] = -share
+    slopes[row], inverse = 1.0, 1 / pivot
+    for r in range(size):
+        slopes[r] *= inverse
     leaving = program.dependent[row]
     program.dependent[row], program.independent[column] = program.independent[column], leaving
 
@@ -61,7 +61,7 @@ def distance_left(program: Program, variable: int, sense: float, goal: float) ->
         bland, column, rate, best = step > patience, -1, 0.0, -math.inf
         for c in range(independent.size):
             v = independent[c]
-            gain = sense * (tableau[own, c] if own >= 0 else 1.0 * (v == variable))
+            gain = sense * (tableau[c, own] if own >= 0 else 1.0 * (v == variable))
             rank = -1.0 * v if bland else abs(gain)
             if gain != 0 and rank > best and value[v] != (high[v] if gain > 0 else low[v]):
                 column, rate, best = c, gain, rank
@@ -75,7 +75,7 @@ def distance_left(program: Program, variable: int, sense: float, goal: float) ->
             stopped, stop, length = moved, bound, way * (bound - value[moved])
         best = math.inf
         for r in range(dependent.size):
-            slope = way * tableau[r, column]
+            slope = way * tableau[column, r]
             if slope != 0:
                 v = dependent[r]
                 bound, rank = high[v] if slope > 0 else low[v], -1.0 * v if bland else abs(slope)
@@ -85,8 +85,8 @@ def distance_left(program: Program, variable: int, sense: float, goal: float) ->
         value[moved] += way * length
         for r in range(dependent.size):
             v = dependent[r]
-            value[v] = min(max(value[v] + way * length * tableau[r, column], low[v]), high[v])
+            value[v] = min(max(value[v] + way * length * tableau[column, r], low[v]), high[v])
         value[stopped] = stop
         if row >= 0:
-            _exchange(program, row, column)
+            _exchange(program, int(row), int(column))  # or numba also compiles it for -1
     return math.nan
