@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import chain
 from typing import Any
 
@@ -11,12 +12,12 @@ import xarray as xr
 
 from evosim.analysis import measures
 from evosim.analysis.audit import optimality_residual
-from evosim.errors import ScenarioError, suggestion
+from evosim.errors import EquilibriumError, ScenarioError, suggestion
 from evosim.market.diagnosis import conflicts, feasibility
 from evosim.market.industry import Industry
 from evosim.market.model import Equilibrium, Names
 from evosim.market.options import SolverOptions
-from evosim.market.sensitivity import Path, Slopes
+from evosim.market.sensitivity import Results, slopes
 from evosim.market.solver import PeriodSolver
 from evosim.scenario import parameters
 from evosim.scenario.axes import Axis
@@ -27,6 +28,7 @@ from evosim.trajectory.layout import RESULTS
 from evosim.vi.problem import Array
 
 PREVIOUS = replace(INITIAL, key="previous_production", variable="previous_production")
+ANSWERS = ("production", "price", "shared_price")
 SIDES = {"up": 1, "down": -1}
 BOTH_WAYS = ("cost.per_increase", "cost.per_decrease")
 _CURVED = (parameters.POSITIVE, parameters.POSITIVE_OR_INF)
@@ -88,7 +90,7 @@ def _over(
     own = _without_gaps(ds)
     found = _Period.of(own, parameter, where).slopes() if own.sizes["firm"] else xr.Dataset()
     blank = xr.Dataset(coords={"side": list(SIDES), **labels})
-    for name in (name for name in Slopes._fields if name in ds):
+    for name in (name for name in ANSWERS if name in ds):
         shape = xr.broadcast(*(blank[dim] for dim in ("side", *RESULTS[name][0])))[0]
         blank[name] = found.get(name, xr.full_like(shape, np.nan, float))
     blank["one_sided"] = found.get("one_sided", blank.production[0].drop_vars("side"))
@@ -162,26 +164,44 @@ class _Period:
         costly = all(block.values[key].min() >= 0 for key in keys[1:])
         return inside and costly and not any(chain(*checks))
 
-    def slopes(self) -> xr.Dataset:
-        sizes = np.abs(self.values[self.parameter.key][self.chosen])
+    def _span(self) -> float:
+        """A change in the parameter that would matter."""
+        key, allowed = self.parameter.key, self.parameter.range
+        sizes = np.abs(self.values[key][self.chosen])
         sizes = sizes[np.isfinite(sizes)]
-        if self.parameter.range in _CURVED and sizes.size:
-            span = 1e-5 * sizes.min()
-        elif self.parameter.range in (parameters.SHARE, parameters.RATE):
-            span = 0.1
-        else:  # all is linear in it, and a long span loses least to rounding
-            span = max(
-                1, sizes.max(initial=0), self.answer.price.max(), self.answer.production.max()
-            )
-        path = Path(self._industry, span, self.answer)
-        solver = PeriodSolver(self.names, SolverOptions(max_iterations=100))
-        none = Slopes._make(np.nan * getattr(self.answer, name) for name in Slopes._fields)
-        up, down = (path.slopes(side, solver, self._allowed) or none for side in SIDES.values())
-        size = path.speed * path.unit + np.abs(up.production)
-        same = np.abs(up.production - down.production) <= 1e-7 * size
+        if allowed in _CURVED and sizes.size:
+            return sizes.min()
+        if allowed in (parameters.SHARE, parameters.RATE) or key.endswith(".use"):
+            return sizes.max(initial=0) or 1.0
+        like = self.answer.price if key.startswith(("cost.", "tax.")) else self.answer.production
+        return max(sizes.max(initial=0), np.abs(like).max()) or 1.0
+
+    def slopes(self) -> xr.Dataset:
+        options = SolverOptions(tolerance=1e-12, max_iterations=100, non_nash="flag")
+        solver, answer, here = PeriodSolver(self.names, options), self.answer, self._industry(0)
+
+        @cache
+        def at(step: float) -> Results | None:
+            if step and not self._allowed(step):
+                return None
+            industry = self._industry(step)
+            try:
+                found = solver.solve(industry.market, industry.structure, answer, answer.production)
+            except EquilibriumError:
+                return None
+            return found._asdict()
+
+        x, price = answer.production, here.yardstick(answer.price)
+        use = (np.abs(here.structure.shared_use) / price).max(axis=(1, 2))
+        output = np.maximum(here.size(x.sum(axis=0)) / len(x), np.abs(x))
+        sizes = dict(zip(ANSWERS, (output, price, 1 / np.where(use > 0, use, 1)), strict=True))
+        span = self._span()
+        up, down = (slopes(at, side * span, sizes) for side in SIDES.values())
+        size = output / span + np.abs(up["production"])
+        same = np.abs(up["production"] - down["production"]) <= 1e-5 * size
         data = {
-            name: (("side", *RESULTS[name][0]), np.stack(pair))
-            for name, *pair in zip(Slopes._fields, up, down, strict=True)
+            name: (("side", *RESULTS[name][0]), np.stack([up[name], down[name]]))
+            for name in ANSWERS
         }
         labels = {dim: list(getattr(self.names, dim)) for dim in ("firm", "commodity", "cap")}
         flags = {"one_sided": (parameters.OUTPUT, 1.0 * ~same)}

@@ -7,7 +7,6 @@ import numpy as np
 from evosim.calibration.change import direction
 from evosim.calibration.evidence import Observed
 from evosim.market.diagnosis.long_moves import best_deviation
-from evosim.market.structured import check
 from evosim.vi.problem import Array
 
 
@@ -39,8 +38,7 @@ def explain(observed: Observed, previous: Array, fit_scale: bool) -> Costs:
         values["floor"] = np.where(unexplained | (x == 0), x, np.minimum(market.floor, x))
         period = replace(observed, values={key: array[None] for key, array in values.items()})
         industry = period.industry(previous)
-        prices = np.zeros_like(market.limit), np.zeros_like(industry.structure.shared_limit)
-        move = best_deviation(industry, check(industry, np.array(x), *prices))
+        move = best_deviation(industry, np.array(x), np.zeros(x.shape))
         if move is None or unexplained[move.firms, move.commodity].all():
             return Costs(period, implied, unexplained & (x > 0))
         unexplained[move.firms, move.commodity] = True  # even at no cost, a deep cut would pay

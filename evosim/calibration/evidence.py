@@ -49,7 +49,8 @@ class Observed:
         x = self.production
         industry = self.industry(x)
         market, terms = industry.market, industry.market.use * x[:, None]
-        used, used_size = industry.usage(x)
+        used = industry.usage(x)
+        used_size = np.abs(industry.structure.shared_use * x).sum(axis=(1, 2))
         pairs = {
             "floor": (market.floor - x, x),
             "capacity": (x - market.capacity, x),

@@ -14,27 +14,34 @@ def inverse_demand(market: Market, total: Array) -> tuple[Array, Array, Array]:
     return price, slope, slope * (1 + 1 / market.elasticity) / total
 
 
+def rising_cost(x: Array, scale: Array, elasticity: Array) -> Array:
+    """The part of marginal cost that rises, continued below 0 as an odd function."""
+    return np.copysign((np.abs(x) / scale) ** (1 / elasticity), x)
+
+
 def production_cost(x: Array, per_unit: Array, scale: Array, elasticity: Array) -> Array:
-    rising = (np.abs(x) / scale) ** (1 / elasticity)
-    return per_unit * x + np.abs(x) * rising * elasticity / (1 + elasticity)
+    return x * (per_unit + rising_cost(x, scale, elasticity) * elasticity / (1 + elasticity))
 
 
 def marginal_cost(market: Market, x: Array) -> Array:
-    rising = (np.abs(x) / market.scale) ** (1 / market.cost_elasticity)
-    return market.per_unit + np.copysign(rising, x)
+    return market.per_unit + rising_cost(x, market.scale, market.cost_elasticity)
+
+
+def cost_of_change(market: Market, x: Array) -> Array:
+    change = x - market.previous
+    return np.where(change > 0, market.per_increase, market.per_decrease) * np.abs(change)
 
 
 def outlay(market: Market, x: Array) -> Array:
     """The cost of making each output, and of changing to it."""
-    change = x - market.previous
-    rate = np.where(change > 0, market.per_increase, -market.per_decrease)
-    return production_cost(x, market.per_unit, market.scale, market.cost_elasticity) + rate * change
+    making = production_cost(x, market.per_unit, market.scale, market.cost_elasticity)
+    return making + cost_of_change(market, x)
 
 
 def curvature(market: Market, x: Array, tiny: Array) -> Array:
     """c'', taken at `tiny` for an output of 0: it is infinite there where δ > 1."""
     size = np.where(x == 0, tiny, np.abs(x))
-    return (size / market.scale) ** (1 / market.cost_elasticity) / (market.cost_elasticity * size)
+    return rising_cost(size, market.scale, market.cost_elasticity) / (market.cost_elasticity * size)
 
 
 def marginal_loss(market: Market, x: Array) -> Array:
@@ -48,3 +55,14 @@ def jacobian_parts(market: Market, x: Array) -> tuple[Array, Array]:
     total = x.sum(axis=0)
     _, slope, bend = inverse_demand(market, total)
     return curvature(market, x, 1e-12 * total) + slope, slope - x * bend
+
+
+def starting_point(market: Market, near: Array, linear: np.ndarray | bool = False) -> Array:
+    """`near`, within today's bounds; equal shares of any commodity that this leaves priceless."""
+    start = np.minimum(np.maximum(near, market.floor), market.capacity)
+    total = start.sum(axis=0)
+    if total.min() > 0:
+        return start
+    shares = np.clip(market.quantity / len(start), market.floor, market.capacity)
+    shares += np.minimum(market.capacity - shares, -np.minimum(shares, 0).sum(axis=0))
+    return np.where((total > 0) | linear, start, shares)

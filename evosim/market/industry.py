@@ -122,11 +122,6 @@ class Industry:
         return self.kept * self.structure.conduct[:, None]
 
     @cached_property
-    def joint(self) -> NDArray[np.bool_]:
-        """Whether each firm decides together with others."""
-        return self.owners.sizes[self.owners.group] > 1
-
-    @cached_property
     def _line(self) -> tuple[Array, Array]:
         market = self.market
         drop = market.price / market.elasticity
@@ -134,13 +129,22 @@ class Industry:
 
     def demand(self, total: Array) -> tuple[Array, Array, Array]:
         """Return π, -π' and π'' at these totals."""
-        linear = self.structure.linear
-        if not linear.any():
+        if not any(self._forms):
             return formulas.inverse_demand(self.market, total)
-        intercept, steady = self._line
+        linear, (intercept, steady) = self.structure.linear, self._line
+        if all(self._forms):
+            return intercept - steady * total, steady, 0 * steady
         price, slope, bend = formulas.inverse_demand(self.market, total)
         price = np.where(linear, intercept - steady * total, price)
         return price, np.where(linear, steady, slope), np.where(linear, 0.0, bend)
+
+    @cached_property
+    def _forms(self) -> set[bool]:
+        return set(self.structure.linear.tolist())
+
+    def size(self, total: Array) -> Array:
+        """What each market's outputs are measured by. On a line, the total may be 0."""
+        return np.abs(total) + 0.01 * self.structure.linear * self.market.quantity
 
     def yardstick(self, price: Array) -> Array:
         """What errors in marginal profit are measured by. On a line, the price may be 0."""
@@ -149,29 +153,48 @@ class Industry:
     def marginal_revenue(self, x: Array, price: Array, slope: Array) -> Array:
         return self.kept * price - self.power * slope * self.owners.totals(x)
 
-    def marginal_loss(self, x: Array, frozen_slope: Array | None = None) -> Array:
-        price, slope, _ = self.demand(x.sum(axis=0))
-        slope = slope if frozen_slope is None else frozen_slope
-        return formulas.marginal_cost(self.market, x) - self.marginal_revenue(x, price, slope)
+    def marginal_loss(self, x: Array) -> Array:
+        revenue = self.marginal_revenue(x, *self.demand(x.sum(axis=0))[:2])
+        return formulas.marginal_cost(self.market, x) - revenue
 
-    def coupling(self, x: Array) -> Array:
-        """∂f/∂t, with the owners' totals held."""
-        _, slope, bend = self.demand(x.sum(axis=0))
-        return self.kept * slope - self.power * bend * self.owners.totals(x)
+    def strict_yardstick(self, x: Array, price: Array, marginal: NDArray[np.bool_]) -> Array:
+        """The yardstick, but less where the price has run away from all margins and costs.
 
-    def charge(self, shared_price: Array) -> Array:
-        """What the caps add to the cost of each output."""
-        return np.einsum("k,kim->im", shared_price, self.structure.shared_use)
+        Plants of price takers or of one owner are ranked by their costs alone. So where several
+        are `marginal`, those costs must not be lost beside the price either.
+        """
+        if all(self._forms):
+            return price
+        market, made = self.market, np.abs(x)
+        costs = np.abs(formulas.marginal_cost(market, x))
+        costs += np.maximum(market.per_increase, market.per_decrease)
+        margins = np.abs(self.marginal_revenue(x, *self.demand(x.sum(axis=0))[:2]))
+        mean = (made * (margins + costs)).sum(axis=0) / made.sum(axis=0)
+        curbed = (made * costs).any(axis=0) & ~self.structure.linear
+        strict = np.where(curbed, np.minimum(price, 1000 * mean), price)
+        joint = self.owners.sizes[self.owners.group] > 1
+        ranked = marginal & (joint | (self.structure.conduct == 0))[:, None]
+        dearest = (ranked * costs).max(axis=0)
+        contested = (ranked.sum(axis=0) > 1) & (dearest > 0) & ~self.structure.linear
+        return np.where(contested, np.minimum(strict, 1e7 * dearest), strict)
 
-    def usage(self, x: Array) -> tuple[Array, Array]:
-        """How much of each cap is used, and the size of the terms in that sum."""
-        terms = self.structure.shared_use * x
-        return terms.sum(axis=(1, 2)), np.abs(terms).sum(axis=(1, 2))
+    def profit(self, x: Array) -> Array:
+        earned = self.kept * self.demand(x.sum(axis=0))[0] * x
+        return (earned - formulas.outlay(self.market, x)).sum(axis=1)
+
+    def charges(self, shadow_price: Array, shared_price: Array) -> Array:
+        """What the constraints and the caps add to the cost of each output."""
+        own = np.einsum("ip,ipm->im", shadow_price, self.market.use)
+        return own + np.einsum("k,kim->im", shared_price, self.structure.shared_use)
+
+    def usage(self, x: Array) -> Array:
+        """How much of each cap is used."""
+        return (self.structure.shared_use * x).sum(axis=(1, 2))
 
     def with_accounts(self, answer: Equilibrium) -> Equilibrium:
         tax = self.structure.tax_rate * answer.price + self.structure.tax_per_unit
         return answer._replace(
-            shared_usage=self.usage(answer.production)[0],
+            shared_usage=self.usage(answer.production),
             producer_price=answer.price - tax,
             tax_revenue=tax * answer.production,
         )

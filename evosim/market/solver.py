@@ -1,95 +1,91 @@
-"""From one period's market to a checked equilibrium, or to the reason there is none."""
+"""From one period's market to a checked equilibrium, or to the reason there is none.
+
+The paper's market goes to the `compiled` kernels, and any other to the `general` solver.
+"""
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from evosim.errors import EquilibriumError
-from evosim.market.compiled.solver import PlainSolver, _multipliers, starting_point
-from evosim.market.diagnosis.failure import unsolved
 from evosim.market.diagnosis.long_moves import best_deviation
 from evosim.market.industry import NO_LEADER, Industry, Structure
 from evosim.market.model import Equilibrium, Market, Names
 from evosim.market.options import SolverOptions
-from evosim.vi.driver import iterate
 from evosim.vi.problem import Array
 
 if TYPE_CHECKING:
-    from evosim.market.structured import StructuredProblem
+    from evosim.market.compiled.solver import PlainSolver
+    from evosim.market.general import GeneralSolver
 
 FOLLOWER_ITERATIONS = 100  # a leader tries many outputs, and some may leave no equilibrium
 
 
 class PeriodSolver:
-    """Solves one period after another in the same buffers."""
+    """Solves one period after another. Each solver is imported when it is first needed."""
 
     def __init__(self, names: Names, options: SolverOptions) -> None:
         self.names, self.options = names, options
-        self.shape = len(names.firm), len(names.constraint), len(names.commodity)
 
     @cached_property
-    def plain(self) -> PlainSolver:
+    def plain(self) -> "PlainSolver":
+        from evosim.market.compiled.solver import PlainSolver
+
         return PlainSolver(self.names, self.options)
 
     @cached_property
-    def structured(self) -> "StructuredProblem":
-        from evosim.market.structured import StructuredProblem
+    def general(self) -> "GeneralSolver":
+        from evosim.market.general import GeneralSolver
 
-        return StructuredProblem(self.shape, self.options.threads)
+        return GeneralSolver(self.names)
 
     def solve(
-        self, market: Market, structure: Structure | None, last: Equilibrium | None
+        self,
+        market: Market,
+        structure: Structure | None,
+        last: Equilibrium | None,
+        near: Array | None = None,
     ) -> Equilibrium:
-        """Start from `market.previous`, and from the multipliers of the `last` period."""
+        """Start from the `last` period's prices, and from `market.previous` or outputs `near`."""
+        near = market.previous if near is None else near
         if structure is None:
-            answer = self.plain.solve(market, market.previous, last, self.options)
-            if self.plain.doubtful:
-                plain = Industry.of(market, Structure.plain(*market.floor.shape))
-                answer = self._nash(plain, answer)
-            return self.plain.with_least_prices(market, answer)
+            return self._plain(market, near, last)
         industry = Industry.of(market, structure)
-        if structure.leader == NO_LEADER:
-            answer = self.simultaneous(industry, market.previous, last, self.options)
+        if not structure.features():
+            unpriced = np.zeros_like(structure.shared_limit)
+            answer = self._plain(market, near, last)._replace(shared_price=unpriced)
+        elif structure.leader == NO_LEADER:
+            found = self.general.assemble(industry, near, last).solve(self.options)
+            gap = self._nash_gap(industry, found.equilibrium())
+            answer = found.equilibrium(least=True)._replace(nash_gap=gap)
         else:
-            industry, answer = self._led(industry, last)
-        answer = industry.with_accounts(self._nash(industry, answer))
-        return answer if structure.features() else self.plain.with_least_prices(market, answer)
+            answer = self._led(industry, last)
+        return industry.with_accounts(answer)
 
-    def _led(self, industry: Industry, last: Equilibrium | None) -> tuple[Industry, Equilibrium]:
-        """Return the market that the followers face, and its equilibrium."""
+    def _plain(self, market: Market, near: Array, last: Equilibrium | None) -> Equilibrium:
+        answer = self.plain.solve(market, near, last, self.options)
+        if self.plain.doubtful:
+            industry = Industry.of(market, Structure.plain(*near.shape))
+            answer = answer._replace(nash_gap=self._nash_gap(industry, answer))
+        return self.plain.with_least_prices(market, answer)
+
+    def _led(self, industry: Industry, last: Equilibrium | None) -> Equilibrium:
         from evosim.market.leader.followers import Followers
         from evosim.market.leader.search import lead
 
         limit = min(self.options.max_iterations, FOLLOWER_ITERATIONS)
         options = replace(self.options, max_iterations=limit)
-        followers = Followers(industry, partial(self.simultaneous, options=options), last)
-        answer = lead(followers)
-        return followers.facing(answer.production[followers.firms]), answer
+        followers = Followers(industry, self.general, options, last)
+        supported, answer = lead(followers)
+        facing = followers.facing(answer.production[followers.firms])
+        return answer._replace(nash_gap=self._nash_gap(facing, supported))
 
-    def simultaneous(
-        self, industry: Industry, near: Array, last: Equilibrium | None, options: SolverOptions
-    ) -> Equilibrium:
-        """Solve the inequality of a period that has no leader, starting `near` some outputs."""
-        market, structure = industry.market, industry.structure
-        unpriced = np.zeros_like(structure.shared_limit)
-        if not structure.features():
-            return self.plain.solve(market, near, last, options)._replace(shared_price=unpriced)
-        problem = self.structured
-        prices = np.where(
-            np.isfinite(structure.shared_limit), last.shared_price if last else 0, 0.0
-        )
-        problem.begin(industry, _multipliers(market, last), prices, options.tolerance)
-        start = starting_point(market, near, structure.linear)
-        result = iterate(problem, problem.step_rule(options.method), start, options)
-        if not result.converged:
-            raise unsolved(market, structure, result, self.names, options.tolerance)
-        return problem.checked._replace(iterations=result.iterations)
-
-    def _nash(self, industry: Industry, answer: Equilibrium) -> Equilibrium:
-        if (deviation := best_deviation(industry, answer)) is None:
-            return answer
+    def _nash_gap(self, industry: Industry, answer: Equilibrium) -> float:
+        charges = industry.charges(answer.shadow_price, answer.shared_price)
+        if (deviation := best_deviation(industry, answer.production, charges)) is None:
+            return 0.0
         if self.options.non_nash == "stop":
             raise EquilibriumError(deviation.describe(self.names))
-        return answer._replace(nash_gap=deviation.gain)
+        return deviation.gain

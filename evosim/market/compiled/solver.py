@@ -9,6 +9,7 @@ from evosim.jit import NOTICE
 from evosim.market.compiled.descent import PotentialDescent
 from evosim.market.compiled.problem import MarketProblem
 from evosim.market.diagnosis.failure import unsolved
+from evosim.market.formulas import starting_point
 from evosim.market.model import Equilibrium, Market, Names
 from evosim.market.options import SolverOptions
 from evosim.vi import newton
@@ -70,17 +71,6 @@ def step_rule(problem: MarketProblem) -> Step:
 
 def _multipliers(market: Market, last: Equilibrium | None) -> Array:
     return np.zeros(market.limit.shape) if last is None else last.shadow_price
-
-
-def starting_point(market: Market, near: Array, linear: np.ndarray | bool = False) -> Array:
-    """`near`, within today's bounds; equal shares of any commodity that this leaves priceless."""
-    start = np.minimum(np.maximum(near, market.floor), market.capacity)
-    total = start.sum(axis=0)
-    if total.min() > 0:
-        return start
-    shares = np.clip(market.quantity / len(start), market.floor, market.capacity)
-    shares += np.minimum(market.capacity - shares, -np.minimum(shares, 0).sum(axis=0))
-    return np.where((total > 0) | linear, start, shares)
 
 
 def _pulled_in(market: Market, start: Array) -> Array:

@@ -16,7 +16,7 @@ import numpy as np
 from evosim.errors import listing
 from evosim.market.formulas import outlay
 from evosim.market.industry import Industry
-from evosim.market.model import Equilibrium, Names
+from evosim.market.model import Names
 from evosim.vi.problem import Array
 
 NEGLIGIBLE = 1e-8  # a gain, relative to the owner's revenue
@@ -49,13 +49,14 @@ class Deviation(NamedTuple):
 class _Owner:
     """One owner's choices while its rivals stand still. Outputs are (..., its firms, m)."""
 
-    def __init__(self, industry: Industry, answer: Equilibrium, firms: np.ndarray) -> None:
-        self.own, self.x = industry.part(firms), answer.production[firms]
-        self.total, self.price = answer.production.sum(axis=0), answer.price
+    def __init__(self, industry: Industry, x: Array, firms: np.ndarray) -> None:
+        self.own, self.x = industry.part(firms), x[firms]
+        self.total = x.sum(axis=0)
+        self.price = industry.demand(self.total)[0]
         market, structure = self.own.market, self.own.structure
         self.conduct = structure.conduct[0]
         self.room = np.maximum(market.limit - np.einsum("ipm,im->ip", market.use, self.x), 0)
-        self.cap_room = np.maximum(structure.shared_limit - industry.usage(answer.production)[0], 0)
+        self.cap_room = np.maximum(structure.shared_limit - industry.usage(x), 0)
 
     def earnings(self, y: Array, own: Industry, j: slice = slice(None)) -> Array:
         total = self.total[j] + self.conduct * (y - self.x[:, j]).sum(axis=-2)
@@ -107,8 +108,9 @@ class _Owner:
         own, x = self.own, self.x
         shared = own.structure.shared_use.reshape(-1, x.size)
         room = np.concatenate([self.room.ravel(), self.cap_room])
-        use = np.vstack([block_diag(*own.market.use), shared])[np.isfinite(room)]
-        room = room[np.isfinite(room)]
+        use = np.vstack([block_diag(*own.market.use), shared])
+        felt = np.isfinite(room) & use.any(axis=1)
+        use, room = use[felt], room[felt]
         if not room.size:
             return x
         unit = np.where(own.structure.linear, own.market.quantity, self.total) + 0 * x
@@ -148,15 +150,15 @@ def _merit_order(own: Industry, now: Array, charge: Array, far: float) -> Callab
     return lambda totals: np.stack([np.interp(totals, *pair) for pair in pairs], axis=1)[..., None]
 
 
-def best_deviation(industry: Industry, answer: Equilibrium) -> Deviation | None:
-    """The most profitable deviation found, wherever the local conditions leave a doubt."""
-    market, owners, x = industry.market, industry.owners, answer.production
+def best_deviation(industry: Industry, x: Array, pull: Array) -> Deviation | None:
+    """The most profitable deviation from x, wherever the local conditions leave a doubt.
+
+    `pull` is what each output pays for limits, at prices that support x.
+    """
+    market, owners = industry.market, industry.owners
     gamma, found = market.elasticity, []
     if not (bending := (gamma < 1) & ~industry.structure.linear).any():
         return None
-    pull = np.einsum("ip,ipm->im", answer.shadow_price, market.use)
-    if answer.shared_price.size:
-        pull += industry.charge(answer.shared_price)
     with np.errstate(all="ignore"):
         # Revenue is concave up to `edge` and falls beyond it. A better output needs either today's
         # to be beyond the edge, or a reward for going there.
@@ -172,8 +174,8 @@ def best_deviation(industry: Industry, answer: Equilibrium) -> Deviation | None:
         doubtful &= owners.sums(market.capacity - market.floor) > 0
         for group, j in np.argwhere(doubtful).tolist():
             firms = owners.members(group)
-            owner, y = _Owner(industry, answer, firms), x[firms]
-            negligible = NEGLIGIBLE * (np.abs(y).sum(axis=0) @ np.abs(answer.price))
+            owner, y = _Owner(industry, x, firms), x[firms]
+            negligible = NEGLIGIBLE * (np.abs(y).sum(axis=0) @ np.abs(owner.price))
             y[:, j], gain = owner.peak(j, pull[firms, j])
             if gain <= negligible:
                 continue
@@ -183,6 +185,6 @@ def best_deviation(industry: Industry, answer: Equilibrium) -> Deviation | None:
                 new = y[:, j]
                 gain = float(owner.earnings(y, owner.own) - owner.earnings(owner.x, owner.own))
             if gain > negligible:
-                profit = answer.profit[firms].sum()
+                profit = industry.profit(x)[firms].sum()
                 found.append(Deviation(gain, tuple(firms), j, held[group, j], new.sum(), profit))
     return max(found, default=None)

@@ -1,21 +1,21 @@
 """A Stackelberg leader's profit, once its followers have answered. Its outputs y are (s, m)."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from evosim.errors import EquilibriumError
 from evosim.market import formulas
-from evosim.market.compiled.problem import MarketProblem
+from evosim.market.general import GeneralSolver, Solution
 from evosim.market.industry import NO_LEADER, Industry
-from evosim.market.linearisation import Held, Linearisation
 from evosim.market.model import Equilibrium
 from evosim.market.options import SolverOptions
 from evosim.vi.problem import Array
 
-# Solves a period that has no leader, from a start and from an earlier answer's multipliers.
-Solve = Callable[[Industry, Array, Equilibrium | None], Equilibrium]
+if TYPE_CHECKING:
+    from evosim.market.compiled.problem import MarketProblem
 
 
 class Outcome(NamedTuple):
@@ -24,31 +24,53 @@ class Outcome(NamedTuple):
     y: Array
     profit: float
     gradient: Array
-    answer: Equilibrium | None
+    answer: Solution | None
 
 
 class Followers:
     """`unit` is the size of each commodity's market, and `yardstick` that of its price."""
 
-    def __init__(self, industry: Industry, solve: Solve, last: Equilibrium | None) -> None:
+    def __init__(
+        self,
+        industry: Industry,
+        solver: GeneralSolver,
+        options: SolverOptions,
+        last: Equilibrium | None,
+    ) -> None:
         self.firms = np.flatnonzero(industry.structure.leading())
         self.own = industry.part(self.firms)
         self.industry = industry.with_structure(leader=NO_LEADER)
-        self.solve, self.latest, self.iterations = solve, last, 0
+        self.solver, self.options, self.last, self.iterations = solver, options, last, 0
         self.failure = EquilibriumError("the followers have no equilibrium.")
         self.unit, self.yardstick = industry.market.quantity, industry.market.price
-        self._projection = MarketProblem(self.own.market.use.shape, SolverOptions(threads=1))
-        self._projection.work.demand.fill(1.0)
-        self._projection.begin(self.own.market.without_costs_of_change(), np.empty(0))
+        self.latest: Solution | None = None  # where the next solve starts
+        limit = industry.market.limit.copy()
+        limit[self.firms] = np.inf
+        self._period = solver.assemble(
+            self.industry.with_market(limit=limit), industry.market.previous, last
+        )
+        self._held = self._period.draft.output[self.firms]
 
-    def measure_by(self, answer: Equilibrium) -> None:
-        total, linear = answer.production.sum(axis=0), self.industry.structure.linear
-        self.unit = np.where(linear, np.abs(total) + 0.01 * self.industry.market.quantity, total)
-        self.yardstick = self.industry.yardstick(answer.price)
+    def measure_by(self, answer: Solution) -> None:
+        total = answer.production.sum(axis=0)
+        self.unit = self.industry.size(total)
+        self.yardstick = self.industry.yardstick(self.industry.demand(total)[0])
+
+    @cached_property
+    def _projection(self) -> "MarketProblem":
+        from evosim.market.compiled.problem import MarketProblem
+
+        projection = MarketProblem(self.own.market.use.shape, SolverOptions(threads=1))
+        projection.work.demand.fill(1.0)
+        projection.begin(self.own.market.without_costs_of_change(), np.empty(0))
+        return projection
 
     def nearest(self, y: Array, weight: Array | float = 1.0) -> Array:
         """The leader's feasible output that is closest to y."""
-        mu, metric = np.zeros(self.own.market.limit.shape), weight / self.unit**2 + 0 * y
+        market = self.own.market
+        if not np.isfinite(market.limit).any():
+            return np.clip(y, market.floor, market.capacity)
+        mu, metric = np.zeros(market.limit.shape), weight / self.unit**2 + 0 * y
         return self._projection.respond(y, mu, np.zeros_like(y), metric).point
 
     def facing(self, y: Array) -> Industry:
@@ -59,37 +81,51 @@ class Followers:
             held[name][self.firms] = value
         return self.industry.with_market(**held)
 
-    def settle(self, industry: Industry) -> Equilibrium | None:
-        start = self.latest.production if self.latest else industry.market.previous
+    def without_lead(self, conduct: float) -> Array | None:
+        """What the leader would make if it moved with the others, and had this conduct."""
+        conducts = self.industry.structure.conduct.copy()
+        conducts[self.firms] = conduct
+        industry = self.industry.with_structure(conduct=conducts)
         try:
-            self.latest = self.solve(industry, start, self.latest)
+            period = self.solver.assemble(industry, industry.market.previous, self.last)
+            answer = period.solve(self.options)
         except EquilibriumError as error:
             self.failure = error
             return None
-        self.iterations += self.latest.iterations
-        return self.latest
+        self.iterations += answer.iterations
+        return answer.production[self.firms]
 
     def __call__(self, y: Array) -> Outcome:
-        industry, own = self.facing(y), self.own
-        if (answer := self.settle(industry)) is None:
-            return Outcome(y, -np.inf, np.zeros_like(y), None)
-        x, size = answer.production, y.shape[1]
-        held = np.zeros((*x.shape, size))
-        held[self.firms[0]] = np.eye(size)
-        rooms = (
-            np.zeros((*answer.shadow_price.shape, size)),
-            np.zeros((answer.shared_price.size, size)),
-        )
-        system = Linearisation(industry, x, Held.by(industry.market, answer))
+        period, own, unanswered = self._period, self.own, Outcome(y, -np.inf, 0 * y, None)
         try:
-            passed_on = system.change(0 * held, held, *rooms)[0].sum(axis=0)
-        except np.linalg.LinAlgError:  # as for a lone follower whose revenue is constant
-            return Outcome(y, -np.inf, np.zeros_like(y), None)
-        price, slope, _ = industry.demand(x.sum(axis=0))
-        depressed = ((own.kept * y).sum(axis=0) * slope) @ passed_on
+            start = self.latest.x if self.latest else None
+            self.latest = answer = period.solve(self.options, period.holding(self._held, y), start)
+        except EquilibriumError as error:
+            self.failure = error
+            return unanswered
+        self.iterations += answer.iterations
+        passed_on = answer.responses(self._held[0])[:, period.draft.total]
+        if not np.isfinite(passed_on).all():  # as for a lone follower whose revenue is constant
+            return unanswered
+        price, slope, _ = self.industry.demand(answer.production.sum(axis=0))
+        depressed = passed_on @ ((own.kept * y).sum(axis=0) * slope)
         gradient = own.kept * price - depressed - formulas.marginal_cost(own.market, y)
         profit = (own.kept * price * y - formulas.outlay(own.market, y)).sum()
         return Outcome(y, float(profit), gradient, answer)
+
+    def priced(self, answer: Solution, shadow_price: Array, margin: Array) -> Equilibrium:
+        """The answer with all firms' least prices, given the leader's supporting ones and `margin`.
+
+        A leader is priced as a follower would be whose costs left it that marginal profit.
+        """
+        industry, x, found = self.industry, answer.production, answer.equilibrium()
+        found.shadow_price[self.firms] = shadow_price
+        per_unit = industry.market.per_unit.copy()
+        per_unit[self.firms] -= industry.marginal_loss(x)[self.firms] + margin
+        period = self.solver.assemble(industry.with_market(per_unit=per_unit), x, found)
+        start = period.completed(period.problem, period.guess)
+        least = replace(answer, assembled=period, problem=period.problem, x=start).equilibrium(True)
+        return least._replace(profit=found.profit, iterations=self.iterations)
 
     def slope(self, at: Outcome, move: Array, side: Array) -> float:
         """The rate at which profit changes along `move`, on the pieces where `side` lies."""

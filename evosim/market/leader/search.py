@@ -23,7 +23,8 @@ SCAN_HALVINGS = 7
 BETTER = 1e-9  # a gain worth another round, relative to the market's revenue
 
 
-def lead(followers: Followers) -> Equilibrium:
+def lead(followers: Followers) -> tuple[Equilibrium, Equilibrium]:
+    """The answer twice: with prices that support the followers, and with the least."""
     starts = list(_starts(followers))
     if not starts:
         raise EquilibriumError(f"at no output of the leader's that was tried: {followers.failure}")
@@ -46,12 +47,8 @@ def _profit(outcome: Outcome) -> float:
 
 def _starts(followers: Followers) -> Iterator[Outcome]:
     """What the leader would make without its lead, and what it made last."""
-    industry, market, outputs = followers.industry, followers.own.market, []
-    for value in CONDUCTS:
-        conduct = industry.structure.conduct.copy()
-        conduct[followers.firms] = value
-        if answer := followers.settle(industry.with_structure(conduct=conduct)):
-            outputs.append(answer.production[followers.firms])
+    market = followers.own.market
+    outputs = [y for y in map(followers.without_lead, CONDUCTS) if y is not None]
     outputs.append(followers.nearest(market.previous))
     if len(outputs) == 1:
         outputs.append(followers.nearest(0 * market.previous + market.quantity / 2))

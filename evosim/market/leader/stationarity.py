@@ -25,7 +25,7 @@ class Balance(NamedTuple):
     residual: float
     ascent: Array  # (s, m) as marginal profit over price
     shadow_price: Array
-    capacity_shadow_price: Array
+    margin: Array  # (s, m) the average of the gradients that those prices balance
 
 
 def tidy(followers: Followers, y: Array) -> Array:
@@ -40,7 +40,7 @@ def tidy(followers: Followers, y: Array) -> Array:
     return y
 
 
-def confirm(followers: Followers, best: Outcome) -> Equilibrium:
+def confirm(followers: Followers, best: Outcome) -> tuple[Equilibrium, Equilibrium]:
     seen, followers.latest = [best], best.answer
     for remaining in range(60 + 20 * best.y.size, -1, -1):
         seen = [at for at in seen if np.all(np.abs(at.y - best.y) <= RADIUS * followers.unit)]
@@ -57,15 +57,9 @@ def confirm(followers: Followers, best: Outcome) -> Equilibrium:
             f"or raise demand.elasticity.{cause}"
         )
     best, balance = _at_rest(followers, best, seen) or (best, balance)
-    answer = best.answer
-    assert answer is not None
-    prices = {}
-    for name in ("shadow_price", "capacity_shadow_price"):
-        prices[name] = getattr(answer, name).copy()
-        prices[name][followers.firms] = getattr(balance, name)
-    return answer._replace(
-        **prices, iterations=followers.iterations, leader_residual=balance.residual
-    )
+    assert best.answer is not None
+    least = followers.priced(best.answer, balance.shadow_price, balance.margin)
+    return best.answer.equilibrium(), least._replace(leader_residual=balance.residual)
 
 
 def _at_rest(
@@ -77,7 +71,7 @@ def _at_rest(
     y = np.where(near, previous[followers.firms], best.y)
     if not (near.any() and best.answer and np.array_equal(tidy(followers, y), y)):
         return None
-    followers.latest = best.answer._replace(production=previous)
+    followers.latest = None  # so that they start from last period's outputs
     resting = followers(y)
     if not abs(resting.profit - best.profit) <= 1e-9 * followers.unit @ followers.yardstick:
         return None
@@ -123,11 +117,10 @@ def _balance(followers: Followers, y: Array, gradients: list[Array]) -> Balance:
     residual = float(np.abs(ascent).max())
     inside = ((bounds[0] < found) & (found < bounds[1]))[signed:]
     ascent[np.flatnonzero(pinned)[inside]] = 0.0
-    shadow_price, held = np.zeros(binding.shape), np.zeros(y.size)
+    shadow_price, margin = np.zeros(binding.shape), found[is_weight] @ margins * scale
     shadow_price[binding] = np.maximum(found[len(margins) : signed], 0) / lengths
-    held[pinned] = found[signed:] * scale[pinned]
-    worth = np.where(y == market.capacity, np.maximum(held.reshape(y.shape) - raising, 0), 0.0)
-    return Balance(residual, ascent.reshape(y.shape), shadow_price, worth)
+    margin = (margin + np.where(pinned, 0, most)).reshape(y.shape)
+    return Balance(residual, ascent.reshape(y.shape), shadow_price, margin)
 
 
 def _step(followers: Followers, start: Outcome, ascent: Array, seen: list[Outcome]) -> Outcome:

@@ -49,8 +49,8 @@ def check_periods(
             for place, message in _out_of_range(scenario, block, key):
                 problems.add(place, message)
                 sound.discard(key)
-        if block.structures and not faulty:
-            _check_means(scenario, block.structures, plain_only, problems)
+        if block.structures and plain_only and not faulty:
+            _check_solver(block.structures, plain_only, problems)
         for period, cause in _obstacles(scenario, block, sound):
             if (subject := _subject(cause)) not in seen and len(seen) < 2 * MOST_PER_KEY:
                 seen.add(subject)
@@ -59,21 +59,14 @@ def check_periods(
             break
 
 
-def _check_means(
-    scenario: Scenario, structures: Structure, plain_only: Sequence[str], problems: Problems
-) -> None:
-    """Whether the chosen solver can take this market structure, at this size."""
+def _check_solver(structures: Structure, plain_only: Sequence[str], problems: Problems) -> None:
     used = (now.features() for _, now in conflicts.distinct(structures))
     if features := next(filter(None, used), None):
-        firms, commodities, caps = scenario.shape(("firm", "commodity", "cap"))
-        with problems.under("firms"):
-            Limit.RESPONSES.enforce(firms * commodities * (commodities + caps))
-        if plain_only:
-            problems.add(
-                "solver",
-                f"{listing(plain_only)} cannot be combined with {listing(features)}. "
-                "Use solver=default, line_search or newton.",
-            )
+        problems.add(
+            "solver",
+            f"{listing(plain_only)} cannot be combined with {listing(features)}. "
+            "Use solver=default, line_search or newton.",
+        )
 
 
 def _obstacles(scenario: Scenario, block: Block, sound: set[str]) -> Iterator[tuple[int, str]]:

@@ -67,7 +67,14 @@ class Vocabulary:
                 raise ScenarioError(
                     "give one name. To have several firms lead, give them an owner."
                 )
-            return [self.numbered(parameter, "" if entry is None else entry) for entry in value]
+            names = dict.fromkeys(entry for entry in value if isinstance(entry, str))
+            known = {name: self.number(parameter, name) for name in names}
+            return [
+                known[entry]
+                if isinstance(entry, str)
+                else self.numbered(parameter, "" if entry is None else entry)
+                for entry in value
+            ]
         return self.number(parameter, value)
 
     def reading(self, parameter: Parameter) -> Parameter:

@@ -1,0 +1,1 @@
+"""How the `parts` of a market become one sparse problem, and its solution their results."""

@@ -1,0 +1,110 @@
+"""The assembled problem's f: each variable's marginal loss, and its usual size."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evosim.market.formulas import rising_cost
+from evosim.vi.problem import Array
+from evosim.vi.sparse.normal_equations import Coupling
+from evosim.vi.sparse.rows import Rows
+
+Numbers = NDArray[np.intp]  # of variables or rows, with ABSENT where there is none
+ABSENT = -1
+Entries = tuple[Numbers, Numbers, Array]  # of ∇f: whose force, by which variable, and the slope
+SHORT_MOVE = 1e-3  # relative to a variable; the tangent serves for anything shorter
+
+
+class Curve(Protocol):
+    """A term of f that is not a constant and a slope of the variable's own."""
+
+    def add_force(self, z: Array, f: Array) -> None: ...
+
+    def add_slope(self, z: Array, push: Array, diagonal: Array) -> Sequence[Entries]:
+        """Add the diagonal of the term's Jacobian, and return the rest. See `Field.slopes`."""
+
+
+@dataclass
+class Forces:
+    """A `Field`. A variable's scale is a `share` of a market's size, and `weight` times its price.
+
+    `gauge` gives those two for each market. A slack takes its scale from its row.
+    """
+
+    cost: Array
+    slope: Array
+    curves: Sequence[Curve]
+    gauge: Callable[[Array], tuple[Array, Array]]
+    market: Numbers
+    share: Array
+    weight: Array
+    rows: Rows
+    slacks: tuple[Numbers, Numbers]  # their rows, and themselves
+    _sizes: Array | None = None
+    _coupled: tuple[Any, Any, Any] | None = None
+
+    def __call__(self, z: Array) -> Array:
+        f = self.cost + self.slope * z
+        for curve in self.curves:
+            curve.add_force(z, f)
+        return f
+
+    def slopes(self, z: Array, push: Array) -> tuple[Array, Coupling | None]:
+        diagonal = self.slope.copy()
+        entries = [each for curve in self.curves for each in curve.add_slope(z, push, diagonal)]
+        if not entries:
+            return diagonal, None
+        if self._coupled is None:
+            row, column = (np.concatenate([each[k] for each in entries]) for k in (0, 1))
+            variables, column = np.unique(column, return_inverse=True)
+            self._coupled = row, column, variables
+        row, column, variables = self._coupled
+        values, sizes = np.concatenate([each[2] for each in entries]), self.gauge(z)[0]
+        return diagonal, Coupling(row, column, values, variables, sizes[self.market[variables]])
+
+    def scales(self, z: Array) -> tuple[Array, Array]:
+        sizes, prices = self.gauge(z)
+        size = np.maximum(self.share * sizes[self.market], np.abs(z))
+        force, (rows, slacks) = self.weight * prices[self.market], self.slacks
+        if slacks.size:
+            size[slacks] = 0.0
+            reach, terms = self.rows.reach(size / force)[rows], self.rows.times(size)[1][rows]
+            size[slacks] = np.maximum(terms, np.abs(z[slacks]))
+            force[slacks] = terms / reach
+        return size, force
+
+
+@dataclass
+class RisingCost:
+    """weight·(z/scale)^(1/elasticity), a `Curve` whose slope at 0 is 0 or infinite."""
+
+    variables: Numbers
+    scale: Array
+    elasticity: Array
+    weight: Array
+    least: Array
+    _known: tuple[Array | None, Array | None] = (None, None)
+
+    def _at(self, z: Array) -> Array:
+        if self._known[0] is not z:
+            self._known = z, rising_cost(z[self.variables], self.scale, self.elasticity)
+        return self._known[1]  # type: ignore[return-value]
+
+    def add_force(self, z: Array, f: Array) -> None:
+        self._known = None, None
+        f[self.variables] += self.weight * self._at(z)
+
+    def add_slope(self, z: Array, push: Array, diagonal: Array) -> Sequence[Entries]:
+        x, now, rise = z[self.variables], self._at(z), push[self.variables] / self.weight
+        slope = np.where(x == 0, 0.0, now / (self.elasticity * x))
+        if (far := np.flatnonzero(np.abs(rise) > SHORT_MOVE * np.abs(now))).size:
+            scale, power, wanted = self.scale[far], self.elasticity[far], now[far] + rise[far]
+            heading = np.copysign(scale * np.abs(wanted) ** power, wanted)
+            stopped = heading < self.least[far]  # which is then 0
+            secant = np.where(stopped, now[far] / x[far], rise[far] / (heading - x[far]))
+            slope[far] = np.where(secant >= 0, np.minimum(secant, 1e200), slope[far])
+        diagonal[self.variables] += self.weight * slope
+        return ()

@@ -1,0 +1,178 @@
+"""Mehrotra's interior steps, for the many variables that have no slope of their own.
+
+Each finite bound has a gap and a multiplier. A kink splits its variable into a rise and a fall,
+which are gaps too. The steps keep every gap times its multiplier near μ·weight while μ falls. All
+of them fold into one slope a variable, so the system to solve is the Newton step's.
+"""
+
+import numpy as np
+
+from evosim.jit import kernel
+from evosim.vi.problem import Array
+from evosim.vi.sparse.problem import LEAST_SLOPE, Scale, Separable, System
+from evosim.vi.sparse.rows import Index
+
+TO_BOUNDARY = 0.995
+ACCURACY = 1e-2
+NEAR = 0.03  # the error below which the Jacobian's coupling helps; farther out it misleads
+
+
+class Interior:
+    """The pairs are the lower bounds, the upper ones, then each kink's rise, then its fall."""
+
+    def __init__(
+        self, problem: Separable, system: System, scale: Scale, x: Array, mu: float
+    ) -> None:
+        """Start at the point nearest to x at which all pairs have this μ."""
+        self.problem, self.system, self.scale, self.mu = problem, system, scale, mu
+        (lower, upper, kink, up, down), (z, self.prices) = problem.term, problem.split(x)
+        self._open, self._usual = ~problem.fixed, scale.force / scale.size
+        self._tilt, self._bent = np.where(kink < upper, up, -down), 0.0
+        kinked = (lower < kink) & (kink < upper) & (up + down > 0)
+        below, above, kinks = (
+            np.flatnonzero(has & self._open).astype(np.int32)
+            for has in (lower > -np.inf, upper < np.inf, kinked)
+        )
+        self._pairs = np.concatenate([below, above, kinks, kinks]), below.size, kinks.size
+        # Weights in proportion to the money at stake settle all pairs together, but jam the steps.
+        money = np.sqrt(scale.size * scale.force)
+        money *= np.exp(np.log(money).mean())
+        self._weight = money[self._pairs[0]]
+        self._total_weight = self._weight.sum() or 1.0
+
+        net = problem.f(z) + problem.rows.pull(self.prices)[0] + np.where(z < kink, -down, up)
+        product, room = mu * money, np.minimum(0.3 * (upper - lower), scale.size)
+        balanced = np.sqrt(product * self._usual)
+        inside = [np.minimum(product / np.maximum(way * net, balanced), room) for way in (1, -1)]
+        self.z = z = np.clip(z, lower + inside[0], upper - inside[1])
+        change, even = (z - kink)[kinks], product[kinks] / (up + down)[kinks]
+        both = even + 2 * even**2 / (np.hypot(change, 2 * even) + np.abs(change))
+        spans = both + np.maximum(change, 0), both + np.maximum(-change, 0)
+        self._gaps = np.concatenate([(z - lower)[below], (upper - z)[above], *spans])
+        self._duals = mu * self._weight / self._gaps
+        self._measure()
+
+    @property
+    def x(self) -> Array:
+        return np.concatenate([self.z.clip(*self.problem.term[:2]), self.prices])
+
+    def _measure(self) -> None:
+        """Find the forces and gaps that are left, and the largest over its usual size, `error`."""
+        problem, scale = self.problem, self.scale
+        f, (pull, pulls) = problem.f(self.z), problem.rows.pull(self.prices)
+        self._net = f + pull + self._tilt
+        self._gap = problem.rows.right - problem.rows.times(self.z)[0]
+        self._push, self._stiffness = self._fold(self._gaps * self._duals)
+        self._push *= self._open
+        # A force on a variable that its bound holds firmly moves nothing.
+        resisted = np.maximum(scale.force + self._stiffness * scale.size, np.abs(f) + pulls)
+        unmet = (np.abs(self._gap) / scale.row_size).max(initial=0)
+        self.error = max((np.abs(self._push) / resisted).max(), unmet)
+
+    def decided(self) -> bool:
+        """Whether every pair shows which of its two sides is going to 0."""
+        ratio = self._gaps / self._duals * self._usual[self._pairs[0]]
+        return not np.any((ratio > 0.1) & (ratio < 10))
+
+    def _fold(self, target: Array) -> tuple[Array, Array]:
+        force, stiffness = -self._net, np.zeros_like(self._net)
+        _fold(*self._pairs, self._gaps, self._duals, target, force, stiffness)
+        return force, stiffness
+
+    def _direction(self, target: Array) -> tuple[Array, Array, Array, Array, float, float]:
+        """The step towards pairs whose products are `target`, and how far each side can take it."""
+        move, rise = self.system.solve(self._fold(target)[0], self._gap, ACCURACY)
+        widening, growth = np.empty((2, target.size))
+        primal, dual = _unfold(
+            *self._pairs, self._gaps, self._duals, target, move, widening, growth
+        )
+        if (longest := self.problem.longest(self.z, move)) < 1:
+            primal = min(primal, longest)
+        return move, rise, widening, growth, primal, dual
+
+    def step(self) -> None:
+        """Predict with μ = 0, then correct, on one factorisation."""
+        problem, gaps, duals = self.problem, self._gaps, self._duals
+        diagonal, rest = problem.f.slopes(self.z, self._push)
+        mobility = self._open / np.maximum(diagonal + self._stiffness, LEAST_SLOPE * self._usual)
+        self.system.factor(
+            problem.rows, mobility, self.scale.give, rest if self.error < NEAR else None
+        )
+        _, _, widening, growth, primal, dual = self._direction(np.zeros_like(gaps))
+        reached = self._mean(gaps + primal * widening, duals + dual * growth)
+        # μ waits for the error that f's curvature adds, or the gaps would close on the wrong side.
+        mu = min(self.mu, max(self.mu * (reached / self.mu) ** 3, 0.01 * self._bent**2))
+        trust = 1.0 if min(primal, dual) > 0.3 else min(primal, dual)
+        target = mu * self._weight - trust * widening * growth
+        move, rise, widening, growth, primal, dual = self._direction(target)
+        primal, dual = TO_BOUNDARY * primal, TO_BOUNDARY * dual
+        self.z, self.prices = self.z + primal * move, self.prices + dual * rise
+        gaps += primal * widening
+        duals += dual * growth
+        self.mu, expected = self._mean(gaps, duals), (1 - min(primal, dual)) * self.error
+        self._measure()
+        self._bent = max(self.error - expected, 0.0)
+
+    def _mean(self, gaps: Array, duals: Array) -> float:
+        return max(float(gaps @ duals) / self._total_weight, 1e-100)
+
+
+@kernel
+def _fold(
+    variable: Index,
+    lowers: int,
+    kinks: int,
+    gaps: Array,
+    duals: Array,
+    target: Array,
+    force: Array,
+    stiffness: Array,
+) -> None:
+    """Add each pair's force and slope to its variable's."""
+    bounds = gaps.size - 2 * kinks
+    for k in range(bounds):
+        j, inverse = np.uint32(variable[k]), 1 / gaps[k]
+        stiffness[j] += duals[k] * inverse
+        force[j] += (target[k] if k < lowers else -target[k]) * inverse
+    for k in range(bounds, bounds + kinks):
+        j, fall = np.uint32(variable[k]), k + kinks
+        inverse = 1 / (gaps[k] * duals[fall] + gaps[fall] * duals[k])
+        stiffness[j] += duals[k] * duals[fall] * inverse
+        rising = (target[k] - gaps[k] * duals[k]) * duals[fall]
+        falling = (target[fall] - gaps[fall] * duals[fall]) * duals[k]
+        force[j] += (rising - falling) * inverse + duals[k]
+
+
+@kernel
+def _unfold(
+    variable: Index,
+    lowers: int,
+    kinks: int,
+    gaps: Array,
+    duals: Array,
+    target: Array,
+    move: Array,
+    widening: Array,
+    growth: Array,
+) -> tuple[float, float]:
+    """Fill the steps of gaps and multipliers. Return the lengths at which one of each is 0."""
+    bounds = gaps.size - 2 * kinks
+    for k in range(bounds):
+        widening[k] = move[np.uint32(variable[k])] * (1.0 if k < lowers else -1.0)
+        growth[k] = (target[k] - duals[k] * widening[k]) / gaps[k] - duals[k]
+    for k in range(bounds, bounds + kinks):
+        change, fall = move[np.uint32(variable[k])], k + kinks
+        inverse = 1 / (gaps[k] * duals[fall] + gaps[fall] * duals[k])
+        rising, falling = target[k] - gaps[k] * duals[k], target[fall] - gaps[fall] * duals[fall]
+        shared = rising * gaps[fall] + falling * gaps[k]
+        widening[k] = (shared + gaps[k] * duals[fall] * change) * inverse
+        widening[fall] = (shared - gaps[fall] * duals[k] * change) * inverse
+        growth[k] = ((rising - duals[k] * change) * duals[fall] - falling * duals[k]) * inverse
+        growth[fall] = -growth[k]
+    primal = dual = 1 / TO_BOUNDARY
+    for k in range(gaps.size):
+        if gaps[k] + primal * widening[k] < 0:
+            primal = -gaps[k] / widening[k]
+        if duals[k] + dual * growth[k] < 0:
+            dual = -duals[k] / growth[k]
+    return primal, dual

@@ -1,0 +1,192 @@
+"""The hybrid: Newton steps while they gain, and interior steps to where they do.
+
+Interior steps follow f itself. Should they jam, as they can where f bends sharply or is not
+monotone, they solve on its tangent instead. That problem is convex, and a few of them in a row lead
+to where f's own steps work.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from evosim.vi import newton
+from evosim.vi.driver import iterate
+from evosim.vi.options import Options
+from evosim.vi.problem import Approximation, Array, Step
+from evosim.vi.result import Result, Status
+from evosim.vi.sparse.interior import Interior
+from evosim.vi.sparse.newton import Certify, Face, Faces
+from evosim.vi.sparse.problem import KEPT_SHARE, Field, Separable, System
+
+FIRST_FINISH = 1e-4  # the μ below which Newton steps are tried, once the pairs are decided
+LAST_FINISH = 1e-11  # and below which they are tried in any case
+PATIENCE = 6  # interior steps without progress; a convex problem gets four times as many
+OPENING_STEPS = 30  # for the methods `newton` and `line_search`
+
+
+def solve(
+    problem: Separable,
+    system: System,
+    start: Array,
+    options: Options,
+    certify: Certify | None = None,
+) -> Result:
+    """`start` and the result's `x` are z followed by λ. Each iteration factors at most once."""
+    search = _Search(problem, system, options, certify)
+    x, z = start.copy(), slice(problem.term.shape[1])
+    x[z] = np.clip(x[z], *problem.term[:2])
+    with np.errstate(all="ignore"):  # a trial may leave f's domain; its merit is then infinite
+        search.run(x)
+    return search.result()
+
+
+@dataclass
+class _Search:
+    problem: Separable
+    system: System
+    options: Options
+    certify: Certify | None
+    history: list[float] = field(default_factory=list)
+    best: Result | None = None
+
+    @property
+    def ended(self) -> bool:
+        return bool(self.best and self.best.converged) or self.left <= 0
+
+    @property
+    def left(self) -> int:
+        return self.options.max_iterations + 1 - len(self.history)
+
+    @property
+    def convex(self) -> bool:
+        return isinstance(self.problem.f, _Tangent)
+
+    def result(self) -> Result:
+        assert self.best
+        spent = self.left <= 0 and not self.best.converged
+        status = Status.ITERATION_LIMIT if spent else self.best.status
+        return replace(self.best, status=status, history=tuple(self.history))
+
+    def run(self, x: Array) -> None:
+        merit = self.newton(x, self.options.method)
+        if self.ended or not merit < math.inf:
+            return
+        self.interior(x, max(0.3 * merit, 1e-5))
+        if self.convex:
+            self.interior(x, 100 * max(merit, 1))
+        else:
+            self.follow_tangents(x)
+
+    def newton(self, x: Array, method: str = "hybrid") -> float:
+        """Step from x while that gains. Return the merit at x."""
+        faces = Faces(self.problem, self.system, self.problem.split(x)[0], self.certify)
+        rule, steps = _Gaining(faces), self.left if self.history else self.options.max_iterations
+        if method != "hybrid":
+            rule.step = newton.Local(faces) if method == "newton" else newton.LineSearch(faces)
+            rule.patience = OPENING_STEPS
+        found = iterate(faces, rule, x, replace(self.options, max_iterations=steps))
+        self.history += found.history[1:] if self.history else found.history
+        self.history += [found.history[-1]] * rule.refused
+        if not self.best or found.residual <= self.best.residual:
+            self.best = found
+        return rule.first if math.isfinite(found.history[0]) else math.inf
+
+    def interior(self, x: Array, mu: float) -> None:
+        """Advance until Newton steps can finish, or the path jams."""
+        if self.ended:
+            return
+        problem, due, patience = self.problem, FIRST_FINISH, PATIENCE * (4 if self.convex else 1)
+        path = Interior(problem, self.system, problem.scale(problem.split(x)[0]), x, mu)
+        record, waited = math.inf, 0
+        while not self.ended and waited < patience and path.error < math.inf:
+            path.step()
+            self.history.append(distance := path.error + path.mu)
+            if distance < 0.8 * record or (path.error > 0.1 and path.mu < 0.7 * mu):
+                record, mu, waited = distance, path.mu, 0
+            else:
+                waited += 1
+            ripe = path.mu <= due and (path.mu < LAST_FINISH or path.decided())
+            if (ripe or waited == patience) and path.error <= 1e-3 and not self.ended:
+                self.newton(path.x)
+                due = path.mu / 10
+                if path.mu < 1e-19:
+                    return
+
+    def follow_tangents(self, x: Array) -> None:
+        """Each tangent is drawn where the last one's solution lies, or farther that way.
+
+        The variables that f bends with, the `positive` ones, follow a secant rule in their logs.
+        """
+        bending, touch = self.problem.positive, x.copy()
+        stride, last = np.ones(bending.size), np.zeros(bending.size)
+        while not self.ended and (found := self.on_tangent(touch)) is not None:
+            x = touch + self.problem.longest(touch, found - touch) * (found - touch)
+            self.newton(x)
+            pull = np.log(np.maximum(found[bending] / touch[bending], KEPT_SHARE))
+            stride *= np.where(last == 0, 1, 1 / np.maximum(1 - pull / last, 0.3))
+            step = np.clip(stride * pull, math.log(KEPT_SHARE), -math.log(KEPT_SHARE))
+            stride, last = np.where(pull == 0, 1, step / pull), pull
+            found[bending] = touch[bending] * np.exp(step)
+            if np.array_equal(found, touch):
+                return
+            touch = found
+
+    def on_tangent(self, x: Array) -> Array | None:
+        """The solution for f's tangent, without the coupling between its variables."""
+        problem, z = self.problem, self.problem.split(x)[0]
+        at = Faces(problem, self.system, z, None).approximate(x)
+        if not (isinstance(at, Face) and at.merit < math.inf):
+            return None
+        slope, bending = at.slopes[0], problem.positive
+        slope[bending] = problem.f.slopes(z, 0 * z)[0][bending]
+        straight = Separable(_Tangent(problem.f, z, at.f, slope), problem.rows, problem.term)
+        tolerance = min(max(1e-3 * at.residual, 1e-13), 1e-6)
+        options = Options(tolerance=tolerance, max_iterations=self.left)
+        found = solve(straight, self.system, x, options)
+        self.history += [at.residual] * found.iterations
+        return found.x if found.residual < 0.1 * at.residual else None
+
+
+class _Gaining:
+    """Full Newton steps, given up once they stop setting records."""
+
+    def __init__(self, faces: Faces) -> None:
+        self.step: Step = newton.Local(faces)
+        self.patience, self.waited, self.refused = 2, 0, 0
+        self.first = self.record = math.inf
+
+    def __call__(self, at: Approximation) -> Approximation | None:
+        if math.isinf(self.first):
+            self.first = self.record = at.merit
+        following = self.step(at)
+        if following is not None and following.merit < 0.5 * self.record:
+            self.record, self.waited = following.merit, 0
+            return following
+        self.waited += 1
+        if (
+            following is None
+            or not following.merit < 1e3 * self.record
+            or self.waited > self.patience
+        ):
+            self.refused = 1
+            return None
+        return following
+
+
+@dataclass
+class _Tangent:
+    curved: Field
+    z: Array
+    value: Array
+    slope: Array
+
+    def __call__(self, z: Array) -> Array:
+        return self.value + self.slope * (z - self.z)
+
+    def slopes(self, z: Array, push: Array) -> tuple[Array, Any]:
+        return self.slope, None
+
+    def scales(self, z: Array) -> tuple[Array, Array]:
+        return self.curved.scales(self.z)
