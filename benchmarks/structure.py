@@ -21,7 +21,10 @@ def main() -> None:
         alone = timed(partial(evosim.simulate, plain), 5)[0]
         growth = report.against(f"{firms} firms", seconds / before, most=14) if before else ""
         mean = f"{float(ds.iterations.mean()):.1f}"
-        rows.append([f"{firms:,}", f"{seconds:.3f} s", mean, growth, f"{seconds / alone:.1f}"])
+        ratio = f"{seconds / alone:.1f}"
+        if firms == 2000:
+            ratio = report.against("owners and a cap", seconds / alone, most=5)
+        rows.append([f"{firms:,}", f"{seconds:.3f} s", mean, growth, ratio])
         before = seconds
     columns = ["Firms", "Time", "Iterations", "Times a tenth of the firms", "Times the plain model"]
     report.table("A binding cap and owners of four firms: 5 commodities, 4 periods", columns, rows)

@@ -1,4 +1,4 @@
-"""Derivatives from the Newton system, against finite differences of whole runs."""
+"""Derivatives against finite differences of whole runs."""
 
 import numpy as np
 import pytest
@@ -153,3 +153,12 @@ def test_an_absent_firm_stays_shut_unless_named():
     assert not ds.evosim.derivatives("capacity", time="2025-Q1").price.any()
     named = ds.evosim.derivatives("capacity", time="2025Q1", firm="North")
     assert (named.price.sel(side="up") < 0).all()
+
+
+def test_the_least_price_of_a_cap_has_a_slope():
+    """Gas is full and coal idle, so the cap's price is the intercept less 70."""
+    scenario = {"firms": 2, "conduct": 0, "demand": {"intercept": 200, "slope": 1}}
+    scenario |= {"cost": {"per_unit": [20, 40]}, "capacity": [100, 50]}
+    ds = evosim.simulate(scenario | {"shared": {"co2": {"use": [1, 0.5], "limit": 25}}})
+    assert_allclose(ds.shared_price, 130)
+    assert_allclose(ds.evosim.derivatives("demand.intercept").shared_price, 1)

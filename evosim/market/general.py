@@ -78,16 +78,16 @@ class Assembled:
         rows, (limits, slacks) = self.problem.rows, self.forces.slacks
         for sums, variables in reversed(self.draft.definitions):
             z[variables] = 0.0
-            z[variables] = rows.times(z)[0][sums]
+            z[variables] = rows.times(z)[sums]
         prices[limits] = np.where(z[slacks] > 0, 0.0, np.maximum(prices[limits], 0.0))
         z[slacks] = 0.0
-        room = np.maximum((rows.right - rows.times(z)[0])[limits], 0.0)
+        room = np.maximum((rows.right - rows.times(z))[limits], 0.0)
         z[slacks] = np.where(prices[limits] > 0, 0.0, room)
         f = self.forces(z)
         for sums, variables in self.draft.definitions:
             prices[sums] = 0.0
-            prices[sums] = (f + rows.pull(prices)[0])[variables]
-        return f + rows.pull(prices)[0]
+            prices[sums] = (f + rows.pull(prices))[variables]
+        return f + rows.pull(prices)
 
     def _certify(self, problem: Separable, z: Array, prices: Array) -> tuple[Array, Array, float]:
         """The test that accepts a period. Nothing in it is smoothed, and it has no units.
@@ -102,7 +102,7 @@ class Assembled:
         gain[self._derived] = 0.0
         marginal = gain[output] > -1e-9 * price
         strict = self.industry.strict_yardstick(z[output], price, marginal)
-        made, sizes = problem.rows.times(z)
+        made, sizes = problem.rows.times(z), problem.rows.terms(z)
         gap, sizes = np.abs(made - problem.rows.right), sizes + np.abs(problem.rows.right)
         errors = gain / strict[forces.market], gap[gap != 0] / sizes[gap != 0]
         residual = float(np.concatenate(errors).max(initial=0.0))

@@ -58,7 +58,7 @@ class Forces:
         if not entries:
             return diagonal, None
         if self._coupled is None:
-            row, column = (np.concatenate([each[k] for each in entries]) for k in (0, 1))
+            row, column = (np.concatenate(each) for each in list(zip(*entries, strict=True))[:2])
             variables, column = np.unique(column, return_inverse=True)
             self._coupled = row, column, variables
         row, column, variables = self._coupled
@@ -71,7 +71,7 @@ class Forces:
         force, (rows, slacks) = self.weight * prices[self.market], self.slacks
         if slacks.size:
             size[slacks] = 0.0
-            reach, terms = self.rows.reach(size / force)[rows], self.rows.times(size)[1][rows]
+            reach, terms = self.rows.reach(size / force)[rows], self.rows.terms(size)[rows]
             size[slacks] = np.maximum(terms, np.abs(z[slacks]))
             force[slacks] = terms / reach
         return size, force

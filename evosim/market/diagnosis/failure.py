@@ -3,6 +3,7 @@
 import numpy as np
 
 from evosim.errors import EquilibriumError, listing
+from evosim.market import formulas
 from evosim.market.diagnosis.existence import COUNTING, rivalry
 from evosim.market.industry import Structure
 from evosim.market.model import Market, Names
@@ -26,7 +27,15 @@ def unsolved(
     makers = rivalry((making | ~making.any(axis=0))[None], one_period)[0]
     isoelastic = True if structure is None else ~structure.linear
     # At exactly 1 the price runs away, and 1/3 may be typed with a last digit too high.
-    if (inelastic := np.flatnonzero((market.elasticity * makers <= 1 + 1e-8) & isoelastic)).size:
+    if (ratio := _price_over_costs(market, result.x) * isoelastic).max() > 1e9 and not (
+        market.elasticity * makers <= 1 + 1e-8
+    )[ratio.argmax()]:
+        remedy = (
+            f"The price of {names.commodity[ratio.argmax()]} reached {ratio.max():.0e} times its "
+            "highest cost, where rounding hides which plant is the cheaper. Raise "
+            "demand.elasticity, loosen the limits, or add a dear firm without any."
+        )
+    elif (inelastic := np.flatnonzero((market.elasticity * makers <= 1 + 1e-8) & isoelastic)).size:
         first, counting = inelastic[0], "" if structure is None else COUNTING
         remedy = (
             f"Demand for {listing(names.commodity[j] for j in inelastic)} is so inelastic that "
@@ -42,3 +51,10 @@ def unsolved(
         f"the solver found no equilibrium ({result}, against a tolerance of {tolerance:g}). "
         f"{remedy}"
     )
+
+
+def _price_over_costs(market: Market, x: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        dearest = np.abs(formulas.marginal_cost(market, x)).max(axis=0)
+        ratio = formulas.inverse_demand(market, x.sum(axis=0))[0] / dearest
+    return np.where(np.isfinite(ratio), ratio, 0.0)

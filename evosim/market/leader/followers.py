@@ -1,6 +1,5 @@
 """A Stackelberg leader's profit, once its followers have answered. Its outputs y are (s, m)."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -112,20 +111,6 @@ class Followers:
         gradient = own.kept * price - depressed - formulas.marginal_cost(own.market, y)
         profit = (own.kept * price * y - formulas.outlay(own.market, y)).sum()
         return Outcome(y, float(profit), gradient, answer)
-
-    def priced(self, answer: Solution, shadow_price: Array, margin: Array) -> Equilibrium:
-        """The answer with all firms' least prices, given the leader's supporting ones and `margin`.
-
-        A leader is priced as a follower would be whose costs left it that marginal profit.
-        """
-        industry, x, found = self.industry, answer.production, answer.equilibrium()
-        found.shadow_price[self.firms] = shadow_price
-        per_unit = industry.market.per_unit.copy()
-        per_unit[self.firms] -= industry.marginal_loss(x)[self.firms] + margin
-        period = self.solver.assemble(industry.with_market(per_unit=per_unit), x, found)
-        start = period.completed(period.problem, period.guess)
-        least = replace(answer, assembled=period, problem=period.problem, x=start).equilibrium(True)
-        return least._replace(profit=found.profit, iterations=self.iterations)
 
     def slope(self, at: Outcome, move: Array, side: Array) -> float:
         """The rate at which profit changes along `move`, on the pieces where `side` lies."""

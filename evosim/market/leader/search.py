@@ -14,6 +14,7 @@ from evosim.errors import EquilibriumError
 from evosim.market import formulas
 from evosim.market.leader import stationarity
 from evosim.market.leader.followers import Followers, Outcome
+from evosim.market.leader.prices import leaders_prices
 from evosim.market.model import Equilibrium
 from evosim.vi.problem import Array
 
@@ -38,7 +39,13 @@ def lead(followers: Followers) -> tuple[Equilibrium, Equilibrium]:
             best = max([best, *hills], key=_profit)
         if best.y.size == 1 or best.profit <= before + margin:
             break
-    return stationarity.confirm(followers, best)
+    best, balance = stationarity.confirm(followers, best)
+    assert best.answer is not None
+    least, own = best.answer.equilibrium(least=True), followers.firms
+    prices = leaders_prices(followers, best, balance.margin)
+    least.shadow_price[own], least.capacity_shadow_price[own] = prices
+    least = least._replace(iterations=followers.iterations, leader_residual=balance.residual)
+    return best.answer.equilibrium(), least
 
 
 def _profit(outcome: Outcome) -> float:

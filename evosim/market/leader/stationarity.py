@@ -12,7 +12,6 @@ import numpy as np
 
 from evosim.errors import EquilibriumError
 from evosim.market.leader.followers import Followers, Outcome
-from evosim.market.model import Equilibrium
 from evosim.vi.problem import Array
 
 RADIUS = 1e-7  # relative to the market's total
@@ -24,8 +23,7 @@ TOUCHING = 1e-12
 class Balance(NamedTuple):
     residual: float
     ascent: Array  # (s, m) as marginal profit over price
-    shadow_price: Array
-    margin: Array  # (s, m) the average of the gradients that those prices balance
+    margin: Array  # (s, m) the average of the gradients that its limits balance
 
 
 def tidy(followers: Followers, y: Array) -> Array:
@@ -40,7 +38,7 @@ def tidy(followers: Followers, y: Array) -> Array:
     return y
 
 
-def confirm(followers: Followers, best: Outcome) -> tuple[Equilibrium, Equilibrium]:
+def confirm(followers: Followers, best: Outcome) -> tuple[Outcome, Balance]:
     seen, followers.latest = [best], best.answer
     for remaining in range(60 + 20 * best.y.size, -1, -1):
         seen = [at for at in seen if np.all(np.abs(at.y - best.y) <= RADIUS * followers.unit)]
@@ -56,10 +54,7 @@ def confirm(followers: Followers, best: Outcome) -> tuple[Equilibrium, Equilibri
             f"{balance.residual:.2g} of the price for each unit. Give it a floor and a capacity, "
             f"or raise demand.elasticity.{cause}"
         )
-    best, balance = _at_rest(followers, best, seen) or (best, balance)
-    assert best.answer is not None
-    least = followers.priced(best.answer, balance.shadow_price, balance.margin)
-    return best.answer.equilibrium(), least._replace(leader_residual=balance.residual)
+    return _at_rest(followers, best, seen) or (best, balance)
 
 
 def _at_rest(
@@ -79,7 +74,7 @@ def _at_rest(
     return (resting, balance) if balance.residual <= TOLERANCE else None
 
 
-def _slack(followers: Followers, y: Array) -> tuple[Array, np.ndarray]:
+def slack_of(followers: Followers, y: Array) -> tuple[Array, np.ndarray]:
     """Each constraint's slack, and whether it binds."""
     market = followers.own.market
     slack = market.limit - np.einsum("ipm,im->ip", market.use, y)
@@ -96,7 +91,7 @@ def _balance(followers: Followers, y: Array, gradients: list[Array]) -> Balance:
     raising = np.where(y >= market.previous, up, down)
     least = np.where(y == market.floor, -np.inf, np.where(y <= market.previous, down, up)).ravel()
     most = np.where(y == market.capacity, np.inf, raising).ravel()
-    pinned, binding = least < most, _slack(followers, y)[1]
+    pinned, binding = least < most, slack_of(followers, y)[1]
     margins = np.unique(
         [(g.ravel() - np.where(pinned, 0, most)) / scale for g in gradients], axis=0
     )
@@ -117,10 +112,8 @@ def _balance(followers: Followers, y: Array, gradients: list[Array]) -> Balance:
     residual = float(np.abs(ascent).max())
     inside = ((bounds[0] < found) & (found < bounds[1]))[signed:]
     ascent[np.flatnonzero(pinned)[inside]] = 0.0
-    shadow_price, margin = np.zeros(binding.shape), found[is_weight] @ margins * scale
-    shadow_price[binding] = np.maximum(found[len(margins) : signed], 0) / lengths
-    margin = (margin + np.where(pinned, 0, most)).reshape(y.shape)
-    return Balance(residual, ascent.reshape(y.shape), shadow_price, margin)
+    margin = found[is_weight] @ margins * scale + np.where(pinned, 0, most)
+    return Balance(residual, ascent.reshape(y.shape), margin.reshape(y.shape))
 
 
 def _step(followers: Followers, start: Outcome, ascent: Array, seen: list[Outcome]) -> Outcome:
@@ -131,7 +124,7 @@ def _step(followers: Followers, start: Outcome, ascent: Array, seen: list[Outcom
     if not move.any():
         return start
     move = move / np.abs(move / followers.unit).max()
-    slack, binding = _slack(followers, y)
+    slack, binding = slack_of(followers, y)
     with np.errstate(all="ignore"):
         marks = [(mark - y) / move for mark in (market.previous, market.floor, market.capacity)]
         marks.append((slack / np.einsum("ipm,im->ip", market.use, move))[~binding])

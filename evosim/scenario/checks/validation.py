@@ -16,7 +16,6 @@ from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import PARAMETERS
 from evosim.scenario.period_markets import Block
 from evosim.scenario.reading.faults import MOST_PER_KEY, Problems
-from evosim.scenario.reading.size_limits import Limit
 
 _OWN_LIMITS = {"floor", "capacity", "constraints.*.use", "constraints.*.limit"}
 _LIMITS = _OWN_LIMITS | {"shared.*.use", "shared.*.limit"}

@@ -5,6 +5,8 @@ which are gaps too. The steps keep every gap times its multiplier near μ·weigh
 of them fold into one slope a variable, so the system to solve is the Newton step's.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from evosim.jit import kernel
@@ -14,7 +16,23 @@ from evosim.vi.sparse.rows import Index
 
 TO_BOUNDARY = 0.995
 ACCURACY = 1e-2
+MANY_PAIRS = 1000  # from here on, a third solve is cheaper than the steps that it saves
 NEAR = 0.03  # the error below which the Jacobian's coupling helps; farther out it misleads
+
+
+class _Direction(NamedTuple):
+    """Of z, λ, the gaps and their multipliers, and how far each side can follow it."""
+
+    move: Array
+    rise: Array
+    widening: Array
+    growth: Array
+    primal: float
+    dual: float
+
+    @property
+    def length(self) -> float:
+        return min(self.primal, self.dual)
 
 
 class Interior:
@@ -40,7 +58,7 @@ class Interior:
         self._weight = money[self._pairs[0]]
         self._total_weight = self._weight.sum() or 1.0
 
-        net = problem.f(z) + problem.rows.pull(self.prices)[0] + np.where(z < kink, -down, up)
+        net = problem.f(z) + problem.rows.pull(self.prices) + np.where(z < kink, -down, up)
         product, room = mu * money, np.minimum(0.3 * (upper - lower), scale.size)
         balanced = np.sqrt(product * self._usual)
         inside = [np.minimum(product / np.maximum(way * net, balanced), room) for way in (1, -1)]
@@ -59,13 +77,13 @@ class Interior:
     def _measure(self) -> None:
         """Find the forces and gaps that are left, and the largest over its usual size, `error`."""
         problem, scale = self.problem, self.scale
-        f, (pull, pulls) = problem.f(self.z), problem.rows.pull(self.prices)
+        f, pull = problem.f(self.z), problem.rows.pull(self.prices)
         self._net = f + pull + self._tilt
-        self._gap = problem.rows.right - problem.rows.times(self.z)[0]
+        self._gap = problem.rows.right - problem.rows.times(self.z)
         self._push, self._stiffness = self._fold(self._gaps * self._duals)
         self._push *= self._open
         # A force on a variable that its bound holds firmly moves nothing.
-        resisted = np.maximum(scale.force + self._stiffness * scale.size, np.abs(f) + pulls)
+        resisted = np.maximum(scale.force + self._stiffness * scale.size, np.abs(f) + np.abs(pull))
         unmet = (np.abs(self._gap) / scale.row_size).max(initial=0)
         self.error = max((np.abs(self._push) / resisted).max(), unmet)
 
@@ -79,36 +97,38 @@ class Interior:
         _fold(*self._pairs, self._gaps, self._duals, target, force, stiffness)
         return force, stiffness
 
-    def _direction(self, target: Array) -> tuple[Array, Array, Array, Array, float, float]:
-        """The step towards pairs whose products are `target`, and how far each side can take it."""
+    def _direction(self, target: Array) -> "_Direction":
+        """The step towards pairs whose products are `target`."""
         move, rise = self.system.solve(self._fold(target)[0], self._gap, ACCURACY)
-        widening, growth = np.empty((2, target.size))
-        primal, dual = _unfold(
-            *self._pairs, self._gaps, self._duals, target, move, widening, growth
-        )
+        changes = np.empty((2, target.size))
+        primal, dual = _unfold(*self._pairs, self._gaps, self._duals, target, move, *changes)
         if (longest := self.problem.longest(self.z, move)) < 1:
             primal = min(primal, longest)
-        return move, rise, widening, growth, primal, dual
+        return _Direction(move, rise, changes[0], changes[1], primal, dual)
 
     def step(self) -> None:
         """Predict with μ = 0, then correct, on one factorisation."""
         problem, gaps, duals = self.problem, self._gaps, self._duals
-        diagonal, rest = problem.f.slopes(self.z, self._push)
-        mobility = self._open / np.maximum(diagonal + self._stiffness, LEAST_SLOPE * self._usual)
-        self.system.factor(
-            problem.rows, mobility, self.scale.give, rest if self.error < NEAR else None
+        diagonal, rest = problem.f.slopes(
+            self.z, self._push * (self._stiffness < 1e3 * self._usual)
         )
-        _, _, widening, growth, primal, dual = self._direction(np.zeros_like(gaps))
-        reached = self._mean(gaps + primal * widening, duals + dual * growth)
+        mobility = self._open / np.maximum(diagonal + self._stiffness, LEAST_SLOPE * self._usual)
+        rest = rest if self.error < NEAR else None
+        self.system.factor(problem.rows, mobility, self.scale.give, rest)
+        way = self._direction(np.zeros_like(gaps))
+        reached = self._mean(gaps + way.primal * way.widening, duals + way.dual * way.growth)
         # μ waits for the error that f's curvature adds, or the gaps would close on the wrong side.
         mu = min(self.mu, max(self.mu * (reached / self.mu) ** 3, 0.01 * self._bent**2))
-        trust = 1.0 if min(primal, dual) > 0.3 else min(primal, dual)
-        target = mu * self._weight - trust * widening * growth
-        move, rise, widening, growth, primal, dual = self._direction(target)
-        primal, dual = TO_BOUNDARY * primal, TO_BOUNDARY * dual
-        self.z, self.prices = self.z + primal * move, self.prices + dual * rise
-        gaps += primal * widening
-        duals += dual * growth
+        trust = 1.0 if way.length > 0.3 else way.length
+        way = self._direction(target := mu * self._weight - trust * way.widening * way.growth)
+        if way.length < 0.9 and gaps.size > MANY_PAIRS:
+            farther = (min(1.0, 2 * length + 0.2) for length in (way.primal, way.dual))
+            _recentre(gaps, duals, way.widening, way.growth, *farther, mu, self._weight, target)
+            way = max(way, self._direction(target), key=lambda each: each.length)
+        primal, dual = TO_BOUNDARY * way.primal, TO_BOUNDARY * way.dual
+        self.z, self.prices = self.z + primal * way.move, self.prices + dual * way.rise
+        gaps += primal * way.widening
+        duals += dual * way.growth
         self.mu, expected = self._mean(gaps, duals), (1 - min(primal, dual)) * self.error
         self._measure()
         self._bent = max(self.error - expected, 0.0)
@@ -176,3 +196,24 @@ def _unfold(
         if duals[k] + dual * growth[k] < 0:
             dual = -duals[k] / growth[k]
     return primal, dual
+
+
+@kernel
+def _recentre(
+    gaps: Array,
+    duals: Array,
+    widening: Array,
+    growth: Array,
+    primal: float,
+    dual: float,
+    mu: float,
+    weight: Array,
+    target: Array,
+) -> None:
+    """Gondzio's correction: bring the products that steps this long would reach nearer to μ."""
+    for k in range(gaps.size):
+        product, aim = (
+            (gaps[k] + primal * widening[k]) * (duals[k] + dual * growth[k]),
+            mu * weight[k],
+        )
+        target[k] += max(min(max(product, 0.1 * aim), 10 * aim) - product, -10 * aim)

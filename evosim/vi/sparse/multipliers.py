@@ -43,7 +43,7 @@ class Multipliers:
         found = np.maximum(gain, 0.0) * full
         if found.any() and self._movable.any():
             asked = (found > 0) & (
-                self.problem.rows.pull(self._movable.astype(float))[1][variables] > 0
+                self.problem.rows.pulls(self._movable.astype(float))[variables] > 0
             )
             pulls = self.problem.rows.matrix().T.tocsr()[variables[asked]]
             found[asked] = _rounded(found[asked], self._least_changes(-pulls))
@@ -51,14 +51,14 @@ class Multipliers:
 
     @cached_property
     def _net(self) -> Array:
-        return self.problem.f(self.z) + self.problem.rows.pull(self.prices)[0]
+        return self.problem.f(self.z) + self.problem.rows.pull(self.prices)
 
     @cached_property
     def _ends(self) -> tuple[Array, Array]:
         """Of ∂q. A slack is measured by its row's terms, and any other variable by itself."""
         rows = self.problem.rows
         alone = np.diff(rows.by_column[0]) == 1
-        terms = rows.pull(rows.times(self.z)[1])[1] * (alone & (self.problem.f(self.z) == 0))
+        terms = rows.pulls(rows.terms(self.z)) * (alone & (self.problem.f(self.z) == 0))
         return self.problem.subgradients(self.z, TOUCHING * np.maximum(np.abs(self.z), terms))
 
     @cached_property
@@ -67,10 +67,11 @@ class Multipliers:
         scale, (least, most) = self.problem.scale(self.z), self._ends
         self._usual = scale.row_size / scale.reach
         mobility = (least == most) * scale.size / scale.force
-        self.system.factor(self.problem.rows, mobility, scale.give, None)
+        give = 1e-12 * scale.reach
+        self.system.factor(self.problem.rows, mobility, give, None)
         probe = self._usual * (2 + np.sin(np.arange(self.prices.size) * 1e3))  # has no pattern
         for _ in range(3):
-            probe = self.system.solve(0 * self.z, scale.give * probe, 0.0)[1]
+            probe = self.system.solve(0 * self.z, give * probe, 0.0)[1]
         return np.abs(probe) > 1e-9 * self._usual
 
     @cached_property

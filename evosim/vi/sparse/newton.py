@@ -46,7 +46,7 @@ class Faces:
 
     def approximate(self, x: Array) -> Approximation:
         problem, scale, (z, prices) = self.problem, self.scale, self.problem.split(x)
-        f, (pull, pulls) = problem.f(z), problem.rows.pull(prices)
+        f, pull, pulls = problem.f(z), problem.rows.pull(prices), problem.rows.pulls(prices)
         point, low, high, excess = np.empty((4, z.size))
         force = np.maximum(scale.force, np.abs(f) + pulls)
         pull += f
@@ -54,7 +54,7 @@ class Faces:
         slopes = problem.f.slopes(z, excess)
         metric = np.maximum(slopes[0], self._usual)
         energy, residual = _prox(z, pull, metric, force, problem.term, point, low, high, excess)
-        made, sizes = problem.rows.times(z)
+        made, sizes = problem.rows.times(z), problem.rows.terms(z)
         gap = problem.rows.right - made
         merit = math.sqrt((energy + gap @ (gap / scale.reach)) / self._money)
         residual = max(residual, (np.abs(gap) / (sizes + 1e-3 * scale.row_size)).max(initial=0))

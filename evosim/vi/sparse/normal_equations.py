@@ -41,6 +41,7 @@ class NormalEquations:
         if rows is not self._rows:
             self._analyse(rows)
         self._mobility, self._rest = mobility, rest
+        self._strength *= 1.5
         self._directions: list[tuple[Array, Array, Array]] = []
         if not give.size:
             return
@@ -57,6 +58,7 @@ class NormalEquations:
 
     def _analyse(self, rows: Rows) -> None:
         known, self._rows = self._rows, rows
+        self._strength = np.inf  # of the coupling, as last seen: a rough solve can skip a weak one
         if known and all(map(np.array_equal, known.by_row[:2], rows.by_row[:2])):
             return
         starts, places, values = rows.by_row
@@ -70,8 +72,8 @@ class NormalEquations:
         move = self._mobility * force
         if not self._rows.right.size:
             return move, self._rows.right
-        prices = self._factors.solve(self._rows.times(move)[0] - gap)
-        return self._mobility * (force - self._rows.pull(prices)[0]), prices
+        prices = self._factors.solve(self._rows.times(move) - gap)
+        return self._mobility * (force - self._rows.pull(prices)), prices
 
     def solve(
         self, force: Array, gap: Array, accuracy: float, moved: Array | None = None
@@ -80,9 +82,11 @@ class NormalEquations:
         if moved is None:
             move, prices = self._diagonal_solve(force, gap)
         else:
-            move, prices = self._diagonal_solve(force, gap - self._rows.times(moved)[0])
+            move, prices = self._diagonal_solve(force, gap - self._rows.times(moved))
             move += moved
-        return (move, prices) if self._rest is None else self._coupled(move, prices, accuracy)
+        if self._rest is None or self._strength < accuracy:
+            return move, prices
+        return self._coupled(move, prices, accuracy)
 
     def _coupled(self, move: Array, prices: Array, accuracy: float) -> tuple[Array, Array]:
         """Conjugate residuals (GCR), whose directions serve every solve with these factors."""
@@ -106,7 +110,9 @@ class NormalEquations:
             return False
         force = np.bincount(row, -values * (guess * sizes)[column], self._mobility.size)
         move, prices = self._diagonal_solve(force.astype(float, copy=False), 0.0)
-        image = guess - move[variables] / sizes
+        image = guess - (answer := move[variables] / sizes)
+        if not self._directions:
+            self._strength = np.sqrt((answer @ answer) / (guess @ guess))
         for earlier, its_move, its_prices in self._directions:
             share = earlier @ image
             image -= share * earlier

@@ -84,7 +84,7 @@ class Separable:
     def scale(self, z: Array) -> Scale:
         size, force = self.f.scales(z)
         size = np.where(self.fixed, size, np.minimum(size, self.term[UPPER] - self.term[LOWER]))
-        row_size = self.rows.times(size)[1] + np.abs(self.rows.right)
+        row_size = self.rows.terms(size) + np.abs(self.rows.right)
         reach = self.rows.reach(size / force)
         return Scale(
             size, force, np.where(row_size > 0, row_size, 1), np.where(reach > 0, reach, 1)

@@ -20,8 +20,10 @@ class Rows:
     def __init__(self, row: Any, column: Any, values: Array, right: Array, variables: int) -> None:
         self.right, self.shape = right, (right.size, variables)
         self.by_row = _compressed(row, column, values, right.size)
-        row = np.repeat(np.arange(right.size, dtype=np.int32), np.diff(self.by_row[0]))
-        self.by_column = _compressed(self.by_row[1], row, self.by_row[2], variables)
+        self._row = np.repeat(np.arange(right.size, dtype=np.int32), np.diff(self.by_row[0]))
+        self.by_column = _compressed(self.by_row[1], self._row, self.by_row[2], variables)
+        self._column = np.repeat(np.arange(variables, dtype=np.int32), np.diff(self.by_column[0]))
+        self._sizes = np.abs(self.by_row[2]), np.abs(self.by_column[2])
 
     @classmethod
     def of(cls, matrix: Any, right: Array) -> Self:
@@ -34,18 +36,26 @@ class Rows:
 
         return sparse.csr_array(self.by_row[::-1], self.shape)
 
-    def times(self, z: Array) -> tuple[Array, Array]:
-        """Az, and the size of its terms, |A||z|."""
-        return _product(self.by_row, z)
+    def times(self, z: Array) -> Array:
+        """Az."""
+        return _product(self.by_column[1], self._column, self.by_column[2], z, self.shape[0])
 
-    def pull(self, prices: Array) -> tuple[Array, Array]:
-        """Aᵀλ, and the size of its terms."""
-        return _product(self.by_column, prices)
+    def pull(self, prices: Array) -> Array:
+        """Aᵀλ."""
+        return _product(self.by_row[1], self._row, self.by_row[2], prices, self.shape[1])
+
+    def terms(self, z: Array) -> Array:
+        """|A||z|, the size of the terms in `times`."""
+        return _product(self.by_column[1], self._column, self._sizes[1], np.abs(z), self.shape[0])
+
+    def pulls(self, prices: Array) -> Array:
+        """The size of the terms in `pull`."""
+        return _product(self.by_row[1], self._row, self._sizes[0], np.abs(prices), self.shape[1])
 
     def reach(self, mobility: Array) -> Array:
         """The diagonal of A·diag(mobility)·Aᵀ: how far a unit of its price moves each row."""
-        starts, places, values = self.by_row
-        return _product((starts, places, values * values), mobility)[0]
+        squares = self._sizes[1] ** 2
+        return _product(self.by_column[1], self._column, squares, mobility, self.shape[0])
 
 
 def _compressed(lines: Any, places: Any, values: Array, count: int) -> Compressed:
@@ -55,10 +65,10 @@ def _compressed(lines: Any, places: Any, values: Array, count: int) -> Compresse
     return found[0][:-1], found[1], found[2]
 
 
-def _product(matrix: Compressed, vector: Array) -> tuple[Array, Array]:
-    sums, sizes = np.empty(matrix[0].size - 1), np.empty(matrix[0].size - 1)
-    _multiply(*matrix, vector, sums, sizes)
-    return sums, sizes
+def _product(into: Index, source: Index, values: Array, vector: Array, count: int) -> Array:
+    sums = np.zeros(count)
+    _scatter(into, source, values, vector, sums)
+    return sums
 
 
 @kernel
@@ -77,13 +87,7 @@ def _sort_into(
 
 
 @kernel
-def _multiply(
-    starts: Index, places: Index, values: Array, vector: Array, sums: Array, sizes: Array
-) -> None:
-    for line in range(sums.size):
-        total, size = 0.0, 0.0
-        for k in range(np.uint32(starts[line]), np.uint32(starts[line + 1])):
-            term = values[k] * vector[np.uint32(places[k])]  # unsigned: no test for wrap-around
-            total += term
-            size += abs(term)
-        sums[line], sizes[line] = total, size
+def _scatter(into: Index, source: Index, values: Array, vector: Array, sums: Array) -> None:
+    """One flat loop, since lines are short. Unsigned indices need no test for wrap-around."""
+    for k in range(values.size):
+        sums[np.uint32(into[k])] += values[k] * vector[np.uint32(source[k])]
