@@ -1,137 +1,201 @@
 """Any inequality of the second kind, given by f, its Jacobian and a convex term."""
 
 import math
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
 
-from evosim.vi import driver
-from evosim.vi.driver import Callback, iterate
+from evosim.vi import linear
 from evosim.vi.options import Options
 from evosim.vi.problem import Approximation, Array
-from evosim.vi.result import ConvergenceError, Result
+from evosim.vi.separable import Separable
 from evosim.vi.terms import ConvexTerm, Matrix
 
-
-def solve(
-    f: Callable[[Array], ArrayLike],
-    jacobian: Callable[[Array], Matrix] | Matrix,
-    q: ConvexTerm,
-    x0: ArrayLike,
-    *,
-    method: str = Options.method,
-    fallback: str = Options.fallback,
-    metric: str | float = Options.metric,
-    stopping: str = Options.stopping,
-    tolerance: float = Options.tolerance,
-    max_iterations: int = Options.max_iterations,
-    callback: Callback | None = None,
-    throw: bool = True,
-) -> Result:
-    """Find x with 0 ∈ f(x) + ∂q(x), starting from the vector `x0`.
-
-    `jacobian` is a dense or sparse matrix, or a function of x that returns one. `callback` sees
-    each iterate and ends the solve by returning True. A solve that does not converge raises
-    `ConvergenceError`, unless `throw` is False. docs/inequalities.md explains the options.
-    """
-    options = Options(method, fallback, metric, stopping, tolerance, max_iterations)
-    start = np.array(x0, float, ndmin=1)
-    if start.ndim != 1 or not start.size or not np.isfinite(start).all():
-        raise ValueError("x0 must be a vector of finite numbers.")
-    derivative = jacobian if callable(jacobian) else lambda _: jacobian
-    problem = Inequality(f, derivative, q, options)
-    result = iterate(problem, driver.method(problem, options), start, options, callback)
-    if throw and not result.converged:
-        raise ConvergenceError(result)
-    return result
+ROUNDING = 4 * np.finfo(float).eps  # of the terms that make up an entry of f
+REGULARISATION = 1e-9  # of each variable's usual slope
+MOST_ROUNDING = 1e-9  # of f at the origin; more than that is a sign that x ran away
 
 
-@dataclass
 class Inequality:
-    """The `Problem` that forms the paper's matrices. Its residual is the paper's ‖(Gu, u)‖."""
+    """The `Problem` that forms the paper's matrices.
 
-    function: Callable[[Array], ArrayLike]
-    derivative: Callable[[Array], Matrix]
-    q: ConvexTerm
-    options: Options
-    _linearised: tuple[Array, Matrix] | None = None
+    Its residual is the paper's ‖(Gu, u)‖, or 0 where `rtol` forgives what is left.
+    If `confined`, f is never evaluated outside q's bounds.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Array], Array],
+        derivative: Callable[[Array], Matrix],
+        q: ConvexTerm,
+        options: Options,
+        start: Array,
+        rtol: float | None = None,
+        confined: bool = False,
+    ) -> None:
+        self.function, self.derivative, self.q, self.options = function, derivative, q, options
+        self.rtol, self.confined = rtol, confined
+        self.parts = Separable.of(q, start.size)
+        self.start = start if np.isfinite(self.f(start)).all() else self.nearest(start)
+        # The default follows the problem's units; the other choices are the paper's, as printed.
+        self._unit_free = (options.method, options.metric) == ("hybrid", "diagonal")
+        self._linearised: tuple[Array, Matrix] | None = None
+        self._scaled: tuple[Array, tuple[Array, Array]] | None = None
 
     def f(self, x: Array) -> Array:
-        with np.errstate(all="ignore"):  # trial points may leave the domain
-            value = np.array(self.function(x), float, ndmin=1)
-        if value.shape != x.shape:
-            raise ValueError(f"f returned shape {value.shape} for x of shape {x.shape}.")
-        return value
+        return self.function(self.parts.clip(x) if self.confined else x)
 
     def jacobian(self, x: Array) -> Matrix:
-        if self._linearised is None or self._linearised[0] is not x:
-            value = self.derivative(x)
-            value = sparse.csr_array(value) if sparse.issparse(value) else np.atleast_2d(value)
-            if value.shape != (x.size, x.size):
-                raise ValueError(f"The Jacobian has shape {value.shape}, but x has size {x.size}.")
-            self._linearised = x, value
+        if self._linearised is None or not np.array_equal(self._linearised[0], x):
+            self._linearised = x, self.derivative(self.parts.clip(x) if self.confined else x)
         return self._linearised[1]
+
+    def fit(self, metric: Array) -> Array:
+        """The nearest metric that q's prox can take."""
+        return np.broadcast_to(1 / self.q.fit_step(1 / metric), metric.shape)
 
     def prox(self, x: Array, force: Array, metric: Array) -> Array:
         return self.q.prox(x - force / metric, self.q.fit_step(1 / metric))
 
+    def move(self, x: Array, force: Array, metric: Array) -> tuple[Array, Array]:
+        """The prox point, and the step u to it, which for bounds and kinks survives a huge x."""
+        point = self.prox(x, force, metric)
+        return point, self._step_to(point, x, force, metric)
+
+    def _step_to(self, point: Array, x: Array, force: Array, metric: Array) -> Array:
+        return np.where(self.parts.known, self.parts.move(x, force, metric), point - x)
+
+    def nearest(self, x: Array) -> Array:
+        """The point of q's domain that is nearest to x."""
+        if self.parts.known.all():
+            return self.parts.clip(x)
+        return self.prox(x, np.zeros_like(x), np.full_like(x, 1e12))
+
     def approximate(self, x: Array, metric: Array | None = None) -> Approximation:
+        """Take the approximation step. Given a metric, it is a trial, and nothing is forgiven."""
+        x = self.parts.clip(x) if self.confined else x
         value = self.f(x)
-        if not np.isfinite(value).all():
+        if not (np.isfinite(value).all() and np.isfinite(x).all()):
             return Approximation(x, value, np.ones_like(x), x, math.inf, math.inf)
+        trial = metric is not None
         metric = self._metric(x) if metric is None else metric
-        point = self.prox(x, value, metric)
-        residual = float(np.linalg.norm(np.hypot(1, metric) * (point - x)))
-        residual = math.inf if math.isnan(residual) else residual
-        return Approximation(x, value, metric, point, residual, residual)
+        point, u = self.move(x, value, metric)
+        residual = _length(np.hypot(1, metric) * u)
+        merit = _length(np.sqrt(metric) * u) if self._unit_free else residual
+        at = Approximation(x, value, metric, point, merit, residual)
+        if not trial and self.options.tolerance < residual < math.inf and self._forgiven(at, u, x):
+            at.residual = 0.0
+        return at
 
     def _metric(self, x: Array) -> Array:
+        if self._unit_free:
+            (size, force), diagonal = self.scales(x), self.jacobian(x).diagonal()
+            return self.fit(np.where(diagonal > 1e-3 * force / size, diagonal, force / size))
         fixed = not isinstance(self.options.metric, str)
         norm = 0.0 if fixed else float(abs(self.jacobian(x)).sum(axis=0).max())
         metric = np.full(x.size, self.options.gamma(norm, x.size))
         if self.options.metric == "diagonal":
             diagonal = self.jacobian(x).diagonal()
             metric = np.where(diagonal > 1e-12 * metric, diagonal, metric)
-        return np.broadcast_to(1 / self.q.fit_step(1 / metric), x.shape)
+        return self.fit(metric)
 
-    def newton_point(self, at: Approximation) -> Array | None:
-        u = at.point - at.x
-        tangent, normal = self.q.subspace(at.point, -at.metric * u - at.f)
-        system = tangent @ self.jacobian(at.x) + normal
-        step = _solve(system, tangent @ (at.metric * u) + normal @ u)
+    def newton_point(self, at: Approximation, regularised: bool = False) -> Array | None:
+        """Regularised, it solves singular systems that are consistent, as with tied costs."""
+        u = self._step_to(at.point, at.x, at.f, at.metric)
+        jacobian = self.jacobian(at.x)
+        if regularised:
+            size, force = self.scales(at.x)
+            jacobian = linear.shifted(jacobian, REGULARISATION * force / size)
+        step = self.solve_on_face(at.point, -at.metric * u - at.f, jacobian, at.metric * u, u)
+        root = np.sqrt(at.metric)
+        singular = step is None or _length(root * step) > 1e12 * _length(root * u)
+        if singular and not regularised and self.options.method == "hybrid":
+            return self.newton_point(at, regularised=True)
         return None if step is None else at.x + step
+
+    def solve_on_face(
+        self, point: Array, subgradient: Array, matrix: Matrix, force: Array, u: Array
+    ) -> Array | None:
+        """Solve (Y·matrix + X)Δx = Y·force + Xu, for q's subspace (Y, X) at this point."""
+        if self.parts.known.all():
+            pinned = self.parts.pins(point)
+            return linear.solve(matrix, np.where(pinned, u, force), pinned)
+        tangent, normal = self.q.subspace(point, subgradient)
+        return linear.solve(tangent @ matrix + normal, tangent @ force + normal @ u)
+
+    def scales(self, x: Array) -> tuple[Array, Array]:
+        """The usual sizes of the variables and of their forces, near x."""
+        if self._scaled is None or not np.array_equal(self._scaled[0], x):
+            force = np.abs(self.f(x)) + self.parts.weights
+            self._scaled = x, linear.scales(self.jacobian(x), x, force)
+        return self._scaled[1]
 
     def trial(self, at: Approximation, target: Array, length: float) -> Approximation:
         return self.approximate(at.x + length * (target - at.x), at.metric)
 
     def adopt(self, trial: Approximation) -> Approximation:
-        if not math.isfinite(trial.residual):
-            return trial
-        metric = self._metric(trial.x)
-        return trial if np.array_equal(metric, trial.metric) else self.approximate(trial.x, metric)
+        return self.approximate(trial.x) if math.isfinite(trial.residual) else trial
 
     def solve_shifted(self, x: Array, metric: Array, right: Array) -> Array | None:
-        return _solve(sparse.diags_array(metric) + self.jacobian(x), right)
+        return linear.solve(linear.shifted(self.jacobian(x), metric), right)
 
     def certify(self, at: Approximation, tolerance: float) -> tuple[Array, float]:
-        return at.point, at.residual
+        """Put x exactly on its bounds and kinks, and judge that very point by f there."""
+        # Free variables stay: their prox step would multiply the rounding in f by ∇f/G.
+        stays = self.parts.known & ~self.parts.pins(at.point)
+        x = self.parts.clip(np.where(stays, at.x, at.point))
+        natural = self.natural_residual(x)
+        if natural == math.inf:
+            return at.x, natural
+        if natural <= tolerance:
+            return x, natural
+        answer = self.approximate(x, at.metric)
+        u = self._step_to(answer.point, x, answer.f, at.metric)
+        return x, 0.0 if self._forgiven(answer, u, at.x) else natural
+
+    def natural_residual(self, x: Array) -> float:
+        """‖x - prox(x - f(x))‖₂ with a step of 1; infinite where f is not finite."""
+        value = self.f(x)
+        if not np.isfinite(value).all():
+            return math.inf
+        residual = _length(self.move(x, value, np.ones_like(x))[1])
+        if not self.parts.known.all() and (step := 1e-3 * float(np.abs(x).max())) > 1:
+            # A longer step, divided by its length, is a lower bound that x cannot round away.
+            longer = self.move(x, value, np.full_like(x, 1 / step))[1]
+            residual = max(residual, _length(longer) / step)
+        return residual
+
+    def _forgiven(self, at: Approximation, u: Array, near: Array) -> bool:
+        """Whether `at` meets `rtol`, or without one, whether all that is left is rounding."""
+        if self.rtol is not None:
+            return self.rtol > 0 and self.natural_residual(at.x) <= self.rtol * self._at_origin[0]
+        noise = ROUNDING * (abs(self.jacobian(near)) @ np.abs(at.x) + self.scales(near)[1])
+        if not self.parts.known.all():  # such a prox mixes the coordinates, and their rounding
+            noise = np.where(self.parts.known, noise, noise.max())
+        excess = np.maximum(np.abs(u) - noise / at.metric, 0.0)
+        if _length(np.hypot(1, at.metric) * excess) > self.options.tolerance:
+            return False
+        left = max(_length(at.metric * u), self.natural_residual(at.x))
+        return left <= max(MOST_ROUNDING * self._at_origin[1], self.options.tolerance)
+
+    @cached_property
+    def origin(self) -> Array:
+        """The point of q's domain nearest to 0, or the start if f is not finite there."""
+        x = self.nearest(np.zeros_like(self.start))
+        with suppress(ArithmeticError, ValueError):  # as math.log(0) raises
+            if np.isfinite(self.f(x)).all():
+                return x
+        return self.start
+
+    @cached_property
+    def _at_origin(self) -> tuple[float, float]:
+        """The natural residual, and it or ‖f‖ if larger: sizes that no iterate can inflate."""
+        residual = self.natural_residual(self.origin)
+        return residual, max(residual, _length(self.f(self.origin)))
 
 
-def _solve(matrix: Matrix, right: Array) -> Array | None:
-    """Solve by dense or sparse LU; None if the matrix is singular."""
-    from scipy.sparse.linalg import MatrixRankWarning, spsolve
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", MatrixRankWarning)
-            if sparse.issparse(matrix):
-                answer = spsolve(sparse.csc_array(matrix), right)
-            else:
-                answer = np.linalg.solve(np.asarray(matrix), right)
-    except np.linalg.LinAlgError:
-        return None
-    return answer if np.isfinite(answer).all() else None
+def _length(vector: Array) -> float:
+    length = float(np.linalg.norm(vector))
+    return math.inf if math.isnan(length) else length

@@ -1,7 +1,9 @@
 """What a solve returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+
+import numpy as np
 
 from evosim.errors import EvosimError
 from evosim.vi.problem import Array
@@ -25,6 +27,7 @@ class Result:
     status: Status
     residual: float
     history: tuple[float, ...]
+    multipliers: Array = field(default_factory=lambda: np.zeros(0))  # of the equality rows
 
     @property
     def iterations(self) -> int:

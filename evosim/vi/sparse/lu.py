@@ -1,0 +1,84 @@
+"""Interior steps for any Jacobian, dense or sparse, with a `System` on its LU factors."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from evosim.vi import linear
+from evosim.vi.inequality import Inequality
+from evosim.vi.problem import Array
+from evosim.vi.sparse.interior import Interior
+from evosim.vi.sparse.problem import Separable
+from evosim.vi.sparse.rows import Rows
+from evosim.vi.terms import Matrix
+
+FIRST_MU = 0.3
+PATIENCE = 12  # steps in which the path must halve its μ plus its error
+
+
+class LU:
+    """A `System` without rows: `vi.solve` makes their multipliers variables, so ∇f holds A.
+
+    It takes the whole of ∇f from the field, as no step can do without any part of it.
+    """
+
+    def __init__(self, field: "_Field") -> None:
+        self._field = field
+
+    def factor(self, rows: Rows, mobility: Array, give: Array, rest: Any) -> None:
+        self._jacobian, self._free = self._field.jacobian, mobility > 0
+        matrix = linear.shifted(self._jacobian[self._free][:, self._free], 1 / mobility[self._free])
+        self._inverse = linear.factor(matrix)
+
+    def solve(
+        self, force: Array, gap: Array, accuracy: float, moved: Array | None = None
+    ) -> tuple[Array, Array]:
+        move = np.zeros_like(force) if moved is None else np.where(self._free, 0.0, moved)
+        right = (force - self._jacobian @ move)[self._free]
+        move[self._free] = np.nan if self._inverse is None else self._inverse(right)
+        return move, gap
+
+
+@dataclass
+class _Field:
+    problem: Inequality
+    jacobian: Matrix = None  # where `slopes` was last asked
+
+    def __call__(self, z: Array) -> Array:
+        return self.problem.f(self.problem.parts.clip(z))  # rounding may cross a bound
+
+    def slopes(self, z: Array, push: Array) -> tuple[Array, Any]:
+        self.jacobian = self.problem.jacobian(self.problem.parts.clip(z))
+        return np.zeros_like(z), None
+
+    def scales(self, z: Array) -> tuple[Array, Array]:
+        """Idle variables are raised to the mean weight: the answer may need them far larger."""
+        size, force = self.problem.scales(z)
+        raised = np.sqrt(np.maximum(np.mean(size * force) / (size * force), 1))
+        return raised * size, raised * force
+
+
+def points(problem: Inequality, x: Array) -> Iterator[Array]:
+    """The interior path from x, until it ends or jams."""
+    parts = problem.parts
+    term = np.array([parts.lower, parts.upper, parts.center, parts.weights, parts.weights])
+    no_rows = Rows.of(sparse.coo_array((0, x.size)), np.zeros(0))
+    field = _Field(problem)
+    separable = Separable(field, no_rows, term)
+    # The path starts well inside the bounds, where a curved f may be far larger than at x.
+    scale = separable.scale(x)
+    x = Interior(separable, LU(field), scale, x, FIRST_MU).x
+    scale = scale._replace(force=np.maximum(scale.force, separable.scale(x).force))
+    path = Interior(separable, LU(field), scale, x, FIRST_MU)
+    record, waited, short = math.inf, 0, 0
+    while math.isfinite(path.error) and waited < PATIENCE and short < 4:
+        short = 0 if path.step() > 0.02 else short + 1
+        yield path.x
+        if path.mu < 1e-24 and path.error < 1e-10:
+            return
+        left = path.mu + path.error
+        record, waited = (left, 0) if left < record / 2 else (record, waited + 1)
