@@ -15,6 +15,7 @@ NAMES = (
     "long_run",
     "sweeps",
     "reading",
+    "inequalities",
     "reliability",
 )
 
