@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from evosim.vi import linear
-from evosim.vi.inequality import Inequality
+from evosim.vi.general.inequality import Inequality
 from evosim.vi.problem import Array
 from evosim.vi.sparse.interior import Interior
 from evosim.vi.sparse.problem import Separable

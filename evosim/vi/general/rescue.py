@@ -5,8 +5,8 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from evosim.vi import proximal
-from evosim.vi.inequality import Inequality
+from evosim.vi.general import proximal
+from evosim.vi.general.inequality import Inequality
 from evosim.vi.problem import Approximation, Array, Step
 
 Stage = Generator[Approximation, None, None]

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from evosim.vi import linear
+from evosim.vi.general.separable import Separable
 from evosim.vi.options import Options
 from evosim.vi.problem import Approximation, Array
-from evosim.vi.separable import Separable
 from evosim.vi.terms import ConvexTerm, Matrix
 
 ROUNDING = 4 * np.finfo(float).eps  # of the terms that make up an entry of f

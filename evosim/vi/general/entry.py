@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from evosim.vi import driver, linear
-from evosim.vi.differences import differences
 from evosim.vi.driver import Callback
-from evosim.vi.inequality import Inequality
+from evosim.vi.general.differences import differences
+from evosim.vi.general.inequality import Inequality
+from evosim.vi.general.rescue import Rescued
+from evosim.vi.general.separable import Separable
 from evosim.vi.options import Options
 from evosim.vi.problem import Array
-from evosim.vi.rescue import Rescued
 from evosim.vi.result import ConvergenceError, Result
-from evosim.vi.separable import Separable
 from evosim.vi.terms import Box, ConvexTerm, Matrix, SeparableSum
 
 Function = Callable[[Array], Array]

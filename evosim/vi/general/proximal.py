@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from evosim.vi import linear
-from evosim.vi.inequality import Inequality
+from evosim.vi.general.inequality import Inequality
 from evosim.vi.problem import Array
 
 MOST_STEPS = 12  # of Newton's method on one perturbed problem
