@@ -122,8 +122,8 @@ class Interior:
         trust = 1.0 if way.length > 0.3 else way.length
         way = self._direction(target := mu * self._weight - trust * way.widening * way.growth)
         if way.length < 0.9 and gaps.size > MANY_PAIRS:
-            farther = (min(1.0, 2 * length + 0.2) for length in (way.primal, way.dual))
-            _recentre(gaps, duals, way.widening, way.growth, *farther, mu, self._weight, target)
+            primal, dual = min(1.0, 2 * way.primal + 0.2), min(1.0, 2 * way.dual + 0.2)
+            _recentre(gaps, duals, way.widening, way.growth, primal, dual, mu, self._weight, target)
             way = max(way, self._direction(target), key=lambda each: each.length)
         primal, dual = TO_BOUNDARY * way.primal, TO_BOUNDARY * way.dual
         self.z, self.prices = self.z + primal * way.move, self.prices + dual * way.rise
