@@ -106,8 +106,8 @@ class Interior:
             primal = min(primal, longest)
         return _Direction(move, rise, changes[0], changes[1], primal, dual)
 
-    def step(self) -> None:
-        """Predict with μ = 0, then correct, on one factorisation."""
+    def step(self) -> float:
+        """Predict with μ = 0, then correct, on one factorisation. Return the step's length."""
         problem, gaps, duals = self.problem, self._gaps, self._duals
         diagonal, rest = problem.f.slopes(
             self.z, self._push * (self._stiffness < 1e3 * self._usual)
@@ -132,6 +132,7 @@ class Interior:
         self.mu, expected = self._mean(gaps, duals), (1 - min(primal, dual)) * self.error
         self._measure()
         self._bent = max(self.error - expected, 0.0)
+        return min(primal, dual)
 
     def _mean(self, gaps: Array, duals: Array) -> float:
         return max(float(gaps @ duals) / self._total_weight, 1e-100)

@@ -112,7 +112,7 @@ class NormalEquations:
         move, prices = self._diagonal_solve(force.astype(float, copy=False), 0.0)
         image = guess - (answer := move[variables] / sizes)
         if not self._directions:
-            self._strength = float(np.linalg.norm(answer) / np.linalg.norm(guess))
+            self._strength = 1e-3 + float(np.linalg.norm(answer) / np.linalg.norm(guess))
         for earlier, its_move, its_prices in self._directions:
             share = earlier @ image
             image -= share * earlier
