@@ -43,12 +43,12 @@ class Rescued:
 
     def _rescue(self, start: Array, patience: int) -> Stage:
         if self.problem.parts.known.all():
-            from evosim.vi.sparse import lu  # only now, as it loads numba
+            from evosim.vi.general import interior_path  # only now, as it loads numba
 
-            yield from self._finished(lu.points(self.problem, start))
+            yield from self._finished(interior_path.points(self.problem, start))
             if patience == 1 and not np.array_equal(start, self.problem.origin):
                 # A poor start gives poor scales, while at the origin they come from f alone.
-                yield from self._finished(lu.points(self.problem, self.problem.origin))
+                yield from self._finished(interior_path.points(self.problem, self.problem.origin))
         stage = self._finished(proximal.points(self.problem, start))
         yield from self._while_gaining(stage, self.problem.approximate(start), 30 * patience)
 
