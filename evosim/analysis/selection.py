@@ -8,7 +8,7 @@ import xarray as xr
 
 from evosim.analysis import measures
 from evosim.scenario.parameters import INITIAL, PARAMETERS
-from evosim.scenario.time.timeline import listed_timeline
+from evosim.scenario.time.listed import listed_timeline
 from evosim.trajectory.layout import RESULTS
 
 DIMS = {each.variable: each.dims for each in (*PARAMETERS.values(), INITIAL)} | {

@@ -19,7 +19,7 @@ from evosim.scenario.reading.faults import Problems
 from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.source import Source
 from evosim.scenario.tables.library import Tables
-from evosim.scenario.time.timeline import listed_timeline
+from evosim.scenario.time.listed import listed_timeline
 from evosim.vi.problem import Array
 
 TOUCHING = 1e-6  # observations are rounded, so an output this near a limit is on it

@@ -22,7 +22,7 @@ from evosim.scenario.reading import scalars
 from evosim.scenario.tables.layout import is_total
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.tables.spec import DIMS, TableSpec, is_table
-from evosim.scenario.time.timeline import listed_timeline
+from evosim.scenario.time.listed import listed_timeline
 from evosim.scenario.values import labelled_arrays
 from evosim.scenario.values.dimensions import read_time
 from evosim.scenario.values.numbers import ValueReader

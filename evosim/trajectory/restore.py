@@ -13,7 +13,8 @@ from evosim.scenario.configuration import Run
 from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import NAMED_DIMS, PARAMETERS, UNNAMED, Parameter
 from evosim.scenario.shifts.effects import Shift
-from evosim.scenario.time.timeline import counted_timeline, listed_timeline
+from evosim.scenario.time.listed import listed_timeline
+from evosim.scenario.time.timeline import counted_timeline
 from evosim.trajectory import files, layout
 from evosim.trajectory.raw import RawFile
 from evosim.trajectory.reader import read_header

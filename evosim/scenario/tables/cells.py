@@ -12,7 +12,7 @@ from evosim.errors import ScenarioError, listing
 from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import Parameter
 from evosim.scenario.reading.size_limits import Limit
-from evosim.scenario.time.dates import read_moments
+from evosim.scenario.time.placement import Fit, place
 from evosim.scenario.time.timeline import Timeline
 from evosim.vi.problem import Array
 
@@ -125,18 +125,17 @@ def _times(cells: Cells, time: Timeline, faults: list[str]) -> tuple[NDArray[np.
     labels, codes = cells.labels["time"]
     if time.unit is None:
         return _names(cells, time, faults), np.arange(len(time), dtype=float)
-    near = time.near
     try:
-        moments = read_moments(labels, cells.dates, near)
+        placed = place(labels, time, cells.dates)
     except ScenarioError as error:
-        moments, swapped = (
-            read_moments(labels, order, near) for order in ("day_first", "month_first")
-        )
-        if list(map(time.ordinal, moments)) != list(map(time.ordinal, swapped)):
-            raise ScenarioError(f"{cells.origin}: {error}") from None
-    ordinals = np.array([time.ordinal(moment) for moment in moments], float)
+        raise ScenarioError(f"{cells.origin}: {error}") from None
+    unfit = np.isin(placed.fit, (Fit.UNREAD, Fit.SKIPPED))
+    unfit |= (placed.fit == Fit.COARSER) & (
+        (time.unit != "date") | (placed.end - placed.start > 90_000)
+    )
+    ordinals = np.where(unfit, np.nan, placed.position)
     kinds = {"year": "years or numbers"}.get(time.unit, f"{time.unit}s")
-    unread = [k for k in np.flatnonzero(np.isnan(ordinals)).tolist() if not time.lacks(moments[k])]
+    unread = np.flatnonzero(unfit).tolist()
     unread = unread if cells.others == "error" else []
     faults += [
         f"{cells.place(int(np.argmax(codes == code)))}: '{labels[code]}' names no single period. "

@@ -1,38 +1,49 @@
-"""Years, quarters, months and dates, in their usual spellings."""
+"""Periods, instants and ranges of them, in their usual spellings."""
 
 import datetime as dt
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from evosim.errors import ScenarioError
 from evosim.scenario.reading.scalars import folded
+from evosim.scenario.time.moments import DAY, HOUR, MONTHS_IN, Moment, as_seconds, from_seconds
+from evosim.scenario.time.zones import find_zone
 
-EPOCH = dt.datetime(1970, 1, 1)
-UNITS = ("year", "quarter", "month", "date")  # from coarse to fine
-
+ORDERS = ("day_first", "month_first")
 _MONTH_NAMES = "january february march april may june july august september october november"
-_MONTHS = {
+MONTHS = {
     name[:length]: number
     for number, name in enumerate([*_MONTH_NAMES.split(), "december"], 1)
     for length in (3, 4, None)
 }
+# ISO 8601 is left to the standard library. For the rest pandas would guess, and take 'May' or
+# '4.5' for a date, so those spellings are listed.
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[t ]\d\d|\d{8}t\d\d|\d{4}-w\d\d-\d", re.A)
 _YEAR, _GAP, _NAME = r"(?P<year>\d{4})", r"[-/. :,_]*", r"(?P<name>[a-z]{3,9})"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
-_CLOCK = r"(?:[t ,]+(?P<clock>\d\d?:\d\d(?::\d\d)?)(?:\.0+)? ?(?P<half>[ap]m)?(?:z|\+00:?00)?)?"
+_TIME = r"(?P<clock>\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?P<noon>[ap]m\b)?"
+_CLOCK = rf"(?:[t ,]+{_TIME} ?[(\[]?(?P<zone>[-+a-z][-+:/\w ]*?)?[)\]]?(?:\[[\w/]+\])?)?"
+_PARTS = (
+    r"(?:[qt]|qtr ?|quarter )0?(?P<quarter>[1-4])",
+    r"(?:[hsb]|hy|half |semester )0?(?P<half>[12])",
+    r"(?:w|wk|cw|kw|week) ?(?P<week>\d\d?)",
+    _NAME,
+)
 _SPELLINGS = [
     re.compile(pattern, re.A)
     for pattern in (
-        rf"{_YEAR}{_GAP}(?:[qt]|qtr ?|quarter )0?(?P<quarter>[1-4])",
-        rf"(?:[qt]|qtr ?|quarter )(?P<quarter>[1-4]){_GAP}{_YEAR}",
-        rf"(?P<quarter>[1-4])(?:q|(?:st|nd|rd|th) quarter){_GAP}{_YEAR}",
-        rf"{_YEAR}(?:[-/]|[- ]?m)(?P<month>\d\d?)",
-        rf"(?P<month>\d\d?)[-/.]{_YEAR}",
-        rf"{_NAME}{_GAP}{_YEAR}",
-        rf"{_YEAR}{_GAP}{_NAME}",
         rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.]{_DAY}{_CLOCK}",
+        *(rf"{_YEAR}{_GAP}{part}" for part in _PARTS),
+        *(rf"{part}{_GAP}{_YEAR}" for part in _PARTS),
+        rf"(?P<quarter>[1-4])(?:q|(?:st|nd|rd|th) quarter){_GAP}{_YEAR}",
+        rf"(?P<half>[12])(?:h|(?:st|nd) half){_GAP}{_YEAR}",
+        rf"{_YEAR}(?:[-/]|[- ]?m)(?P<month>\d\d?)",
+        rf"{_YEAR}m(?P<month>\d\d)d(?P<day>\d\d){_CLOCK}",
+        rf"(?P<month>\d\d?)[-/.]{_YEAR}",
         rf"{_YEAR}{_GAP}{_NAME}{_GAP}{_DAY}{_CLOCK}",
         rf"{_DAY}{_GAP}{_NAME}{_GAP}{_YEAR}{_CLOCK}",
         rf"{_NAME}{_GAP}{_DAY}[-/, ]+{_YEAR}{_CLOCK}",
@@ -40,44 +51,19 @@ _SPELLINGS = [
 ]
 _EITHER_ORDER = re.compile(rf"(?P<day>\d\d?)[-/.] ?(?P<month>\d\d?)[-/.] ?{_YEAR}{_CLOCK}", re.A)
 _SHORT_YEAR = re.compile(
-    r"((?:\d\d?[- ])?[a-z]{3,9}[- ]'?|q[1-4][- ]|[1-4]q ?|\d\d?[/.]\d\d?[/.])(\d\d)", re.A
+    r"((?:\d\d?[- ])?[a-z]{3,9}[- ]'?|[qh][1-4][- ]|[1-4][qh] ?|\d\d?[/.]\d\d?[/.])(\d\d)", re.A
 )
 _COMPACT = re.compile(r"((?:19|20|21)\d\d)([01]\d)([0-3]\d)?", re.A)
-_FLAGGED = re.compile(
-    r"(\d{4}) ?(?:\*+|[pefr]|\([a-z]+\.?\)|\[yr\d{4}\])", re.A
-)  # as provisional, say
+_PREFIXED = re.compile(r"(?:y|yr|year|x|f|fy|cy)[ _]?(\d{4})", re.A)
+_FOOTNOTE = re.compile(
+    r"(?<=\d)(?: ?(?:[*†‡⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉᶠᵖʳ⁽⁾]+|\((?:[a-z. ]+|\d\d?)\)|\[(?:[a-z. ]+|\d\d?|yr\d{4})\]"
+    r"|(?:[pefr]|est|estimated?|prov|provisional|prel|prelim|preliminary|proj|projected|projection"
+    r"|forecast|rev|revised|actual)\.?)| \d\)| [a-z]\))$"
+)
 _WHOLE = re.compile(r"(-?\d{1,9})(?:[.,]00?)?", re.A)
-
-
-class Moment(NamedTuple):
-    """A period, counted in its own unit; a date counts seconds from 1970.
-
-    Any whole number is a "year", so that periods 1, 2, 3 need no unit of their own.
-    """
-
-    unit: str
-    ordinal: int
-
-    def within(self, unit: str) -> "Moment":
-        """The period of a coarser `unit` that holds this one."""
-        if unit == self.unit:
-            return self
-        months = self.ordinal * (3 if self.unit == "quarter" else 1)
-        if self.unit == "date":
-            date = EPOCH + dt.timedelta(seconds=self.ordinal)
-            months = 12 * date.year + date.month - 1
-        return Moment(unit, months // {"year": 12, "quarter": 3, "month": 1}[unit])
-
-    def __str__(self) -> str:
-        if self.unit == "quarter":
-            return f"{self.ordinal // 4}Q{self.ordinal % 4 + 1}"
-        if self.unit == "month":
-            return f"{self.ordinal // 12}-{self.ordinal % 12 + 1:02}"
-        if self.unit == "date":
-            return (
-                (EPOCH + dt.timedelta(seconds=self.ordinal)).isoformat().removesuffix("T00:00:00")
-            )
-        return str(self.ordinal)
+_RANGE = re.compile(
+    r" (?:-|to|bis) | ?(?:[–—]|\.\.) ?|(?<=^\d{4})-(?=\d{4}$)|(?<=[-:]\d\d)/(?=\d{4}-\d\d)"
+)
 
 
 def read_moments(
@@ -86,12 +72,13 @@ def read_moments(
     """Read labels that were written together; None for one that names no period.
 
     `order` is 'day_first' or 'month_first'. Without it, the labels must leave one reading only.
-    Knowing a year that they are `near` admits a table's shorthands, such as Jan-25.
+    Knowing a year that they are `near` admits a table's shorthands and footnotes, such as Jan-25,
+    Y1961 and '2022 est.'. No zone is applied here: `placement.place` applies the run's.
     """
-    texts = [folded(_text(label)) for label in labels]
+    ends = [_RANGE.split(folded(label_text(label)), 1) for label in labels]
     if near is not None:
-        texts = [_spelt_out(text, near) for text in texts]
-    unordered = [match for text in texts if (match := _EITHER_ORDER.fullmatch(text))]
+        ends = [[_spelt_out(text, near) for text in texts] for texts in ends]
+    unordered = [m for texts in ends for text in texts if (m := _EITHER_ORDER.fullmatch(text))]
     if unordered and order is None:
         day_first = any(int(match["day"]) > 12 for match in unordered)
         month_first = any(int(match["month"]) > 12 for match in unordered)
@@ -102,26 +89,54 @@ def read_moments(
                 "`dates: month_first`, or write dates as 2025-01-31."
             )
         order = "day_first" if day_first else "month_first"
-    return [_moment(text, order) for text in texts]
+    return [_range(texts, order) if texts[1:] else _moment(texts[0], order) for texts in ends]
 
 
-def _text(label: Any) -> str:
+def is_period(label: Any) -> bool:
+    """Whether a table's label could name a period, in either order of day and month."""
+    return any(read_moments([label], order, 2000)[0] for order in ORDERS)
+
+
+def label_text(label: Any) -> str:
+    """A label of any type as text that reads back as the same period."""
     if isinstance(label, np.datetime64):
-        return str(label.astype("datetime64[s]"))
+        return str(label.astype("datetime64[ms]")).removesuffix(".000")
     return label.isoformat() if isinstance(label, dt.date) else str(label)
 
 
 def _spelt_out(text: str, near: int) -> str:
+    if (bare := _FOOTNOTE.sub("", text)) != text and ":" not in text and len(bare) >= 4:
+        text = bare
     if short := _SHORT_YEAR.fullmatch(text):
         return f"{short[1]}{near - 50 + (int(short[2]) - near + 50) % 100:04}"
     if compact := _COMPACT.fullmatch(text):
         return "-".join(filter(None, compact.groups()))
-    return flagged[1] if (flagged := _FLAGGED.fullmatch(text)) else text
+    return prefixed[1] if (prefixed := _PREFIXED.fullmatch(text)) else text
+
+
+def _range(texts: Sequence[str], order: str | None) -> Moment | None:
+    """The last period of a range is part of it; a last instant is where it ends."""
+    first, last = (_moment(text, order) for text in texts)
+    if first and not first.length and not last and re.fullmatch(_TIME, texts[1]):
+        last = _moment(re.sub(_TIME, texts[1], texts[0], count=1), order)
+        if last and last.ordinal <= first.ordinal:
+            last = last._replace(ordinal=last.ordinal + DAY)
+    if not (first and last and first.unit == last.unit and first.year >= 1000):
+        return None
+    if first.offset is None and last.offset is not None:  # the zone is written once, at the end
+        first = first._replace(ordinal=first.ordinal - last.offset, offset=last.offset)
+    length = last.ordinal + last.length - first.ordinal
+    if first.unit == "date" and -HOUR < length <= 0:  # the clocks went back on the way
+        length += HOUR
+    return first._replace(length=length) if length > 0 else None
 
 
 def _moment(text: str, order: str | None) -> Moment | None:
     if whole := _WHOLE.fullmatch(text):
         return Moment("year", int(whole[1]))
+    if _ISO.match(text):
+        with suppress(ValueError):
+            return _instant(dt.datetime.fromisoformat(text.upper()))
     if match := _EITHER_ORDER.fullmatch(text):
         parts = match.groupdict()
         if order == "month_first":
@@ -130,17 +145,37 @@ def _moment(text: str, order: str | None) -> Moment | None:
         parts = match.groupdict()
     else:
         return None
+    try:
+        return _from_parts(parts)
+    except (ValueError, OverflowError):  # no such day, week or hour
+        return None
+
+
+def _from_parts(parts: dict[str, Any]) -> Moment | None:
     year = int(parts["year"])
-    if "quarter" in parts:
-        return Moment("quarter", 4 * year + int(parts["quarter"]) - 1)
-    month = _MONTHS.get(parts["name"], 0) if "name" in parts else int(parts["month"])
+    for unit in {"half", "quarter"} & parts.keys():
+        return Moment(unit, 12 // MONTHS_IN[unit] * year + int(parts[unit]) - 1)
+    if "week" in parts:
+        monday = dt.datetime.fromisocalendar(year, int(parts["week"]), 1)
+        return Moment("week", int(from_seconds("week", as_seconds(monday))))
+    month = MONTHS.get(parts["name"], 0) if "name" in parts else int(parts["month"])
     if "day" not in parts:
         return Moment("month", 12 * year + month - 1) if 1 <= month <= 12 else None
-    hour, minute, second, *_ = map(int, f"{parts['clock'] or '0:0'}:0".split(":"))
-    if parts["half"]:
-        hour = hour % 12 + 12 * (parts["half"] == "pm")
-    try:
-        date = dt.datetime(year, month, int(parts["day"]), hour, minute, second)
-    except ValueError:
+    day = dt.datetime(year, month, int(parts["day"]))
+    if not parts["clock"]:
+        return Moment("date", as_seconds(day), DAY)
+    hour, minute, second, *_ = map(float, f"{parts['clock']}:0".replace(",", ".").split(":"))
+    if parts["noon"]:
+        hour = hour % 12 + 12 * (parts["noon"] == "pm")
+    zone = find_zone(parts["zone"], stamped=True) if parts["zone"] else None
+    if (hour, minute, second) > (24, 0, 0) or max(minute, second) >= 60:
         return None
-    return Moment("date", round((date - EPOCH).total_seconds()))
+    clock = day + dt.timedelta(hours=hour, minutes=minute, seconds=second)
+    return None if parts["zone"] and not zone else _instant(clock.replace(tzinfo=zone))
+
+
+def _instant(clock: dt.datetime) -> Moment:
+    if (ahead := clock.utcoffset()) is None:
+        return Moment("date", as_seconds(clock), 0)
+    offset = round(ahead.total_seconds())
+    return Moment("date", as_seconds(clock) - offset, 0, offset)

@@ -1,0 +1,160 @@
+"""Where labelled data falls among a run's periods."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evosim.errors import ScenarioError
+from evosim.scenario.time import zones
+from evosim.scenario.time.dates import ORDERS, read_moments
+from evosim.scenario.time.moments import DAY, Moment, from_seconds, to_seconds
+from evosim.vi.problem import Array
+
+if TYPE_CHECKING:
+    from evosim.scenario.time.timeline import Timeline
+
+
+class Fit(IntEnum):
+    EXACT = 0  # it is the period `first`
+    FINER = 1  # it lies within the period `first`, as a day in a year
+    COARSER = 2  # it covers the periods from `first` to `last`
+    BEFORE = 3
+    AFTER = 4
+    BETWEEN = 5  # in none of the periods, as 2026 in a run of 2025, 2030, ...
+    SKIPPED = 6  # a time that the clocks skip in spring
+    UNREAD = 7  # no period at all
+
+
+class Placement(NamedTuple):
+    """An entry for each label.
+
+    `first` and `last` are periods, inclusive, and -1 unless `fit` is EXACT, FINER or COARSER.
+    `start` and `end` are on the scale of `Timeline.ordinals`, and NaN if SKIPPED or UNREAD.
+    `position` is for interpolation: the ordinal of the period `first` if EXACT or FINER, and
+    otherwise that of the period, outside the run, in which the label starts.
+    `repeated` marks a wall-clock time that comes twice in autumn.
+    """
+
+    fit: NDArray[np.intp]
+    first: NDArray[np.intp]
+    last: NDArray[np.intp]
+    position: Array
+    start: Array
+    end: Array
+    repeated: NDArray[np.bool_]
+
+
+def place(
+    labels: Sequence[Any], time: Timeline, order: str | None = None, second: bool = False
+) -> Placement:
+    """Read a column or a header of labels, and place them on a run's periods.
+
+    `order` is the table's `dates`. Labels without an offset are on the clocks of the run's zone.
+    A `repeated` one is the hour's first pass, and its second where the label is listed again; a
+    caller with distinct labels gets the second passes by asking again with `second`.
+    Periods that are mere names are matched as names: EXACT or UNREAD.
+
+    Raises `ScenarioError` if the order of day and month matters and is open, or if times with
+    and without an offset meet and the run has no zone.
+    """
+    if time.unit is None:
+        found = np.array([-1 if (k := time.find(label)) is None else k for label in labels], int)
+        at, fit = np.where(found < 0, np.nan, found), np.where(found < 0, Fit.UNREAD, Fit.EXACT)
+        return Placement(fit, found, found, at, at, at + 1, np.zeros(found.size, bool))
+    try:
+        moments = read_moments(labels, order, time.near)
+    except ScenarioError:
+        one, other = (place(labels, time, each, second) for each in ORDERS)
+        if not np.array_equal(one.position, other.position, equal_nan=True):
+            raise
+        return one
+    return place_moments(moments, time, second)
+
+
+def place_moments(
+    moments: Sequence[Moment | None], time: Timeline, second: bool = False
+) -> Placement:
+    """Like `place`, for what `read_moments` gave, on a timeline that has a `unit`."""
+    unread = np.array([not _is_comparable(moment, time) for moment in moments], bool)
+    moments = [None if out else moment for moment, out in zip(moments, unread, strict=True)]
+    repeated = np.zeros(len(moments), bool)
+    if time.unit == "date" and time.zone not in (None, "UTC"):
+        for k, moment in enumerate(moments):
+            if moment and zones.is_wall_clock(moment) and moment.length < DAY:
+                repeated[k] = np.less(*zones.readings(moment.ordinal, time.zone))
+        moments = zones.localised(moments, time.zone, second)
+    elif time.unit == "date" and not time.zone:
+        refuse_mixed_clocks(moments, time.instants)
+    start, end = _intervals(moments, time)
+    stamps, (starts, ends) = time.stamps, time.bounds
+    units = np.array([moment.unit if moment else "" for moment in moments], str)
+
+    # A week that straddles two periods belongs to the one that has most of it.
+    anchor = np.where(units == "week", (start + end) / 2, start)
+    holder = np.searchsorted(starts, anchor, "right") - 1
+    inside = (holder >= 0) & (anchor < ends[holder])
+    first, beyond = np.searchsorted(stamps, start), np.searchsorted(stamps, end)
+    longer = end - start > (ends - starts)[holder.clip(0)]
+    finer = inside & ~longer
+    if time.unit == "date":
+        exact = inside & (start == stamps[holder]) & (beyond - first <= 1)
+        # Midnight stands for its day, unless other hours of that day are there too.
+        shorter = end - start < (ends - starts)[holder]
+        exact &= ~(shorter & np.isin(holder, holder[finer & ~exact]))
+        exact |= (units != "date") & (beyond - first == 1) & ~(finer & (units == "week") & shorter)
+    else:
+        exact = (units == time.unit) & inside & (start == starts[holder]) & (beyond - first == 1)
+        exact &= end >= ends[holder]
+    coarser = ~exact & ~finer & (beyond > first)
+    finer = inside & ~exact & ~coarser
+    tests = [unread, np.isnan(start), exact, finer, coarser, start < starts[0], anchor >= ends[-1]]
+    fits = [Fit.UNREAD, Fit.SKIPPED, Fit.EXACT, Fit.FINER, Fit.COARSER, Fit.BEFORE, Fit.AFTER]
+    fit = np.select(tests, fits, Fit.BETWEEN)
+    first = np.select([finer, exact | coarser], [holder, first], -1)
+    position = np.where(exact | finer, stamps[first], np.floor(np.where(coarser, start, anchor)))
+    if time.unit == "date":
+        position = np.where(exact | finer, position, start)
+    last = np.where(coarser, beyond - 1, first)
+    return Placement(fit, first, last, position, start, end, repeated)
+
+
+def refuse_mixed_clocks(moments: Sequence[Moment | None], instants: bool) -> None:
+    """Without a zone, UTC is the only offset that can be compared with a plain date."""
+    for moment in moments:
+        if moment and (moment.offset is None if instants else moment.offset):
+            has, others = ("no", "have one") if instants else ("an", "have none")
+            raise ScenarioError(
+                f"'{moment}' has {has} offset from UTC, but periods of the run {others}. Say "
+                "whose clocks the run follows with `time.zone`, such as Europe/Berlin or UTC."
+            )
+
+
+def _is_comparable(moment: Moment | None, time: Timeline) -> bool:
+    """A number such as 7 is no year to a run of dates or months."""
+    return moment is not None and (
+        moment.unit != "year" or time.unit == "year" or 1000 <= moment.ordinal <= 9998
+    )
+
+
+def _intervals(moments: Sequence[Moment | None], time: Timeline) -> Array:
+    assert time.unit
+    bounds = np.full((len(moments), 2), np.nan)
+    for unit in {moment.unit for moment in moments if moment}:
+        chosen = {k: moment for k, moment in enumerate(moments) if moment and moment.unit == unit}
+        own = np.array([(m.ordinal, m.ordinal + m.length) for m in chosen.values()])
+        if unit == "date" != time.unit:  # an instant is in the month that its clock shows
+            stamped = np.array([m.offset is not None for m in chosen.values()])
+            if time.zone:
+                own[stamped] = zones.to_wall(own[stamped], time.zone)
+            else:
+                own += np.array([[m.offset or 0] for m in chosen.values()])
+        if unit != time.unit:
+            own = from_seconds(time.unit, to_seconds(unit, own))
+            own = zones.to_instants(own, time.zone) if time.unit == "date" else own
+        bounds[list(chosen)] = own
+    return bounds.T
