@@ -19,7 +19,7 @@ TOLERANCE = 1e-7  # marginal profit over marginal cost, or over the reference pr
 NEAR = 1e-9  # how close counts as at a bound, a kink or a limit, relative to the market
 NUDGE = 1e-7  # relative to the market's total
 GAIN = 1e-7  # from a long move, relative to the owner's revenue
-ROUNDS, REACH = 12, 1e4  # of refinement; a round moves at most REACH times the error that is left
+ROUNDS, REACH = 12, 1e6  # of refinement; a round moves at most REACH times the error that is left
 
 _exact = np.frompyfunc(lambda value: Decimal(repr(float(value))), 1, 1)  # 0.1 means a tenth
 
@@ -42,12 +42,16 @@ def objection(period: Period, x: Array, price: Array, hint: Array | None = None)
     binding = (room <= NEAR * terms) & period.use.any(axis=1)
     charges = np.zeros(binding.sum()) if hint is None else np.nan_to_num(hint[binding], posinf=0)
     with localcontext(prec=100):
-        if not _is_stationary(period, x, size, period.use[binding], charges.clip(0)):
+        limits = period.use[binding], charges.clip(0)
+        # Under a huge price, a Cournot firm's right output can be too small to round to its floor.
+        if not any(_is_stationary(period, x, size, *limits, snap) for snap in (True, False)):
             return "a small move pays"
     return "a long move pays" if long_moves.best_gain(period, x) > GAIN else None
 
 
-def _is_stationary(period: Period, x: Array, size: Array, use: Array, charges: Array) -> bool:
+def _is_stationary(
+    period: Period, x: Array, size: Array, use: Array, charges: Array, snap: bool
+) -> bool:
     near, price = NEAR * size, period.price(x.sum(axis=0))
     # The range of marginal costs within `near` of each output, which marginal revenue must meet.
     least = np.where(x - near <= period.floor, -np.inf, period.marginal_cost(x - near))
@@ -55,7 +59,7 @@ def _is_stationary(period: Period, x: Array, size: Array, use: Array, charges: A
     allowed = TOLERANCE * np.maximum(np.abs(period.marginal_cost(x)), period.reference_price)
     reach = NUDGE * size + 0 * x
     for stop in (period.floor, period.capacity):
-        x = np.where(np.abs(x - stop) <= near, stop, x)
+        x = np.where(snap & (np.abs(x - stop) <= near), stop, x)
         reach = np.minimum(reach, np.abs(x - stop))
 
     # In the linear programs, rows are in units of the price and columns are of size 1.

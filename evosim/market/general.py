@@ -33,6 +33,7 @@ class GeneralSolver:
     def assemble(self, industry: Industry, near: Array, last: Equilibrium | None) -> "Assembled":
         """A period's problem, guessed at from outputs `near` its own and the `last` prices."""
         start = formulas.starting_point(industry.market, near, industry.structure.linear)
+        start = industry.affordable(start)
         return Assembled(Draft(industry, start, last), self.names, self.system)
 
 

@@ -178,6 +178,14 @@ class Industry:
         contested = (ranked.sum(axis=0) > 1) & (dearest > 0) & ~self.structure.linear
         return np.where(contested, np.minimum(strict, 1e7 * dearest), strict)
 
+    def affordable(self, x: Array) -> Array:
+        """A better guess than x, if steep costs put some of it far beyond any price."""
+        market = self.market
+        level = self.yardstick(self.demand(x.sum(axis=0))[0]) + np.abs(market.per_unit).max(axis=0)
+        with np.errstate(over="ignore"):
+            most = market.scale * (10 * (level + market.per_decrease)) ** market.cost_elasticity
+        return np.fmin(x, np.maximum(most, market.floor))
+
     def profit(self, x: Array) -> Array:
         earned = self.kept * self.demand(x.sum(axis=0))[0] * x
         return (earned - formulas.outlay(self.market, x)).sum(axis=1)

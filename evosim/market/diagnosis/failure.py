@@ -27,12 +27,12 @@ def unsolved(
     makers = rivalry((making | ~making.any(axis=0))[None], one_period)[0]
     isoelastic = True if structure is None else ~structure.linear
     # At exactly 1 the price runs away, and 1/3 may be typed with a last digit too high.
-    if (ratio := _price_over_costs(market, result.x) * isoelastic).max() > 1e9 and not (
+    if (ratio := _price_over_costs(market, result.x) * isoelastic).max() > 1e8 and not (
         market.elasticity * makers <= 1 + 1e-8
     )[ratio.argmax()]:
         remedy = (
             f"The price of {names.commodity[ratio.argmax()]} reached {ratio.max():.0e} times its "
-            "highest cost, where rounding hides which plant is the cheaper. Raise "
+            "producers' costs, where rounding hides which plant is the cheaper. Raise "
             "demand.elasticity, loosen the limits, or add a dear firm without any."
         )
     elif (inelastic := np.flatnonzero((market.elasticity * makers <= 1 + 1e-8) & isoelastic)).size:
@@ -55,6 +55,6 @@ def unsolved(
 
 def _price_over_costs(market: Market, x: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
-        dearest = np.abs(formulas.marginal_cost(market, x)).max(axis=0)
+        dearest = np.abs(formulas.marginal_cost(market, x) * (x != 0)).max(axis=0)
         ratio = formulas.inverse_demand(market, x.sum(axis=0))[0] / dearest
     return np.where(np.isfinite(ratio), ratio, 0.0)
