@@ -81,7 +81,7 @@ def test_a_constraint_shifts_by_name_or_all_at_once():
         ({"target": "constraints.*.limit", "set": 1}, ["matches no parameter"]),
         ({"target": "floor"}, ["exactly one"]),
         ({"target": "floor", "set": 1, "add": 1}, ["exactly one"]),
-        ({"target": "floor", "set": 1, "start": 2030}, ["2030", "2025 to 2028"]),
+        ({"target": "floor", "set": 1, "start": "soon"}, ["soon", "2025 to 2028"]),
         ({"target": "floor", "set": 1, "start": 2027, "end": 2026}, ["before"]),
         ({"target": "floor", "set": 1, "firm": "East"}, ["'East' is not a firm"]),
         ({"target": "floor", "set": 1, "firm": []}, ["matches nothing"]),

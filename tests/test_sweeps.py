@@ -190,7 +190,7 @@ def test_a_faulty_design_is_refused_before_anything_is_written(options, words):
 
 def test_a_newer_or_foreign_sweep_is_explained():
     for text, words in (
-        ('{"evosim_format": 2}', "Upgrade"),
+        ('{"evosim_format": 99}', "Upgrade"),
         ("{}", "not written by"),
         ("[", "not a readable"),
     ):

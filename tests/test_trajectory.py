@@ -32,7 +32,7 @@ def test_the_file_describes_itself():
     ds = evosim.simulate(steel(shifts=MOVING), ["scenario.cost.per_change=2"], "run.nc")
     assert ds.production.dims == ds.cost_of_change.dims == ("time", "firm", "commodity")
     assert all(variable.attrs["long_name"] for variable in ds.variables.values())
-    assert (ds.evosim_format, ds.evosim_version, ds.status) == (1, evosim.__version__, "complete")
+    assert (ds.evosim_format, ds.evosim_version, ds.status) == (2, evosim.__version__, "complete")
     configuration = json.loads(ds.configuration)
     assert configuration["scenario"]["cost"]["per_change"] == 2
     assert configuration["solver"]["tolerance"] == 1e-10

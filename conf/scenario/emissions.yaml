@@ -14,4 +14,4 @@ conduct: 0.5
 shared:
   co2: {use: {Lignite: 1.1, Coal: 0.85, Gas: 0.38}, limit: 260}
 shifts:
-  tightening: {target: shared.co2.limit, growth: -0.05}
+  tightening: {target: shared.co2.limit, growth: -0.05, per: year}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis import measures, selection
+from evosim.analysis import measures, periods, selection
 from evosim.analysis.audit import audit
 from evosim.analysis.measures import named, total
 from evosim.errors import suggestion
@@ -69,7 +69,10 @@ class Analysis:
         """
         selection.warn_unless_whole(self._ds)
         price = self._ds.price
-        before = measures.earlier(price) if baseline is None else _alone(baseline).price
+        if baseline is None:
+            before = measures.earlier(price)
+        else:
+            before = periods.spelt_like(_alone(baseline)[["price"]], self._ds).price
         gain = measures.surplus_gain(self._ds, before)
         return named(gain, "consumer_surplus_change", "change in consumer surplus")
 
@@ -98,6 +101,7 @@ class Analysis:
                 where = np.nonzero(prices.values > 0)
                 labels = [prices[d].values[k] for d, k in zip(prices.dims, where, strict=True)]
                 columns = dict(zip([*keys, "name"], labels, strict=True))
+                columns["time"] = periods.shown(columns["time"], ds.time)
                 frames.append(
                     pd.DataFrame(columns).assign(kind=kind, shadow_price=prices.values[where])
                 )
@@ -114,7 +118,9 @@ class Analysis:
     def difference(self, other: xr.Dataset) -> xr.Dataset:
         """This trajectory's results less another run's; NaN where only one of them has a label."""
         names = ["production", "price", "profit", "cost_of_change"]
-        mine, theirs = xr.align(self._ds[names], _alone(other)[names], join="outer")
+        mine, theirs = xr.align(
+            *periods.on_common_periods([self._ds[names], _alone(other)[names]]), join="outer"
+        )
         changes = {name: f"difference in {mine[name].long_name}" for name in names}
         return xr.Dataset({n: named(mine[n] - theirs[n], n, text) for n, text in changes.items()})
 

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import FigureBase
 
+from evosim.analysis import periods
 from evosim.analysis.measures import run_dims
 
 MOST_NAMED = 8
@@ -29,12 +30,14 @@ def time_axis(axes: Axes, time: xr.DataArray) -> np.ndarray:
     """Set up the horizontal axis, and return each period's position on it."""
     axes.spines[["top", "right"]].set_visible(False)
     if time.size == 1:  # matplotlib would span two centuries
-        axes.set_xticks([0], [text(time.to_index().astype(str)[0])])
+        axes.set_xticks([0], [text(periods.shown(time.values, time).astype(str)[0])])
         axes.set_xlim(-0.5, 0.5)
         return np.zeros(1)
     if time.dtype.kind == "M":
-        locator = dates.AutoDateLocator(minticks=2, maxticks=6)
-        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+        zone = periods.zone_of(time)
+        locator = dates.AutoDateLocator(zone, minticks=2, maxticks=6)
+        formatter = dates.ConciseDateFormatter(locator, zone)
+        axes.xaxis.set(major_locator=locator, major_formatter=formatter)
         return dates.date2num(time.values)
     numeric = time.dtype.kind == "i"
     ticks = ticker.MaxNLocator(

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from evosim.analysis import periods
 from evosim.errors import EvosimError
 from evosim.trajectory import files
 
@@ -64,6 +65,8 @@ def _frames(part: xr.Dataset, dims: tuple[str, ...], keys: list[str]) -> Iterato
     results = [name for name in part.data_vars if "time" in part[name].dims][:1]
     for start in range(0, max(1, part.sizes[dims[0]]), step):
         frame = part.isel({dims[0]: slice(start, start + step)}).to_dataframe(dims).reset_index()
+        if "time" in dims and periods.zone_of(part.time):  # as text: a sheet has no zones
+            frame["time"] = periods.shown(frame["time"], part.time).astype(str)
         # A label that only other runs have is no observation of this one.
         yield frame.dropna(subset=results)[[dims[0], *keys, *dims[1:], *part.data_vars]]
 

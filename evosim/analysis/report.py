@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from evosim.analysis import plots, structure
 from evosim.analysis.measures import taxes_paid, total
+from evosim.analysis.periods import on_common_periods, spelt_like
 from evosim.errors import TrajectoryError, counted
 from evosim.version import __version__
 
@@ -95,29 +96,31 @@ def _comparison(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
         raise TrajectoryError(
             f"{sweeps[0]} is a sweep. Report on it alone, or name runs inside it."
         )
-    if len({ds.time.dtype for ds in results.values()}) > 1:
+    base = next(iter(results.values()))
+    if any(
+        ds.time.dtype.kind != base.time.dtype.kind and not spelt_like(ds, base).sizes["time"]
+        for ds in results.values()
+    ):
         raise TrajectoryError(
             "These runs label their periods in different ways. Report on each alone."
         )
     for path, ds in results.items():
         yield from _verdict(ds, f"{path}: ")
     kept = ["production", "price", "profit", "cost_of_change", "previous_production"]
-    runs = xr.concat([ds[kept] for ds in results.values()], "run", join="outer")
-    if capped := [ds.shared_price for ds in results.values() if "cap" in ds.dims]:
-        prices = [ds.get("shared_price", capped[0] * float("nan")) for ds in results.values()]
+    aligned = on_common_periods(list(results.values()))
+    runs = xr.concat([ds[kept] for ds in aligned], "run", join="outer")
+    if capped := [ds.shared_price for ds in aligned if "cap" in ds.dims]:
+        prices = [ds.get("shared_price", capped[0] * float("nan")) for ds in aligned]
         runs["shared_price"] = xr.concat(prices, "run", join="outer")
-    if runs.time.dtype == object:  # alignment sorts, and names have no alphabetical order in time
-        runs = runs.sel(
-            time=list(dict.fromkeys(t for ds in results.values() for t in ds.time.values))
-        )
     runs = runs.assign_coords(
         run=[path if len(path) < 28 else "…" + path[-26:] for path in results]
     )
     if not runs.sizes["time"]:
         return
     yield from _figures(runs, "prices", "production", "profits", "caps", "inertia")
-    (base_path, base), *others = results.items()
+    (base_path, first), *others = results.items()
     for path, ds in others:
+        base = spelt_like(first, ds)
         change = ds.evosim.difference(base)
         if change.price.isnull().all():
             yield _note(f"{path} and {base_path} have no commodity and period in common.", False)

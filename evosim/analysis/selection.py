@@ -8,7 +8,8 @@ import xarray as xr
 
 from evosim.analysis import measures
 from evosim.scenario.parameters import INITIAL, PARAMETERS
-from evosim.scenario.time.listed import listed_timeline
+from evosim.scenario.time.alignment import stored_timeline
+from evosim.scenario.time.placement import Fit, place
 from evosim.trajectory.layout import RESULTS
 
 DIMS = {each.variable: each.dims for each in (*PARAMETERS.values(), INITIAL)} | {
@@ -47,6 +48,12 @@ def periods(ds: xr.Dataset, time: Any) -> xr.Dataset:
     """Like `sel`, with every spelling that a scenario takes."""
     if isinstance(time, slice):
         return ds.sel(time=time)
-    axis = listed_timeline(list(ds.time.values))
-    positions = [axis.index(label) for label in np.atleast_1d(time)]
-    return ds.isel(time=positions if np.ndim(time) else positions[0])
+    axis = stored_timeline(ds.time.values, ds.time.attrs.get("zone"))
+    positions: list[int] = []
+    for label in np.atleast_1d(time):
+        found = place([label], axis)
+        if found.fit[0] == Fit.COARSER:
+            positions += range(found.first[0], found.last[0] + 1)
+        else:
+            positions.append(axis.index(label))
+    return ds.isel(time=positions if np.ndim(time) or positions[1:] else positions[0])

@@ -60,7 +60,9 @@ def read_unchecked(
         name = scalars.name(reader.top.get("name", name))
     time, owners = axes["time"], reader.vocabulary.other_owners
     assert isinstance(time, Timeline)
-    scenario = Scenario(name, time, axes, inputs, initial, shifts, reader.seed, owners)
+    scenario = Scenario(
+        name, time, axes, inputs, initial, shifts, reader.seed, owners, reader.later_shifts
+    )
     return scenario, reader.faulty
 
 
@@ -158,13 +160,18 @@ class _Reader:
 
     def shifts(self, inputs: dict[str, Array]) -> tuple[Shift, ...]:
         """Read the shifts, and give `inputs` the defaults of the optional targets."""
-        shifts = read_shifts(self.top.get("shifts"), self.axes, self.problems, self.vocabulary)
+        shifts = read_shifts(
+            self.top.get("shifts"), self.axes, self.problems, self.vocabulary, self.tables
+        )
         shifts = tuple(shift for shift in shifts if shift.target not in self.faulty)
         if any(key in inputs for key in demand_forms.LINE_KEYS) or any(
             s.target in demand_forms.LINE_KEYS for s in shifts
         ):
             lines = demand_forms.by_line(inputs, len(self.axes["commodity"]))
             shifts = tuple(demand_forms.narrowed(shifts, lines, self.problems))
+        periods = len(self.axes["time"])
+        self.later_shifts = tuple((k, s) for k, s in enumerate(shifts) if s.start >= periods)
+        shifts = tuple(shift for shift in shifts if shift.start < periods)
         for parameter in (PARAMETERS[s.target] for s in shifts if s.target not in inputs):
             inputs[parameter.key] = np.full(
                 (1,) * (1 + len(parameter.dims)), parameter.default, float

@@ -40,6 +40,8 @@ class Scenario:
     shifts: tuple[Shift, ...]
     seed: int
     other_owners: tuple[str, ...] = ()
+    # Those that start after the last period, each with its place among all the shifts.
+    later_shifts: tuple[tuple[int, Shift], ...] = ()
 
     @cached_property
     def names(self) -> Names:
@@ -83,7 +85,9 @@ class Scenario:
     def blocks(self) -> Iterator[Block]:
         """Always from the first period: noise and ramps depend on what came before."""
         shapes = {key: self.shape(PARAMETERS[key].dims) for key in self.varying}
-        running = [RunningShift(shift, shapes[shift.target], self.seed) for shift in self.shifts]
+        running = [
+            RunningShift(shift, shapes[shift.target], self.seed, self.time) for shift in self.shifts
+        ]
         for first in range(0, len(self.time), self.block_length):
             last = min(first + self.block_length, len(self.time))
             values = {key: self.inputs[key] for key in self.varying}

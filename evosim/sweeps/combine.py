@@ -16,7 +16,7 @@ from evosim.errors import TrajectoryError
 from evosim.scenario.configuration import abridged
 from evosim.scenario.parameters import NAMED_DIMS
 from evosim.scenario.reading import scalars
-from evosim.scenario.time.dates import read_moments
+from evosim.scenario.time import alignment
 from evosim.sweeps.folder import SweepFolder
 from evosim.trajectory import layout, reader
 from evosim.trajectory.netcdf import Header
@@ -129,6 +129,9 @@ def load_sweep(folder: SweepFolder, eager: bool = False) -> xr.Dataset:
         for dim, values in labels.items()
         if len(values) or (members and dim == "time")
     }
+    zones = set(map(_zone, members.values()))
+    if len(zones) == 1 and (zone := zones.pop()):
+        coords["time"][2]["zone"] = zone
     for position, key in enumerate(study.keys):
         coords[key] = "run", _settings([row[position] for row in study.rows]), {"long_name": key}
     titles = dict.fromkeys(member.header.attrs["title"] for member in members.values())
@@ -145,31 +148,22 @@ def _align(members: list[_Member]) -> dict[str, np.ndarray]:
     coordinates = {}
     for dim in DIMS:
         arrays = [labels[dim] for labels in own]
-        kinds = {array.dtype for array in arrays if array.size} or {np.dtype(object)}
-        if len(kinds) > 1:  # years beside dates, say
-            arrays, kinds = (
-                [array.astype(str).astype(object) for array in arrays],
-                {np.dtype(object)},
-            )
-        lists = [array.tolist() for array in arrays]
-        union = list(dict.fromkeys(label for labels in lists for label in labels))
-        if dim == "time" and kinds != {np.dtype(object)}:
-            union.sort()
-        elif dim == "time":
-            union = _in_calendar_order(union)
-        positions = {label: position for position, label in enumerate(union)}
-        for member, labels in zip(members, lists, strict=True):
-            same = labels == union
-            member.places[dim] = None if same else np.array([positions[k] for k in labels], int)
-        coordinates[dim] = np.array(union, kinds.pop())
+        if dim == "time":
+            union, places = alignment.align(arrays, list(map(_zone, members)))
+        else:
+            lists = [array.tolist() for array in arrays]
+            names = dict.fromkeys(name for labels in lists for name in labels)
+            union, at = np.array(list(names), object), {name: k for k, name in enumerate(names)}
+            places = [np.array([at[name] for name in labels], int) for labels in lists]
+        whole = list(range(union.size))
+        for member, place in zip(members, places, strict=True):
+            member.places[dim] = None if place.tolist() == whole else place
+        coordinates[dim] = union
     return coordinates
 
 
-def _in_calendar_order(labels: list[str]) -> list[str]:
-    moments = read_moments(labels, "day_first")
-    if None in moments or len({moment and moment.unit for moment in moments}) != 1:
-        return labels
-    return [label for _, label in sorted(zip(moments, labels, strict=True))]
+def _zone(member: _Member) -> str | None:
+    return member.header.variables["time"].attrs.get("zone")
 
 
 def _settings(values: Sequence[Any]) -> np.ndarray:

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
+from evosim.scenario.time.dates import label_text
 
 TAG = "$evosim"
 
 
 def encode(value: Any) -> Any:
-    if isinstance(value, np.datetime64 | dt.date):
-        return str(value.astype("datetime64[s]") if isinstance(value, np.datetime64) else value)
+    if isinstance(value, np.datetime64 | dt.date) or type(value).__name__ == "Period":
+        return label_text(value)
     if getattr(value, "ndim", None) == 0:
         return encode(value.item())
     if value is None or isinstance(value, str | int | float):
@@ -29,7 +30,7 @@ def encode(value: Any) -> Any:
         data = base64.b64encode(numbers.tobytes()).decode()
         return {TAG: "array", "dtype": numbers.dtype.str, "shape": value.shape, "data": data}
     if hasattr(value, "coords"):
-        coords = {dim: list(value[dim].values) for dim in value.dims if dim in value.coords}
+        coords = {dim: list(value[dim].to_index()) for dim in value.dims if dim in value.coords}
         return encode({TAG: "xarray", "data": value.values, "dims": value.dims, "coords": coords})
     if hasattr(value, "columns"):
         columns = [value.iloc[:, k].to_numpy() for k in range(value.shape[1])]

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +13,10 @@ from evosim.scenario.parameters import INITIAL, NAME, OUTPUT, PARAMETERS
 from evosim.scenario.period_markets import Block
 from evosim.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "trajectory.nc"
 PLANNED = "planned_"  # before a name: that input for every period, without its shifts
+AMOUNTS = PLANNED + "shift_{}"  # a shift's amounts, by its place among the shifts
 
 RESULTS = {
     "production": (OUTPUT, float, "production"),
@@ -47,6 +47,11 @@ class Variable(NamedTuple):
     data: np.ndarray
     long_name: str
     texts: Iterable[str] = ()  # every name that a variable of names may hold
+    zone: str | None = None  # whose clocks dates are shown on
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        return {"long_name": self.long_name} | ({"zone": self.zone} if self.zone else {})
 
 
 def variables(scenario: Scenario) -> dict[str, Variable]:
@@ -56,7 +61,8 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
         return Variable(("time", *dims), np.empty((0, *scenario.shape(dims)), dtype), long_name)
 
     time = scenario.time
-    found = {"time": Variable(("time",), time.coordinate(0, 0), "period", time.labels)}
+    zone = time.zone if time.unit == "date" and time.zone != "UTC" else None
+    found = {"time": Variable(("time",), time.coordinate(0, 0), "period", time.labels, zone)}
     for dim, axis in scenario.axes.items():
         if dim != "time":
             found[dim] = Variable((dim,), np.array(axis.labels, object), dim, axis.labels)
@@ -75,12 +81,20 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
             continue
         values = _spelt(scenario, key, values)
         found[name] = record(dims, values.dtype, long_name)._replace(texts=texts)
-        kept = [d for d, n in zip((f"{PLANNED}time", *dims), values.shape, strict=True) if n != 1]
-        found[PLANNED + name] = Variable(
-            tuple(kept), values.squeeze(), f"{long_name}, unshifted", texts
-        )
+        found[PLANNED + name] = _planned(dims, values, f"{long_name}, unshifted", texts)
+    for k, shift in enumerate(scenario.shifts):
+        if shift.amounts is not None:
+            dims, long_name = PARAMETERS[shift.target].dims, f"amounts of the shift {shift.name}"
+            found[AMOUNTS.format(k)] = _planned(dims, shift.amounts, long_name)
     empty = {dim for dim, axis in scenario.axes.items() if not len(axis)}
     return {name: variable for name, variable in found.items() if empty.isdisjoint(variable.dims)}
+
+
+def _planned(
+    dims: tuple[str, ...], values: np.ndarray, long_name: str, texts: Iterable[str] = ()
+) -> Variable:
+    kept = [d for d, n in zip((f"{PLANNED}time", *dims), values.shape, strict=True) if n != 1]
+    return Variable(tuple(kept), values.squeeze(), long_name, texts)
 
 
 def _spelt(scenario: Scenario, key: str, values: np.ndarray) -> np.ndarray:
@@ -98,14 +112,18 @@ def block_values(scenario: Scenario, block: Block) -> dict[str, np.ndarray]:
 
 def attributes(run: Run) -> dict[str, Any]:
     scenario, labels = run.scenario, run.scenario.time.labels
-    plan = {
+    plan: dict[str, Any] = {
         "time": {"start": labels[0], "stop": labels[-1], "step": labels.step}
         if isinstance(labels, range)
         else labels,
         "seed": scenario.seed,
         "initial": "equilibrium" if scenario.initial is None else "given",
-        "shifts": [asdict(shift) for shift in scenario.shifts],
+        "shifts": [shift.stored() for shift in scenario.shifts],
     }
+    if scenario.later_shifts:
+        plan["later_shifts"] = [(k, shift.stored()) for k, shift in scenario.later_shifts]
+    if (time := scenario.time).unit == "date" or time.zone:
+        plan["calendar"] = {"zone": time.zone, "step": time.step, "lengths": time.lengths}
     if scenario.other_owners:
         plan["owners"] = scenario.other_owners
     return {
@@ -131,13 +149,14 @@ def to_dataset(found: Mapping[str, Variable], attrs: Mapping[str, Any]) -> Any:
 
     # Handing xarray finished indexes halves the cost of a small run's Dataset.
     indexes, coordinates, data = {}, {}, {}
-    for name, (dims, values, long_name, _) in found.items():
+    for name, variable in found.items():
+        dims, values = variable.dims, variable.data
         if dims == (name,):
             labels = pd.Index(values, values.dtype, copy=False, name=name)
             indexes[name] = xr.indexes.PandasIndex(labels, name, values.dtype, fastpath=True)
             coordinates[name] = indexes[name].create_variables()[name]
-            coordinates[name].attrs["long_name"] = long_name
+            coordinates[name].attrs = variable.attrs
         else:
             values = values.astype(str) if is_lone_name(values) else values
-            data[name] = xr.Variable(dims, values, {"long_name": long_name}, fastpath=bool(dims))
+            data[name] = xr.Variable(dims, values, variable.attrs, fastpath=bool(dims))
     return xr.Dataset(data, xr.Coordinates(coordinates, indexes), attrs)

@@ -105,7 +105,7 @@ class FileStore(Store):
 
 def _entry(name: str, variable: layout.Variable) -> netcdf.Entry:
     """Classic NetCDF has no strings, dates or 64-bit integers, so each gets a stand-in."""
-    dims, shape, attrs = variable.dims, variable.data.shape, {"long_name": variable.long_name}
+    dims, shape, attrs = variable.dims, variable.data.shape, variable.attrs
     kind = variable.data.dtype.kind
     if kind == "O":
         width = max(len(label.encode()) for label in variable.texts)

@@ -1,11 +1,17 @@
 """How shifts change a parameter over time."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from evosim.scenario.time.elapsed import elapsed
+from evosim.scenario.time.timeline import Timeline
 from evosim.vi.problem import Array
+
+LASTING = ("growth", "ramp")  # these outlast their end
+PACED = ("growth", "ramp", "cycle")  # these depend on the time since their start
 
 
 @dataclass(frozen=True)
@@ -14,6 +20,11 @@ class Shift:
 
     `where` lists the chosen positions on each of the target's dimensions, or None for all.
     `amount` is the number that goes with `kind`: for a cycle its amplitude, for noise its sigma.
+    If that varies, it is the first of `amounts`, which run over (time, *the target's dims).
+    It began `lead` periods before `start`, where that is the run's first. `origin` and `until`
+    are its start and end on the scale of the timeline's ordinals, for measuring time in `per`.
+    If it is `open_ended`, no end was given: `end` and `until` are the run's last period, where a
+    ramp arrives. In a longer run every other kind would carry on.
     """
 
     name: str
@@ -25,9 +36,19 @@ class Shift:
     where: tuple[tuple[int, ...] | None, ...]
     period: float = 0.0
     persistence: float = 0.0
+    per: str = "period"
+    lead: int = 0
+    origin: float = 0.0
+    until: float = 0.0
+    open_ended: bool = False
+    amounts: Array | None = field(default=None, compare=False)
+
+    def stored(self) -> dict[str, Any]:
+        """The fields that JSON can hold."""
+        return {name: value for name, value in vars(self).items() if name != "amounts"}
 
     def touches(self, period: int, entry: tuple[int, ...]) -> bool:
-        lasting = self.kind in ("growth", "ramp")
+        lasting = self.kind in LASTING or self.open_ended
         chosen = all(at is None or k in at for k, at in zip(entry, self.where, strict=True))
         return chosen and period >= self.start and (lasting or period <= self.end)
 
@@ -35,29 +56,32 @@ class Shift:
 class RunningShift:
     """Applies a shift to consecutive blocks of periods, remembering what a ramp or noise needs."""
 
-    def __init__(self, shift: Shift, shape: tuple[int, ...], seed: int) -> None:
-        self.shift, self.shape = shift, shape
+    def __init__(self, shift: Shift, shape: tuple[int, ...], seed: int, time: Timeline) -> None:
+        self.shift, self.shape, self.time = shift, shape, time
         self.chosen = np.ones((1,) * len(shape), bool)
         for axis, positions in enumerate(shift.where):
             if positions is not None:
                 along = np.zeros(shape[axis], bool)
                 along[list(positions)] = True
                 self.chosen = self.chosen & along.reshape(-1, *[1] * (len(shape) - axis - 1))
-        self.memory: Array | float = 0.0  # a ramp's origin, or the noise's last z
+        self.memory: Array | float = 0.0  # a ramp's origin, the noise's last z, or growth so far
         if shift.kind == "noise":
             # Seeded by name, so that adding or reordering shifts leaves each one's draws alone.
             self.random = np.random.default_rng([seed, zlib.crc32(shift.name.encode())])
 
     def apply(self, values: Array, first: int, last: int) -> Array:
         """Shift `values`, whose leading axis covers periods first ≤ k < last or has length 1."""
-        shift, amount = self.shift, self.shift.amount
+        shift = self.shift
         if last <= shift.start:
             return values
-        since = np.arange(first - shift.start, last - shift.start).reshape(
-            -1, *[1] * len(self.shape)
-        )
-        span = shift.end - shift.start
-        active = (since >= 0) & ((since <= span) | (shift.kind in ("growth", "ramp")))
+        amount: Any = shift.amount if shift.amounts is None else shift.amounts
+        series = shift.amounts is not None and len(amount) > 1
+        amount = amount[first:last] if series else amount
+        periods = np.arange(first, last).reshape(-1, *[1] * len(self.shape))
+        endless = shift.kind in LASTING or shift.open_ended
+        active = (periods >= shift.start) & ((periods <= shift.end) | endless)
+        chosen = self.chosen if shift.amounts is None else self.chosen & ~np.isnan(amount)
+        since, span = self._pace(periods)
         with np.errstate(all="ignore"):  # a value out of range is reported later, with its period
             match shift.kind:
                 case "set":
@@ -66,22 +90,41 @@ class RunningShift:
                     shifted = values + amount
                 case "times":
                     shifted = values * amount
+                case "growth" if series:  # each period's rate leads up to it
+                    steps = since.clip(0, span) - self._pace(periods - 1)[0].clip(0, span)
+                    factors = np.cumprod((1 + amount) ** steps, axis=0)
+                    factors *= self.memory if first > shift.start else 1
+                    shifted, self.memory = values * factors, factors[-1]
                 case "growth":
                     shifted = values * (1 + amount) ** np.clip(since, 0, span)
                 case "cycle":
                     shifted = values * (1 + amount * np.sin(2 * np.pi * since / shift.period))
                 case "noise":
-                    shifted = values * np.exp(self._noise(active.ravel()))
+                    shifted = values * np.exp(self._noise(active.ravel(), amount))
                 case _:
                     if first <= shift.start:
                         self.memory = values[min(shift.start - first, len(values) - 1)].copy()
-                    on_the_way = self.memory + (amount - self.memory) * (since / max(span, 1))
+                    on_the_way = self.memory + (amount - self.memory) * (since / (span or 1))
                     shifted = np.where(since >= span, amount, on_the_way)
-        return np.where(active & self.chosen, shifted, values)
+        return np.where(active & chosen, shifted, values)
 
-    def _noise(self, active: np.ndarray) -> Array:
+    def _pace(self, periods: np.ndarray) -> tuple[np.ndarray, float]:
+        """The time since the shift began, and how long it lasts, in its own `per`."""
+        shift = self.shift
+        if shift.per == "period":
+            began = shift.start - shift.lead
+            since, span = periods - began, float(shift.end - began)
+        else:
+            points = self.time.bounds[0][periods.clip(0)]
+            since = elapsed(self.time, shift.origin, points, shift.per).clip(0)
+            span = float(elapsed(self.time, shift.origin, shift.until, shift.per))
+        span = np.inf if shift.open_ended and shift.kind != "ramp" else max(span, 0)
+        return since * (periods >= 0), span
+
+    def _noise(self, active: np.ndarray, sigma: Any) -> Array:
         z = np.zeros((active.size, *self.shape))
-        z[active] = self.shift.amount * self.random.standard_normal((active.sum(), *self.shape))
+        z[active] = self.random.standard_normal((active.sum(), *self.shape))
+        z *= np.nan_to_num(sigma)
         for k in np.flatnonzero(active) if self.shift.persistence else ():
             z[k] += self.shift.persistence * self.memory
             self.memory = z[k]

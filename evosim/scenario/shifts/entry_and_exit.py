@@ -11,6 +11,7 @@ from evosim.errors import ScenarioError
 from evosim.scenario.axes import Axis
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.shifts.effects import Shift
+from evosim.scenario.shifts.timing import first_period
 from evosim.scenario.time.timeline import Timeline
 from evosim.vi.problem import Array
 
@@ -23,7 +24,7 @@ def read_absences(top: Mapping[str, Any], axes: Mapping[str, Axis], problems: Pr
     for key in ("entry", "exit"):
         for name, label in problems.section(key, top.get(key)).items():
             with problems.under(f"{key}.{name}"):
-                firm, period = axes["firm"].index(name), time.index_or_beyond(label)
+                firm, period = axes["firm"].index(name), first_period(label, time)
                 if key == "entry":
                     entered[firm], span = period, (0, period - 1)
                 elif period <= entered.get(firm, -1):
@@ -48,7 +49,7 @@ def closures(
     if limits in shifted or np.any(inputs.get(limits, 0) < 0):
         values[limits] = math.inf
     return tuple(
-        Shift(key, target, "set", value, start, end, (tuple(firms), None))
+        Shift(key, target, "set", value, start, end, (tuple(firms), None), open_ended=key == "exit")
         for (key, start, end), firms in absences.items()
         for target, value in values.items()
         if target in inputs

@@ -12,17 +12,25 @@ from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import NAME, PARAMETERS, Parameter
 from evosim.scenario.reading import scalars
 from evosim.scenario.reading.faults import Problems
+from evosim.scenario.shifts.amounts import is_single, read_amounts
 from evosim.scenario.shifts.effects import Shift
+from evosim.scenario.shifts.timing import read_timing
+from evosim.scenario.tables.library import Tables
 from evosim.scenario.time.timeline import Timeline
 from evosim.scenario.values.names import Vocabulary
 
 KINDS = ("set", "add", "times", "growth", "ramp", "cycle", "noise")
-KEYS = ("target", *KINDS, "firm", "commodity", "start", "end")
+KEYS = ("target", *KINDS, "firm", "commodity", "start", "end", "per")
 
 
 def read_shifts(
-    value: Any, axes: Mapping[str, Axis], problems: Problems, vocabulary: Vocabulary
+    value: Any,
+    axes: Mapping[str, Axis],
+    problems: Problems,
+    vocabulary: Vocabulary,
+    tables: Tables,
 ) -> tuple[Shift, ...]:
+    """All the shifts, even those that start after the run."""
     shifts, time = [], axes["time"]
     assert isinstance(time, Timeline)
     for name, entry in problems.section("shifts", value).items():
@@ -34,22 +42,28 @@ def read_shifts(
                 "target": parameter.key,
                 "where": _where(spec, parameter, member, axes, key, problems),
             }
-        with problems.under(f"{key}.start"):
-            fields["start"] = time.index(spec["start"]) if "start" in spec else 0
-        with problems.under(f"{key}.end"):  # shortening a run must not break or bend its shifts
-            fields["end"] = time.index_or_beyond(spec["end"]) if "end" in spec else len(time) - 1
-        if fields.get("start", 0) > fields.get("end", math.inf):
-            problems.add(key, f"it ends in {spec['end']}, before {spec['start']}. Swap the two.")
+        kinds = [kind for kind in KINDS if kind in spec]
+        fields |= read_timing(name, spec, "".join(kinds[:1]), time, problems)
         with problems.under(key):
             target = PARAMETERS.get(str(spec.get("target")))
             if target and target.range is NAME and target.key != "demand.form":
-                if [kind for kind in KINDS if kind in spec] != ["set"]:
+                if kinds != ["set"]:
                     raise ScenarioError(
                         f"{target.key} is a name, so it takes `set` and no other kind."
                     )
-                spec["set"] = vocabulary.number(target, spec["set"])
+                number = vocabulary.number if is_single(spec["set"]) else vocabulary.numbered
+                spec["set"], parameter = number(target, spec["set"]), vocabulary.reading(target)
             if spec.get("target") != "demand.form":
-                fields |= _kind(spec, key, problems)
+                amount, more = _kind(spec, key, problems)
+                if is_single(amount):
+                    fields |= more | {"amount": scalars.number(amount)}
+                    _check_amounts(more["kind"], np.array([fields["amount"]]))
+                elif len(problems.found) == before and fields["start"] >= len(time):
+                    fields |= more | {"amount": math.nan}  # no period says which to read
+                elif len(problems.found) == before:
+                    amounts = read_amounts(amount, parameter, fields, axes, tables)
+                    _check_amounts(more["kind"], given := amounts[~np.isnan(amounts)])
+                    fields |= more | {"amount": float(given[0]), "amounts": amounts}
         if len(problems.found) == before:
             shifts.append(Shift(name, **fields))
     return tuple(shifts)
@@ -96,29 +110,33 @@ def _where(
     return tuple(chosen.get(dim) for dim in parameter.dims)
 
 
-def _kind(spec: Mapping[str, Any], key: str, problems: Problems) -> dict[str, Any]:
+def _kind(spec: Mapping[str, Any], key: str, problems: Problems) -> tuple[Any, dict[str, Any]]:
+    """The amount as written, and the fields that go with it."""
     kinds = [kind for kind in KINDS if kind in spec]
     if len(kinds) != 1:
         has = listing(kinds) or "none"
         raise ScenarioError(f"a shift takes exactly one of {listing(KINDS)}; this has {has}.")
     kind = kinds[0]
-    if kind in ("cycle", "noise"):
-        names = ("amplitude", "period") if kind == "cycle" else ("sigma", "persistence")
-        given = {"persistence": 0} | problems.section(f"{key}.{kind}", spec[kind], names)
-        if absent := [name for name in names if name not in given]:
-            raise ScenarioError(f"{kind} needs {listing(absent)}. Add it.")
-        amount, second = (scalars.number(given[name]) for name in names)
-        fields = {"amount": amount, names[1]: second}
-    else:
-        fields = {"amount": (amount := scalars.number(spec[kind]))}
-    if kind != "set" and not math.isfinite(amount):
-        raise ScenarioError(f"{kind} must be finite. To lift a limit, use `set: .inf`.")
-    if kind == "growth" and amount < -1:
-        raise ScenarioError(f"growth of {amount:g} is below -1. Write a fall of 2% as -0.02.")
+    if kind not in ("cycle", "noise"):
+        return spec[kind], {"kind": kind}
+    names = ("amplitude", "period") if kind == "cycle" else ("sigma", "persistence")
+    given = {"persistence": 0} | problems.section(f"{key}.{kind}", spec[kind], names)
+    if absent := [name for name in names if name not in given]:
+        raise ScenarioError(f"{kind} needs {listing(absent)}. Add it.")
+    second = scalars.number(given[names[1]])
     if kind == "cycle" and not 0 < second < math.inf:
         raise ScenarioError(f"a cycle's period must be above 0 and finite, not {second:g}.")
-    if kind == "noise" and not (amount >= 0 and -1 <= second <= 1):
-        raise ScenarioError(
-            f"noise needs sigma ≥ 0 and persistence from -1 to 1, not {amount:g} and {second:g}."
-        )
-    return fields | {"kind": kind}
+    if kind == "noise" and not -1 <= second <= 1:
+        raise ScenarioError(f"noise needs persistence from -1 to 1, not {second:g}.")
+    return given[names[0]], {"kind": kind, names[1]: second}
+
+
+def _check_amounts(kind: str, amounts: np.ndarray) -> None:
+    if not amounts.size:
+        raise ScenarioError(f"{kind} has no value. Give it one.")
+    if kind != "set" and not np.isfinite(amounts).all():
+        raise ScenarioError(f"{kind} must be finite. To lift a limit, use `set: .inf`.")
+    if kind == "growth" and (least := amounts.min()) < -1:
+        raise ScenarioError(f"growth of {least:g} is below -1. Write a fall of 2% as -0.02.")
+    if kind == "noise" and (least := amounts.min()) < 0:
+        raise ScenarioError(f"noise needs sigma ≥ 0, not {least:g}.")

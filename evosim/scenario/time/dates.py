@@ -23,10 +23,11 @@ MONTHS = {
 # ISO 8601 is left to the standard library. For the rest pandas would guess, and take 'May' or
 # '4.5' for a date, so those spellings are listed.
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[t ]\d\d|\d{8}t\d\d|\d{4}-w\d\d-\d", re.A)
+_NAMED_ZONE = re.compile(r"([-+]\d\d:\d\d)\[.*\]$")
 _YEAR, _GAP, _NAME = r"(?P<year>\d{4})", r"[-/. :,_]*", r"(?P<name>[a-z]{3,9})"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _TIME = r"(?P<clock>\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?P<noon>[ap]m\b)?"
-_CLOCK = rf"(?:[t ,]+{_TIME} ?[(\[]?(?P<zone>[-+a-z][-+:/\w ]*?)?[)\]]?(?:\[[\w/]+\])?)?"
+_CLOCK = rf"(?:[t ,]+{_TIME} ?[(\[]?(?P<zone>[-+a-z][-+:/\w ]*?)?[)\]]?(?:\[[-+\w/]+\])?)?"
 _PARTS = (
     r"(?:[qt]|qtr ?|quarter )0?(?P<quarter>[1-4])",
     r"(?:[hsb]|hy|half |semester )0?(?P<half>[12])",
@@ -101,7 +102,11 @@ def label_text(label: Any) -> str:
     """A label of any type as text that reads back as the same period."""
     if isinstance(label, np.datetime64):
         return str(label.astype("datetime64[ms]")).removesuffix(".000")
-    return label.isoformat() if isinstance(label, dt.date) else str(label)
+    if not isinstance(label, dt.date):
+        return str(label)
+    zone = str(getattr(label, "tzinfo", None))
+    named = zone != "None" and not zone.startswith("UTC") and find_zone(zone)
+    return label.isoformat() + (f"[{zone}]" if named else "")  # as RFC 9557 writes it
 
 
 def _spelt_out(text: str, near: int) -> str:
@@ -136,7 +141,7 @@ def _moment(text: str, order: str | None) -> Moment | None:
         return Moment("year", int(whole[1]))
     if _ISO.match(text):
         with suppress(ValueError):
-            return _instant(dt.datetime.fromisoformat(text.upper()))
+            return _instant(dt.datetime.fromisoformat(_NAMED_ZONE.sub(r"\1", text).upper()))
     if match := _EITHER_ORDER.fullmatch(text):
         parts = match.groupdict()
         if order == "month_first":

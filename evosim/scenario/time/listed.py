@@ -98,8 +98,8 @@ def on_one_clock(
     """Dates that can be compared, and the run's zone: as given, or the one that the labels name."""
     offsets = {moment.offset for moment in moments if moment}
     if zone is None and offsets != {None}:
-        named = {str(getattr(label, "tzinfo", "")) for label in labels}
-        if len(named) == 1 and zones.find_zone(name := named.pop()):
+        named = {label_text(label).partition("[")[2].rstrip("]") for label in labels}
+        if len(named) == 1 and (name := named.pop()) and zones.find_zone(name):
             zone = name
         elif offsets <= {None, 0}:
             zone = "UTC"

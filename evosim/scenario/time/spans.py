@@ -36,7 +36,7 @@ def spanned_timeline(
         step = scalars.choice(step, STEPS)
         units.append("date" if step in ("hour", "day") else step)
     unit = min(units, key=_FINEST_FIRST.index)
-    if unit != "year" and not all(1000 <= each.year <= 9998 for each in (first, last)):
+    if any(each.unit == "year" != unit and not 1000 <= each.year <= 9999 for each in (first, last)):
         raise fault
     first, last = _in_unit(first, unit), _in_unit(last, unit)
     if unit == "date":

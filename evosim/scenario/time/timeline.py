@@ -70,6 +70,10 @@ class Timeline(Axis):
         start, end = (moments.to_seconds(self.unit, whole + k) for k in (0, 1))
         return zones.to_instants(np.round(start + (ordinals - whole) * (end - start)), self.zone)
 
+    def wall(self, ordinals: Any) -> Any:
+        """Like `seconds`, as the run's clocks show them."""
+        return zones.to_wall(self.seconds(ordinals), self.zone)
+
     @property
     def hours(self) -> Array | None:
         """Each period's length; None if the periods are names or mere numbers."""
@@ -101,14 +105,6 @@ class Timeline(Axis):
             return int(found.first[0])
         at_start = self.unit == moment.unit == "date" and found.fit[0] == Fit.COARSER
         return int(found.first[0]) if at_start else None
-
-    def index_or_beyond(self, label: Any) -> int:
-        """Like `index`, counting on past the last period where the calendar has a fixed step."""
-        if isinstance(steps := self.ordinals, range):
-            ordinal = place([label], self).position[0]
-            if ordinal > steps[-1] and (ordinal - steps[0]) % steps.step == 0:
-                return int(ordinal - steps[0]) // steps.step
-        return self.index(label)
 
     def unknown(self, label: Any) -> str:
         first, last = self.labels[0], self.labels[-1]

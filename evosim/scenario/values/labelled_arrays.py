@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from evosim.errors import ScenarioError
+from evosim.errors import ScenarioError, listing
+from evosim.scenario import notices
 from evosim.scenario.axes import Axis
 from evosim.scenario.tables.cells import Cells
+from evosim.scenario.time.placement import Fit, place
+from evosim.scenario.time.timeline import Timeline
 
 DIMS = ("time", "firm", "commodity")
 
@@ -46,10 +49,23 @@ def to_cells(value: Any, axes: Mapping[str, Axis]) -> Cells:
                 f"Name each one: {', '.join(DIMS)}."
             )
         labels[fits[0]] = list(distinct), codes
+    if "time" in labels:
+        _warn_of_unused(labels["time"][0], axes["time"], origin)
     if series.dtype.kind not in "iuf":
         raise ScenarioError(f"{origin} holds {series.dtype}. Convert it with astype(float).")
     numbers = series.to_numpy(float, na_value=np.nan)
     return Cells(labels, numbers, lambda k: f"{origin} at {series.index[k]}", origin)
+
+
+def _warn_of_unused(labels: Sequence[Any], time: Axis, origin: str) -> None:
+    """Data may outlast a run on a calendar, but pandas counts from 0 where a run counts from 1."""
+    if isinstance(time, Timeline) and time.unit == "year" and time.near is None:
+        early = np.flatnonzero(place(labels, time).fit == Fit.BEFORE).tolist()
+        if early:
+            notices.warn(
+                f"in {origin}, label {listing(labels[k] for k in early)} went unused: the periods "
+                f"are {time.labels[0]} to {time.labels[-1]}. Index it by those, if that was meant."
+            )
 
 
 def _matching(labels: Sequence[Any], axes: Mapping[str, Axis]) -> list[str]:

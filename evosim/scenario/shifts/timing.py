@@ -1,0 +1,131 @@
+"""When a shift acts: its `start`, `end` and `per`."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from evosim.errors import ScenarioError
+from evosim.scenario import notices
+from evosim.scenario.reading import scalars
+from evosim.scenario.reading.faults import Problems
+from evosim.scenario.shifts.effects import LASTING, PACED
+from evosim.scenario.time.elapsed import PER, Grid, even_grid
+from evosim.scenario.time.placement import Fit, place
+from evosim.scenario.time.timeline import Timeline
+
+
+class _Edge(NamedTuple):
+    """A shift's first or last period, which may lie outside the run, and its point in time."""
+
+    period: int
+    point: float
+    countable: bool = True  # whether periods can be counted from or to it
+
+
+def read_timing(
+    name: str, spec: Mapping[str, Any], kind: str, time: Timeline, problems: Problems
+) -> dict[str, Any]:
+    """The fields of a `Shift` that say when it acts; none if they are at fault."""
+    key, before, per = f"shifts.{name}", len(problems.found), "period"
+    grid, last = even_grid(time), len(time) - 1
+    start, end = _at(0, time), _at(last, time)
+    with problems.under(f"{key}.per"):
+        per = _per(name, spec, kind, time)
+    with problems.under(f"{key}.start"):
+        start = _edge(spec["start"], time, grid, closing=False) if "start" in spec else start
+        if not start.countable and per == "period" and kind in PACED and start.period <= last:
+            raise ScenarioError(_uncountable(spec["start"], time))
+    with problems.under(f"{key}.end"):  # shortening a run must not break or bend its shifts
+        end = _edge(spec["end"], time, grid, closing=True) if "end" in spec else end
+        if not end.countable and per == "period" and kind == "ramp" and start.period <= last:
+            raise ScenarioError(_uncountable(spec["end"], time))
+    if len(problems.found) == before and {"start", "end"} <= spec.keys():
+        both = place([spec["start"], spec["end"]], time)
+        if start.period > end.period and both.start[0] > both.start[1]:
+            problems.add(key, f"it ends in {spec['end']}, before {spec['start']}. Swap the two.")
+    if len(problems.found) > before:
+        return {}
+    if max(start.period, 0) > min(end.period, last):
+        felt = kind in LASTING and start.period <= last
+        notices.warn(
+            f"the shift '{name}' lies outside the run's periods, {time.labels[0]} to "
+            f"{time.labels[-1]}, so {'only its lasting effect counts' if felt else 'it is idle'}."
+        )
+    elif "per" not in spec and kind in PACED and time.unit and (not grid or grid.skips_years):
+        notices.warn(
+            f"the shift '{name}' counts periods, which {'skip years' if grid else 'are uneven'}. "
+            "To follow elapsed time add `per: year` (or month, day, hour); to go on counting, "
+            "`per: period`."
+        )
+    return {
+        "start": max(start.period, 0),
+        "end": end.period,
+        "lead": max(-start.period, 0),
+        "per": per,
+        "origin": start.point,
+        "until": end.point,
+        "open_ended": "end" not in spec,
+    }
+
+
+def first_period(label: Any, time: Timeline) -> int:
+    """The period that a label opens with: in the run, or counted on past its end."""
+    edge = _edge(label, time, even_grid(time), closing=False)
+    if edge.period < 0 or not edge.countable:
+        raise ScenarioError(time.unknown(label))
+    return edge.period
+
+
+def _per(name: str, spec: Mapping[str, Any], kind: str, time: Timeline) -> str:
+    per = scalars.choice(spec.get("per", "period"), (*PER, "period"))
+    if per != "period" and (kind not in PACED or time.unit is None):
+        why = "the periods are names" if kind in PACED else "it paces only growth, ramp and cycle"
+        notices.warn(f"`per` does nothing in the shift '{name}', because {why}.")
+        return "period"
+    if per in ("day", "hour") and time.near is None:
+        raise ScenarioError(f"the periods are mere numbers, with no {per}s. Give `time` dates.")
+    return per
+
+
+def _at(period: int, time: Timeline) -> _Edge:
+    if time.unit == "date":
+        return _Edge(period, float(time.bounds[0][period]))
+    return _Edge(period, float(time.ordinals[period] if time.unit else period))
+
+
+def _edge(label: Any, time: Timeline, grid: Grid | None, closing: bool) -> _Edge:
+    """A label opens with the first period in it, and closes with the last."""
+    if type(label) is int and isinstance(time.labels, range) and label in time.labels:
+        return _at(time.labels.index(label), time)
+    found = place([label], time)
+    fit, first, begins, ends = found.fit[0], int(found.first[0]), found.start[0], found.end[0]
+    if fit == Fit.UNREAD:
+        raise ScenarioError(time.unknown(label))
+    if fit == Fit.SKIPPED:
+        raise ScenarioError(f"the clocks of {time.zone} skip '{label}'. Name another time.")
+    if fit == Fit.EXACT:
+        return _at(first, time)
+    if fit == Fit.FINER:
+        return _Edge(first, float(begins))
+    if grid is None:
+        if fit == Fit.COARSER and closing:
+            return _at(int(found.last[0]), time)
+        period = int(np.searchsorted(time.stamps, begins)) - closing
+        return _Edge(period, float(begins), fit == Fit.COARSER)
+    low, high = (round(grid.steps_to(point), 6) for point in (begins, ends))
+    if time.unit != "date" and ends - begins < 1:  # as a day stands for its year inside the run
+        low = round(grid.steps_to(math.floor(begins)), 6)
+    elif time.unit == "date" and high - low < 1 and fit != Fit.BETWEEN:
+        low = math.floor(low)
+    opening, last = math.ceil(low), max(math.ceil(high) - 1, math.floor(low))
+    if opening > last:
+        return _Edge(last if closing else opening, float(begins), countable=False)
+    if closing:
+        return _Edge(last, grid.start(last))
+    return _Edge(opening, min(float(begins), grid.start(opening)))
+
+
+def _uncountable(label: Any, time: Timeline) -> str:
+    return f"{time.unknown(label)} Or add `per: year` (or month, day, hour) to follow elapsed time."
