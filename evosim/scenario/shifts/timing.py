@@ -41,9 +41,13 @@ def read_timing(
         end = _edge(spec["end"], time, grid, closing=True) if "end" in spec else end
         if not end.countable and per == "period" and kind == "ramp" and start.period <= last:
             raise ScenarioError(_uncountable(spec["end"], time))
-    if len(problems.found) == before and {"start", "end"} <= spec.keys():
+    if (
+        len(problems.found) == before
+        and start.period > end.period
+        and {"start", "end"} <= spec.keys()
+    ):
         both = place([spec["start"], spec["end"]], time)
-        if start.period > end.period and both.start[0] > both.start[1]:
+        if both.start[0] > both.start[1]:
             problems.add(key, f"it ends in {spec['end']}, before {spec['start']}. Swap the two.")
     if len(problems.found) > before:
         return {}
@@ -97,8 +101,9 @@ def _at(period: int, time: Timeline) -> _Edge:
 
 def _edge(label: Any, time: Timeline, grid: Grid | None, closing: bool) -> _Edge:
     """A label opens with the first period in it, and closes with the last."""
-    if type(label) is int and isinstance(time.labels, range) and label in time.labels:
-        return _at(time.labels.index(label), time)
+    whole = isinstance(time.labels, range) and str(label).isdecimal()
+    if whole and int(label) in time.labels:  # the common case, kept quick
+        return _at(time.labels.index(int(label)), time)
     found = place([label], time)
     fit, first, begins, ends = found.fit[0], int(found.first[0]), found.start[0], found.end[0]
     if fit == Fit.UNREAD:

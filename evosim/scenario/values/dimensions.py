@@ -77,6 +77,8 @@ def _span(span: Mapping[str, Any], zone: str | None) -> Timeline:
     known = ("start", "stop", "step", "dates", "zone", "periods")
     if unknown := [f"unknown key '{k}'. {suggestion(k, known)}" for k in span if k not in known]:
         raise ScenarioError(*unknown)
+    if zone and not span:
+        raise ScenarioError("a zone needs periods. For a list, write {periods: [...], zone: ...}.")
     if span.get("start") is None or span.get("stop") is None:
         raise ScenarioError("needs both `start` and `stop`, as in {start: 2025, stop: 2040}.")
     return spanned_timeline(span["start"], span["stop"], span.get("step"), _order(span), zone)
