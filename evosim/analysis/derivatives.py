@@ -191,9 +191,9 @@ class _Period:
                 return None
             return found._asdict()
 
-        x, price = answer.production, here.yardstick(answer.price)
+        x, price = answer.production, here.demand.yardstick(answer.price)
         use = (np.abs(here.structure.shared_use) / price).max(axis=(1, 2))
-        output = np.maximum(here.size(x.sum(axis=0)) / len(x), np.abs(x))
+        output = np.maximum(here.demand.size(x.sum(axis=0)) / len(x), np.abs(x))
         sizes = dict(zip(ANSWERS, (output, price, 1 / np.where(use > 0, use, 1)), strict=True))
         span = self._span()
         up, down = (slopes(at, side * span, sizes) for side in SIDES.values())

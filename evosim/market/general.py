@@ -7,6 +7,7 @@ import numpy as np
 
 from evosim.errors import EquilibriumError
 from evosim.market import formulas
+from evosim.market.assembly.builder import Guesses, joined
 from evosim.market.assembly.draft import Draft, Reading
 from evosim.market.assembly.forces import Forces, Numbers
 from evosim.market.diagnosis.failure import unsolved
@@ -14,6 +15,7 @@ from evosim.market.industry import Industry
 from evosim.market.model import Equilibrium, Names
 from evosim.market.options import SolverOptions
 from evosim.market.parts import PARTS
+from evosim.market.window import Window
 from evosim.vi.problem import Array
 from evosim.vi.sparse import solver
 from evosim.vi.sparse.multipliers import Multipliers
@@ -30,21 +32,26 @@ class GeneralSolver:
     def __init__(self, names: Names) -> None:
         self.names, self.system = names, NormalEquations()
 
-    def assemble(self, industry: Industry, near: Array, last: Equilibrium | None) -> "Assembled":
-        """A period's problem, guessed at from outputs `near` its own and the `last` prices."""
+    def window(self, window: Window, guesses: Guesses) -> "Assembled":
+        return Assembled(Draft(window, guesses), self.system, self.names)
+
+    def period(self, industry: Industry, near: Array, last: Equilibrium | None) -> "Assembled":
+        """A single period, guessed at from outputs `near` its own and the `last` prices."""
         start = formulas.starting_point(industry.market, near, industry.structure.linear)
-        start = industry.affordable(start)
-        return Assembled(Draft(industry, start, last), self.names, self.system)
+        guesses = {"output": industry.affordable(start)[None]}
+        if last is not None:
+            guesses |= {"constraints": last.shadow_price[None], "shared": last.shared_price[None]}
+        return self.window(Window.of(industry), guesses)
 
 
 class Assembled:
-    def __init__(self, draft: Draft, names: Names, system: NormalEquations) -> None:
-        self.draft, self.industry, self.names, self.system = draft, draft.industry, names, system
-        self.readers = [part.add(self.draft) for part in PARTS]
-        self.problem, self.guess = self.draft.finish()
+    def __init__(self, draft: Draft, system: NormalEquations, names: Names) -> None:
+        self.draft, self.system, self.names = draft, system, names
+        self.readers = [part.add(draft) for part in PARTS]
+        self.problem, self.guess = draft.finish()
         assert isinstance(self.problem.f, Forces)
-        self.forces = self.problem.f
-        self._derived = np.concatenate([v for _, v in (*draft.definitions, self.forces.slacks)])
+        self.forces, self._slacks = self.problem.f, joined(draft.slacks)
+        self._derived = joined([*draft.definitions, self._slacks])[1]
 
     def holding(self, variables: Numbers, values: Array) -> Separable:
         term = self.problem.term.copy()
@@ -61,9 +68,9 @@ class Assembled:
             problem, self.system, start, options, lambda *x: self._certify(problem, *x)
         )
         if not found.converged:
-            market, structure = self.industry.market, self.industry.structure
-            found = replace(found, x=found.x[self.draft.output])
-            raise unsolved(market, structure, found, self.names, options.tolerance)
+            first = self.draft.window.first_market()
+            found = replace(found, x=found.x[self.draft.output[0]])
+            raise unsolved(first.market, first.structure, found, self.names, options.tolerance)
         return Solution(self, problem, found.x, found.iterations, found.residual)
 
     def completed(self, problem: Separable, x: Array) -> Array:
@@ -71,42 +78,56 @@ class Assembled:
         z, prices = problem.split(x := x.copy())
         np.clip(z, problem.term[LOWER], problem.term[UPPER], z)
         with np.errstate(all="ignore"):
-            self._complete(z, prices)
+            self._add_up(z, prices)
+            self.draft.markets.repair(z)
+            self._price_sums(z, prices)
         return x
 
-    def _complete(self, z: Array, prices: Array) -> Array:
-        """Make the sums, the slacks and their prices follow from the rest. Return f + Aᵀλ."""
-        rows, (limits, slacks) = self.problem.rows, self.forces.slacks
+    def _add_up(self, z: Array, prices: Array) -> None:
+        """Make the sums and the slacks follow from the rest. A sum that is at its bound stays."""
+        rows, (limits, slacks), lower = self.problem.rows, self._slacks, self.problem.term[LOWER]
         for sums, variables in reversed(self.draft.definitions):
-            z[variables] = 0.0
-            z[variables] = rows.times(z)[sums]
-        prices[limits] = np.where(z[slacks] > 0, 0.0, np.maximum(prices[limits], 0.0))
-        z[slacks] = 0.0
-        room = np.maximum((rows.right - rows.times(z))[limits], 0.0)
-        z[slacks] = np.where(prices[limits] > 0, 0.0, room)
-        f = self.forces(z)
+            free, z[variables] = z[variables] > lower[variables], 0.0
+            added = (rows.times(z) - rows.right)[sums]
+            z[variables] = np.maximum(np.where(free, added, -np.inf), lower[variables])
+        if limits.size:
+            prices[limits] = np.where(z[slacks] > 0, 0.0, np.maximum(prices[limits], 0.0))
+            z[slacks] = 0.0
+            room = np.maximum((rows.right - rows.times(z))[limits], 0.0)
+            z[slacks] = np.where(prices[limits] > 0, 0.0, room)
+
+    def _price_sums(self, z: Array, prices: Array) -> Array:
+        """Balance each free sum by the price of its row. Return f + Aᵀλ."""
+        rows, f = self.problem.rows, self.forces(z)
         for sums, variables in self.draft.definitions:
-            prices[sums] = 0.0
-            prices[sums] = (f + rows.pull(prices))[variables]
+            free = z[variables] > self.problem.term[LOWER, variables]
+            prices[sums[free]] = 0.0
+            prices[sums[free]] = (f + rows.pull(prices))[variables[free]]
         return f + rows.pull(prices)
 
     def _certify(self, problem: Separable, z: Array, prices: Array) -> tuple[Array, Array, float]:
-        """The test that accepts a period. Nothing in it is smoothed, and it has no units.
+        """The test that accepts a solution. Nothing in it is smoothed, and it has no units.
 
         It is the largest marginal profit that a feasible move would earn, over its market's
         yardstick, or the largest error in a row, over the size of that row's terms.
         """
-        net, (least, most), forces = self._complete(z, prices), problem.subgradients(z), self.forces
-        price, output = forces.gauge(z)[1], self.draft.output
-        gain = np.maximum(net + least, -net - most) / forces.weight
-        gain += ROUNDING * price[forces.market]
-        gain[self._derived] = 0.0
-        marginal = gain[output] > -1e-9 * price
-        strict = self.industry.strict_yardstick(z[output], price, marginal)
-        made, sizes = problem.rows.times(z), problem.rows.terms(z)
-        gap, sizes = np.abs(made - problem.rows.right), sizes + np.abs(problem.rows.right)
-        errors = gain / strict[forces.market], gap[gap != 0] / sizes[gap != 0]
-        residual = float(np.concatenate(errors).max(initial=0.0))
+        self._add_up(z, prices)
+        net, (least, most), forces = (
+            self._price_sums(z, prices),
+            problem.subgradients(z),
+            self.forces,
+        )
+        scale, gauged = problem.scale(z), forces.gauges(z)[1]
+        gain = np.maximum(net + least, -net - most) / scale.force + ROUNDING
+        strict = self.draft.yardsticks(z, gauged, gain[self.draft.output] > -1e-9)
+        leverage = (gauged / strict)[forces.gauge]
+        leverage[self._derived] = leverage[forces.by_rows[1]] = 1.0
+        rows = problem.rows
+        gap, sizes = np.abs(rows.times(z) - rows.right), rows.terms(z) + np.abs(rows.right)
+        # A balance that nothing passes through has only rounding on either side.
+        idle = 1e-3 * scale.row_size
+        idle[self._slacks[0]] = np.finfo(float).tiny
+        residual = float(np.concatenate([gain * leverage, gap / (sizes + idle)]).max(initial=0.0))
         return z, prices, residual if residual < np.inf else np.inf
 
 
@@ -124,17 +145,32 @@ class Solution:
     def production(self) -> Array:
         return self.x[self.assembled.draft.output]
 
-    def equilibrium(self, least: bool = False) -> Equilibrium:
-        """With prices that support it together, or with what one more unit of each limit earns."""
-        found = Reading(Multipliers(self.problem, self.assembled.system, self.x), least)
+    def equilibria(self, least: int = 0) -> list[Equilibrium]:
+        """The first `least` periods, with what one more unit of each limit earns as its price.
+
+        By default it is every period, with prices that support the solution together.
+        """
+        draft, results = self.assembled.draft, dict[str, Array]()
+        found = Reading(draft, Multipliers(self.problem, self.assembled.system, self.x), least)
         try:
-            results = {k: v for read in self.assembled.readers for k, v in read(found).items()}
+            for read in self.assembled.readers:
+                for name, values in read(found).items():
+                    results[name] = results[name] + values if name in results else values
         except ArithmeticError as error:
             raise EquilibriumError(
                 f"the limits' prices are not unique, and the least could not be found ({error}). "
                 "Remove limits that repeat each other, or check the inputs for extreme values."
             ) from None
-        return Equilibrium(**results, iterations=self.iterations, residual=self.residual)
+        results["price"] = results["price"][:, 0]
+        del results["sales"]
+        return [
+            Equilibrium(
+                **{name: values[k] for name, values in results.items()},
+                iterations=0 if k else self.iterations,
+                residual=self.residual,
+            )
+            for k in range(least or draft.window.periods)
+        ]
 
     def responses(self, held: Numbers) -> Array:
         """The derivative of every variable by each of those that are `held`, a row each."""

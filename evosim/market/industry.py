@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evosim.market import formulas
+from evosim.market.demand import Demand
 from evosim.market.model import Equilibrium, Market
 from evosim.vi.problem import Array
 
@@ -122,33 +123,8 @@ class Industry:
         return self.kept * self.structure.conduct[:, None]
 
     @cached_property
-    def _line(self) -> tuple[Array, Array]:
-        market = self.market
-        drop = market.price / market.elasticity
-        return market.price + drop, drop / market.quantity
-
-    def demand(self, total: Array) -> tuple[Array, Array, Array]:
-        """Return π, -π' and π'' at these totals."""
-        if not any(self._forms):
-            return formulas.inverse_demand(self.market, total)
-        linear, (intercept, steady) = self.structure.linear, self._line
-        if all(self._forms):
-            return intercept - steady * total, steady, 0 * steady
-        price, slope, bend = formulas.inverse_demand(self.market, total)
-        price = np.where(linear, intercept - steady * total, price)
-        return price, np.where(linear, steady, slope), np.where(linear, 0.0, bend)
-
-    @cached_property
-    def _forms(self) -> set[bool]:
-        return set(self.structure.linear.tolist())
-
-    def size(self, total: Array) -> Array:
-        """What each market's outputs are measured by. On a line, the total may be 0."""
-        return np.abs(total) + 0.01 * self.structure.linear * self.market.quantity
-
-    def yardstick(self, price: Array) -> Array:
-        """What errors in marginal profit are measured by. On a line, the price may be 0."""
-        return np.where(self.structure.linear, self._line[0], price)
+    def demand(self) -> Demand:
+        return Demand(self.market, self.structure.linear)
 
     def marginal_revenue(self, x: Array, price: Array, slope: Array) -> Array:
         return self.kept * price - self.power * slope * self.owners.totals(x)
@@ -157,31 +133,12 @@ class Industry:
         revenue = self.marginal_revenue(x, *self.demand(x.sum(axis=0))[:2])
         return formulas.marginal_cost(self.market, x) - revenue
 
-    def strict_yardstick(self, x: Array, price: Array, marginal: NDArray[np.bool_]) -> Array:
-        """The yardstick, but less where the price has run away from all margins and costs.
-
-        Plants of price takers or of one owner are ranked by their costs alone. So where several
-        are `marginal`, those costs must not be lost beside the price either.
-        """
-        if all(self._forms):
-            return price
-        market, made = self.market, np.abs(x)
-        costs = np.abs(formulas.marginal_cost(market, x))
-        costs += np.maximum(market.per_increase, market.per_decrease)
-        margins = np.abs(self.marginal_revenue(x, *self.demand(x.sum(axis=0))[:2]))
-        mean = (made * (margins + costs)).sum(axis=0) / made.sum(axis=0)
-        curbed = (made * costs).any(axis=0) & ~self.structure.linear
-        strict = np.where(curbed, np.minimum(price, 1000 * mean), price)
-        joint = self.owners.sizes[self.owners.group] > 1
-        ranked = marginal & (joint | (self.structure.conduct == 0))[:, None]
-        dearest = (ranked * costs).max(axis=0)
-        contested = (ranked.sum(axis=0) > 1) & (dearest > 0) & ~self.structure.linear
-        return np.where(contested, np.minimum(strict, 1e7 * dearest), strict)
-
     def affordable(self, x: Array) -> Array:
         """A better guess than x, if steep costs put some of it far beyond any price."""
         market = self.market
-        level = self.yardstick(self.demand(x.sum(axis=0))[0]) + np.abs(market.per_unit).max(axis=0)
+        level = self.demand.yardstick(self.demand(x.sum(axis=0))[0]) + np.abs(market.per_unit).max(
+            axis=0
+        )
         with np.errstate(over="ignore"):
             most = market.scale * (10 * (level + market.per_decrease)) ** market.cost_elasticity
         return np.fmin(x, np.maximum(most, market.floor))

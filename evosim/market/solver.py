@@ -56,13 +56,12 @@ class PeriodSolver:
         if not structure.features():
             unpriced = np.zeros_like(structure.shared_limit)
             answer = self._plain(market, near, last)._replace(shared_price=unpriced)
-        elif structure.leader == NO_LEADER:
-            found = self.general.assemble(industry, near, last).solve(self.options)
-            gap = self._nash_gap(industry, found.equilibrium())
-            answer = found.equilibrium(least=True)._replace(nash_gap=gap)
-        else:
-            answer = self._led(industry, last)
-        return industry.with_accounts(answer)
+            return industry.with_accounts(answer)
+        if structure.leader != NO_LEADER:
+            return self._led(industry, last)
+        found = self.general.period(industry, near, last).solve(self.options)
+        gap = self._nash_gap(industry, found.equilibria()[0]) if industry.demand.any_curved else 0.0
+        return found.equilibria(1)[0]._replace(nash_gap=gap)
 
     def _plain(self, market: Market, near: Array, last: Equilibrium | None) -> Equilibrium:
         answer = self.plain.solve(market, near, last, self.options)

@@ -1,6 +1,10 @@
-"""What a part calls to add its variables and rows. Every argument broadcasts."""
+"""What a part calls to add its variables and rows. Every argument broadcasts.
 
-from collections.abc import Callable
+Arrays begin with the window's periods. Costs are for a unit of time and undiscounted, as in the
+scenario, and are weighted here.
+"""
+
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,79 +15,117 @@ from evosim.vi.problem import Array
 from evosim.vi.sparse.problem import Separable
 from evosim.vi.sparse.rows import Rows
 
-# What describes a variable, with the defaults. The first five are `Separable.term`.
-_TRAITS = {"lower": 0.0, "upper": np.inf, "kink": 0.0, "up": 0.0, "down": 0.0}
-_TRAITS |= {"cost": 0.0, "slope": 0.0, "guess": 0.0, "market": 0, "share": 1.0, "weight": 1.0}
-_TRAIT_ROW = {name: k for k, name in enumerate(_TRAITS)}
+# What describes a variable, with the defaults. Those from `up` on are weighted.
+_TRAITS = {"lower": 0.0, "upper": np.inf, "kink": 0.0, "guess": 0.0, "gauge": 0, "share": 1.0}
+_TRAITS |= {"up": 0.0, "down": 0.0, "cost": 0.0, "slope": 0.0, "weight": 1.0}
+_ROW = {name: k for k, name in enumerate(_TRAITS)}
+_TERM = [_ROW[name] for name in ("lower", "upper", "kink", "up", "down")]
 _DEFAULTS = np.array([*_TRAITS.values()])[:, None]
 _NONE = np.empty(0, np.intp)
 
+Guesses = Mapping[str, Array]  # by name: values of variables, and prices of rows
+
 
 class Builder:
-    """Variables and rows are known by their numbers, in arrays shaped as the part likes."""
+    """Variables and rows are known by their numbers, in arrays shaped as the part likes.
 
-    gauge: Callable[[Array], tuple[Array, Array]]  # each market's size and price; see `Forces`
+    Each array has a name, under which one solution leaves its `guesses` for the next.
+    """
 
-    def __init__(self) -> None:
+    gauges: Callable[[Array], tuple[Array, Array]]  # sizes and prices; see `Forces`
+
+    def __init__(self, weight: Array, guesses: Guesses) -> None:
+        self._weight, self._guesses = weight, guesses
+        self._weighted = bool((weight != 1).any())
         self.curves: list[Curve] = []
         self.positive: list[Numbers] = [_NONE]
-        self.definitions: list[tuple[Numbers, Numbers]] = []  # rows, and the variables they define
-        self._slacks: list[tuple[Numbers, Numbers]] = [(_NONE, _NONE)]
+        self.named_variables: dict[str, Numbers] = {}
+        self.named_rows: dict[str, Numbers] = {}
+        # These three list rows, each with a variable.
+        self.definitions: list[tuple[Numbers, Numbers]] = []
+        self.slacks: list[tuple[Numbers, Numbers]] = [(_NONE, _NONE)]
+        self._scaled_by_rows: list[tuple[Numbers, Numbers]] = []
         self._traits: list[Array] = []
         self._rows: list[Array] = []
         self._entries: list[list[np.ndarray]] = []
         self._counts = {"variables": 0, "rows": 0}
 
-    def variables(self, where: np.ndarray, **traits: ArrayLike) -> Numbers:
+    def weight(self, like: np.ndarray) -> Array:
+        return self._weight.reshape(-1, *[1] * (like.ndim - 1))
+
+    def variables(self, name: str, where: np.ndarray, **traits: ArrayLike) -> Numbers:
         """One for each true entry, with the marginal cost `cost` + `slope`·z.
 
-        It also pays `up` for each unit above its `kink`, and `down` for each below. `market`,
-        `share` and `weight` set its scale.
+        It also pays `up` for each unit above its `kink`, and `down` for each below. It is usually
+        a `share` of the size that its `gauge` shows.
         """
         numbers, count = self._number("variables", where)
-        table = np.repeat(_DEFAULTS, count, axis=1)
-        for name, value in traits.items():
-            table[_TRAIT_ROW[name]] = _picked(value, where, count)
-        self._traits.append(table)
+        if count:
+            table = np.repeat(_DEFAULTS, count, axis=1)
+            traits["guess"] = self._guess(name, where, traits.get("guess", 0.0))
+            for trait, value in traits.items():
+                table[_ROW[trait]] = _picked(value, where, count)
+            if self._weighted:
+                table[_ROW["up"] :] *= _picked(self.weight(where), where, count)
+            self._traits.append(table)
+            self.named_variables[name] = numbers
         return numbers
 
-    def rows(self, where: np.ndarray, right: ArrayLike = 0.0, guess: ArrayLike = 0.0) -> Numbers:
-        """Equalities, with a `guess` at their prices."""
+    def rows(self, name: str, where: np.ndarray, right: ArrayLike = 0.0) -> Numbers:
+        """Equalities."""
         numbers, count = self._number("rows", where)
-        self._rows.append(table := np.empty((2, count)))
-        table[0], table[1] = _picked(right, where, count), _picked(guess, where, count)
+        if count:
+            guess = self._guess(name, where, 0.0)
+            guess = guess * self.weight(where) if self._weighted else guess
+            self._rows.append(table := np.empty((2, count)))
+            table[0], table[1] = _picked(right, where, count), _picked(guess, where, count)
+            self.named_rows[name] = numbers
         return numbers
 
     def add(self, rows: Numbers, variables: Numbers, coefficients: ArrayLike = 1.0) -> None:
         """Add terms to rows, leaving out those whose row or variable is absent."""
         kept = (rows != ABSENT) & (variables != ABSENT) & np.not_equal(coefficients, 0)
-        count = np.count_nonzero(kept)
-        terms = (_picked(each, kept, count) for each in (rows, variables, coefficients))
-        self._entries.append([each if np.ndim(each) else np.full(count, each) for each in terms])
+        if count := np.count_nonzero(kept):
+            terms = (_picked(each, kept, count) for each in (rows, variables, coefficients))
+            self._entries.append([t if np.ndim(t) else np.full(count, t) for t in terms])
 
-    def limits(self, where: np.ndarray, limit: ArrayLike, guess: ArrayLike = 0.0) -> Numbers:
+    def limits(self, name: str, where: np.ndarray, limit: ArrayLike) -> Numbers:
         """Rows whose terms come to at most `limit`. Each needs a term."""
-        if not where.any():
-            return np.full(where.shape, ABSENT)
-        rows, slacks = self.rows(where, limit, guess), self.variables(where)
-        self.add(rows, slacks)
-        self._slacks.append((rows[where], slacks[where]))
+        rows = self.rows(name, where, limit)
+        if name in self.named_rows:
+            slacks = self.remainders(f"room under {name}", rows)
+            self.slacks.append((rows[where], slacks[where]))
         return rows
 
-    def sums(self, where: np.ndarray, **traits: ArrayLike) -> tuple[Numbers, Numbers]:
-        """Rows, and variables that equal their terms. A sum's terms may be later sums."""
-        rows, variables = self.rows(where), self.variables(where, **{"lower": -np.inf} | traits)
-        self.add(rows, variables, -1.0)
-        self.definitions.append((rows[where], variables[where]))
+    def remainders(self, name: str, rows: Numbers, **traits: ArrayLike) -> Numbers:
+        """Variables that take up what the other terms leave of these rows, and have their scale."""
+        variables = self.variables(name, where := rows != ABSENT, **traits)
+        self.add(rows, variables)
+        self._scaled_by_rows.append((rows[where], variables[where]))
+        return variables
+
+    def sums(
+        self, name: str, where: np.ndarray, less: ArrayLike = 0.0, **traits: Any
+    ) -> tuple[Numbers, Numbers]:
+        """Rows, and variables that equal their terms `less` a constant.
+
+        A sum's terms may be other sums that are added after it.
+        """
+        rows = self.rows(f"sum for {name}", where, less)
+        variables = self.variables(name, where, **{"lower": -np.inf} | traits)
+        if name in self.named_variables:
+            self.add(rows, variables, -1.0)
+            self.definitions.append((rows[where], variables[where]))
         return rows, variables
 
     def rising_cost(
-        self, variables: Numbers, scale: Array, elasticity: Array, weight: Any, lower: Any = 0.0
+        self, variables: Numbers, scale: Array, elasticity: Array, lower: Any = 0.0
     ) -> None:
-        """Charge weight·(z/scale)^(1/elasticity) at the margin, unless that is a `slope`."""
+        """Charge (z/scale)^(1/elasticity) at the margin, unless that is a `slope`."""
         curved = (variables != ABSENT) & (elasticity != 1) & np.isfinite(scale)
         if count := np.count_nonzero(curved):
-            given = variables, scale, elasticity, weight, np.where(lower < 0, -np.inf, 0.0)
+            least = np.where(lower < 0, -np.inf, 0 * curved)
+            given = variables, scale, elasticity, self.weight(curved), least
             self.curves.append(RisingCost(*(_picked(each, curved, count) for each in given)))
 
     def finish(self) -> tuple[Separable, Array]:
@@ -91,23 +133,34 @@ class Builder:
         table, (right, prices) = np.hstack(self._traits), np.hstack(self._rows)
         row, variable, values = map(np.concatenate, zip(*self._entries, strict=True))
         rows = Rows(row, variable, values.astype(float, copy=False), right, table.shape[1])
-        cost, slope, guess, market, share, weight = table[5:]
-        slacks = tuple(map(np.concatenate, zip(*self._slacks, strict=True)))
-        scales = self.gauge, market.astype(np.intp), share, weight
-        forces = Forces(cost, slope, self.curves, *scales, rows, slacks)  # type: ignore[arg-type]
-        problem = Separable(forces, rows, table[:5], np.concatenate(self.positive))
-        return problem, np.concatenate([guess, prices])
+        trait = dict(zip(_TRAITS, table, strict=True))
+        scales = self.gauges, trait["gauge"].astype(np.intp), trait["share"], trait["weight"]
+        by_rows = joined([(_NONE, _NONE), *self._scaled_by_rows])
+        forces = Forces(trait["cost"], trait["slope"], self.curves, *scales, rows, by_rows)
+        problem = Separable(forces, rows, table[_TERM], np.concatenate(self.positive))
+        return problem, np.concatenate([trait["guess"], prices])
+
+    def _guess(self, name: str, where: np.ndarray, default: Any) -> Any:
+        known = self._guesses.get(name)
+        return known if known is not None and known.shape == where.shape else default
 
     def _number(self, kind: str, where: np.ndarray) -> tuple[Numbers, int]:
         first, count = self._counts[kind], int(np.count_nonzero(where))
         self._counts[kind] += count
+        if count == where.size:
+            return np.arange(first, first + count).reshape(where.shape), count
         numbers = np.full(where.shape, ABSENT)
         numbers[where] = np.arange(first, first + count)
         return numbers, count
 
 
+def joined(pairs: list[tuple[Numbers, Numbers]]) -> tuple[Numbers, Numbers]:
+    rows, variables = map(np.concatenate, zip(*pairs, strict=True))
+    return rows, variables
+
+
 def _picked(value: Any, where: np.ndarray, count: Any) -> Any:
-    if not np.ndim(value):
+    if not getattr(value, "ndim", 0):
         return value
     if value.shape != where.shape:
         value, narrow = np.empty(where.shape, value.dtype), value

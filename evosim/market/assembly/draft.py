@@ -1,53 +1,100 @@
 """What the parts are given, and what they give back."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from evosim.market.assembly.builder import Builder
+from evosim.market.assembly.builder import Builder, Guesses
 from evosim.market.assembly.forces import ABSENT, Numbers
-from evosim.market.industry import Industry
-from evosim.market.model import Equilibrium
+from evosim.market.demand import Demand
+from evosim.market.window import Window
 from evosim.vi.problem import Array
 from evosim.vi.sparse.multipliers import Multipliers
+
+Terms = list[tuple[Numbers, float]]  # variables of one shape, each with its coefficient
+
+
+class Offers(NamedTuple):
+    """Who can sell what, and where. The `terms` are (T, offers), and add up to the sales."""
+
+    firm: Numbers
+    region: Numbers
+    commodity: Numbers
+    terms: Terms
+
+
+class Markets(Protocol):
+    """Arrays are (T, R, m)."""
+
+    demand: Demand
+    total: Numbers  # variables, absent where there is no market
+    into_total: Numbers  # the rows that define them
+    effects: Array | None  # (T, m, m) how much each total, by column, weighs on each price
+
+    def at(self, z: Array) -> tuple[Array, Array, Array]:
+        """π, -π' and π''."""
+
+    def prices(self, found: "Reading") -> Array: ...
+
+    def repair(self, z: Array) -> None:
+        """Give a guess totals at which every price is defined."""
 
 
 class Draft(Builder):
     """A problem in the making. Earlier parts leave here what later ones attach to."""
 
-    output: Numbers  # (n, m) variables
-    total: Numbers  # (m,) variables
-    into_total: Numbers  # (m,) the rows that define them
+    output: Numbers  # (T, n, m)
+    supply: Terms  # (T, n, m) what each firm has to sell
+    offers: Offers
+    markets: Markets
+    # From z, the gauges' prices and the `marginal` outputs to what errors are measured by.
+    yardsticks: Callable[[Array, Array, np.ndarray], Array]
 
-    def __init__(self, industry: Industry, near: Array, last: Equilibrium | None) -> None:
-        super().__init__()
-        self.industry, self.near, self._last = industry, near, last
+    def __init__(self, window: Window, guesses: Guesses) -> None:
+        super().__init__(window.weight, guesses)
+        self.window, regions = window, window.market.quantity.shape[1]
+        shape = window.periods, regions + (regions > 1), window.shape[2]
+        # There is a gauge for each market, and then one for each commodity as a whole.
+        self.gauge = np.arange(np.prod(shape)).reshape(shape)
+        self.overall = self.gauge[:, -1:]
 
-    def last(self, result: str) -> Any:
-        """A result of the last period, as a guess."""
-        return 0.0 if self._last is None else getattr(self._last, result)
+    def everywhere(self, where: np.ndarray) -> np.ndarray:
+        """A mask, for every period."""
+        return where if len(where) == self.window.periods else where.repeat(self.window.periods, 0)
 
 
 class Reading:
     """A solution, by the numbers of its variables and rows. What is absent reads as 0.
 
-    Its prices are those that the solver found, which support it together, or else the `least`.
+    Prices are undiscounted, and for a unit. In the first `least` periods each is the least that it
+    can be. Otherwise they are those that the solver found, which support the solution together.
     """
 
-    def __init__(self, multipliers: Multipliers, least: bool) -> None:
-        self._multipliers, self._least = multipliers, least
+    def __init__(self, draft: Draft, multipliers: Multipliers, least: int) -> None:
+        self._weight, self._multipliers, self.least = draft.weight, multipliers, least
+        self.z = multipliers.z
 
     def value(self, variables: Numbers) -> Array:
-        return _spread(self._multipliers.z.__getitem__, variables)
+        return _spread(self.z.__getitem__, variables)
 
-    def price(self, limits: Numbers) -> Array:
-        found = self._multipliers
-        return _spread(found.least_prices if self._least else found.prices.__getitem__, limits)
+    def multiplier(self, rows: Numbers) -> Array:
+        return _spread(self._multipliers.prices.__getitem__, rows) / self._weight(rows)
+
+    def price(self, limits: Numbers, ahead: bool = False) -> Array:
+        """Of limits; with `ahead`, the later periods' count in the first ones'."""
+        found, first = self.multiplier(limits), slice(None if ahead and self.least else self.least)
+        if found[first].any():
+            least = _spread(self._multipliers.least_prices, limits[first])
+            found[first] = least / self._weight(limits)[first]
+        return found
 
     def rent(self, variables: Numbers) -> Array:
-        """What one more unit of each one's upper bound earns."""
-        return _spread(self._multipliers.least_rents if self._least else np.zeros_like, variables)
+        """What one more unit of each one's upper bound earns, in the first `least` periods."""
+        found, first = np.zeros(variables.shape), slice(self.least)
+        if self.least:
+            found[first] = _spread(self._multipliers.least_rents, variables[first])
+        return found / self._weight(variables)
 
 
 def _spread(read: Callable[[Numbers], Any], numbers: Numbers) -> Array:
@@ -56,4 +103,5 @@ def _spread(read: Callable[[Numbers], Any], numbers: Numbers) -> Array:
     return found
 
 
-Results = Callable[[Reading], dict[str, Array]]  # by the trajectory's names
+# Arrays by the trajectory's names, each with all the periods. Those of one name are added up.
+Results = Callable[[Reading], dict[str, Array]]

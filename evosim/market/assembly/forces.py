@@ -29,21 +29,20 @@ class Curve(Protocol):
 
 @dataclass
 class Forces:
-    """A `Field`. A variable's scale is a `share` of a market's size, and `weight` times its price.
+    """A `Field`. A variable is usually a `share` of its gauge's size.
 
-    `gauge` gives those two for each market. A slack takes its scale from its row.
+    The forces on it are `weight` times that gauge's price. Some take their scale from a row.
     """
 
     cost: Array
     slope: Array
     curves: Sequence[Curve]
-    gauge: Callable[[Array], tuple[Array, Array]]
-    market: Numbers
+    gauges: Callable[[Array], tuple[Array, Array]]
+    gauge: Numbers
     share: Array
     weight: Array
     rows: Rows
-    slacks: tuple[Numbers, Numbers]  # their rows, and themselves
-    _sizes: Array | None = None
+    by_rows: tuple[Numbers, Numbers]  # those rows, and their variables
     _coupled: tuple[Any, Any, Any] | None = None
 
     def __call__(self, z: Array) -> Array:
@@ -62,13 +61,13 @@ class Forces:
             variables, column = np.unique(column, return_inverse=True)
             self._coupled = row, column, variables
         row, column, variables = self._coupled
-        values, sizes = np.concatenate([each[2] for each in entries]), self.gauge(z)[0]
-        return diagonal, Coupling(row, column, values, variables, sizes[self.market[variables]])
+        values, sizes = np.concatenate([each[2] for each in entries]), self.gauges(z)[0]
+        return diagonal, Coupling(row, column, values, variables, sizes[self.gauge[variables]])
 
     def scales(self, z: Array) -> tuple[Array, Array]:
-        sizes, prices = self.gauge(z)
-        size = np.maximum(self.share * sizes[self.market], np.abs(z))
-        force, (rows, slacks) = self.weight * prices[self.market], self.slacks
+        sizes, prices = self.gauges(z)
+        size = np.maximum(self.share * sizes[self.gauge], np.abs(z))
+        force, (rows, slacks) = self.weight * prices[self.gauge], self.by_rows
         if slacks.size:
             size[slacks] = 0.0
             reach, terms = self.rows.reach(size / force)[rows], self.rows.terms(size)[rows]

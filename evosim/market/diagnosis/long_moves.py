@@ -114,7 +114,7 @@ class _Owner:
         if not room.size:
             return x
         unit = np.where(own.structure.linear, own.market.quantity, self.total) + 0 * x
-        money = float(unit[0] @ own.yardstick(self.price))
+        money = float(unit[0] @ own.demand.yardstick(self.price))
         sizes = np.abs(use) @ unit.ravel() + np.finfo(float).tiny
         low, high = own.market.floor, own.market.capacity
         found = minimize(

@@ -45,15 +45,15 @@ class Followers:
         self.latest: Solution | None = None  # where the next solve starts
         limit = industry.market.limit.copy()
         limit[self.firms] = np.inf
-        self._period = solver.assemble(
+        self._period = solver.period(
             self.industry.with_market(limit=limit), industry.market.previous, last
         )
-        self._held = self._period.draft.output[self.firms]
+        self._held = self._period.draft.output[0, self.firms]
 
     def measure_by(self, answer: Solution) -> None:
-        total = answer.production.sum(axis=0)
-        self.unit = self.industry.size(total)
-        self.yardstick = self.industry.yardstick(self.industry.demand(total)[0])
+        total = answer.production[0].sum(axis=0)
+        self.unit = self.industry.demand.size(total)
+        self.yardstick = self.industry.demand.yardstick(self.industry.demand(total)[0])
 
     @cached_property
     def _projection(self) -> "MarketProblem":
@@ -86,13 +86,13 @@ class Followers:
         conducts[self.firms] = conduct
         industry = self.industry.with_structure(conduct=conducts)
         try:
-            period = self.solver.assemble(industry, industry.market.previous, self.last)
+            period = self.solver.period(industry, industry.market.previous, self.last)
             answer = period.solve(self.options)
         except EquilibriumError as error:
             self.failure = error
             return None
         self.iterations += answer.iterations
-        return answer.production[self.firms]
+        return answer.production[0][self.firms]
 
     def __call__(self, y: Array) -> Outcome:
         period, own, unanswered = self._period, self.own, Outcome(y, -np.inf, 0 * y, None)
@@ -103,10 +103,10 @@ class Followers:
             self.failure = error
             return unanswered
         self.iterations += answer.iterations
-        passed_on = answer.responses(self._held[0])[:, period.draft.total]
+        passed_on = answer.responses(self._held[0])[:, period.draft.markets.total[0, 0]]
         if not np.isfinite(passed_on).all():  # as for a lone follower whose revenue is constant
             return unanswered
-        price, slope, _ = self.industry.demand(answer.production.sum(axis=0))
+        price, slope, _ = self.industry.demand(answer.production[0].sum(axis=0))
         depressed = passed_on @ ((own.kept * y).sum(axis=0) * slope)
         gradient = own.kept * price - depressed - formulas.marginal_cost(own.market, y)
         profit = (own.kept * price * y - formulas.outlay(own.market, y)).sum()

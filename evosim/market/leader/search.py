@@ -41,11 +41,11 @@ def lead(followers: Followers) -> tuple[Equilibrium, Equilibrium]:
             break
     best, balance = stationarity.confirm(followers, best)
     assert best.answer is not None
-    least, own = best.answer.equilibrium(least=True), followers.firms
+    least, own = best.answer.equilibria(1)[0], followers.firms
     prices = leaders_prices(followers, best, balance.margin)
     least.shadow_price[own], least.capacity_shadow_price[own] = prices
     least = least._replace(iterations=followers.iterations, leader_residual=balance.residual)
-    return best.answer.equilibrium(), least
+    return best.answer.equilibria()[0], least
 
 
 def _profit(outcome: Outcome) -> float:

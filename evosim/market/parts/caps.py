@@ -6,8 +6,12 @@ from evosim.market.assembly.draft import Draft, Results
 
 
 def add(draft: Draft) -> Results:
-    use, limit = draft.industry.structure.shared_use, draft.industry.structure.shared_limit
-    in_force = np.isfinite(limit) & use.any(axis=(1, 2))
-    rows = draft.limits(in_force, limit, draft.last("shared_price"))
-    draft.add(rows[:, None, None], draft.output, use)
-    return lambda found: {"shared_price": found.price(rows)}
+    use, limit = draft.window.structure.shared_use, draft.window.structure.shared_limit
+    rows = draft.limits(
+        "shared", draft.everywhere(np.isfinite(limit) & use.any(axis=(2, 3))), limit
+    )
+    draft.add(rows[..., None, None], draft.output[:, None], use)
+    return lambda found: {
+        "shared_price": found.price(rows),
+        "shared_usage": (use * found.value(draft.output)[:, None]).sum(axis=(2, 3)),
+    }

@@ -6,8 +6,9 @@ from evosim.market.assembly.draft import Draft, Results
 
 
 def add(draft: Draft) -> Results:
-    market = draft.industry.market
-    in_force = np.isfinite(market.limit) & market.use.any(axis=-1)
-    rows = draft.limits(in_force, market.limit, draft.last("shadow_price"))
-    draft.add(rows[..., None], draft.output[:, None], market.use)
+    use, limit = draft.window.market.use, draft.window.market.limit
+    rows = draft.limits(
+        "constraints", draft.everywhere(np.isfinite(limit) & use.any(axis=3)), limit
+    )
+    draft.add(rows[..., None], draft.output[:, :, None], use)
     return lambda found: {"shadow_price": found.price(rows)}

@@ -1,60 +1,134 @@
 """Who sells, and what holds each seller back from the full price: market power and `tax.rate`.
 
 A seller that keeps the share k of the price, has the conduct θ and sells T loses kθσT + (1 - k)π on
-one more unit. T is an owner's total, or for a firm on its own just its output.
+one more unit. T is an owner's sales in one market. A price taker is a seller on its own.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from evosim.market.assembly.draft import Draft, Results
+from evosim.market import formulas
+from evosim.market.assembly.draft import Draft, Reading, Results
 from evosim.market.assembly.forces import ABSENT, Entries, Numbers
-from evosim.market.industry import Industry
 from evosim.vi.problem import Array
+
+MOST_LEVERAGE = 1000.0  # how many times marginal revenue and cost the yardstick may be
+MOST_CONTRAST = 1e7  # and how many times the costs by which plants are ranked
 
 
 def add(draft: Draft) -> Results:
-    industry, owners, output = draft.industry, draft.industry.owners, draft.output
-    first, commodity = owners.order[owners.starts], np.arange(output.shape[1])
-    sold = output[first]
-    if owners.any_shared:
-        joint, share = np.broadcast_arrays(owners.sizes[:, None] > 1, commodity)[0], owners.sizes
-        rows, totals = draft.sums(joint, market=commodity, share=share[:, None] / len(output))
-        draft.add(rows[owners.group], output)
-        sold = np.where(totals == ABSENT, sold, totals)
-    draft.add(draft.into_total, sold)
-    power, taxed = industry.power[first], 1 - industry.kept[first]
-    if (held := (power != 0) | (taxed != 0)).any():
-        market = held.nonzero()[1]
-        coupled = np.flatnonzero((taxed[held] != 0) | ~industry.structure.linear[market])
-        traits = sold[held], market, power[held], taxed[held], coupled
-        draft.curves.append(_Restraint(industry, draft.total, *traits))
+    sellers, offers, window = _Sellers(draft), draft.offers, draft.window
+    if sellers.held.size:
+        draft.curves.append(sellers)
+    draft.yardsticks = sellers.yardsticks
 
-    return lambda found: {"profit": industry.profit(found.value(output))}
+    def results(found: Reading) -> dict[str, Array]:
+        price, structure = draft.markets.prices(found), window.structure
+        sales = np.zeros((*window.shape[:2], *price.shape[1:]))
+        sold = sum(coefficient * found.value(each) for each, coefficient in offers.terms)
+        sales[:, offers.firm, offers.region, offers.commodity] = sold
+        paid = np.einsum("tirj,trj->tij", sales, np.nan_to_num(price))
+        with np.errstate(all="ignore"):
+            mean = price if price.shape[1] == 1 else paid / sales.sum(axis=2)
+        paid *= window.duration[:, None, None]
+        return {
+            "sales": sales,
+            "profit": ((1 - structure.tax_rate) * paid).sum(axis=2),
+            "tax_revenue": structure.tax_rate * paid,
+            "producer_price": (1 - structure.tax_rate) * mean - structure.tax_per_unit,
+        }
+
+    return results
 
 
-@dataclass
-class _Restraint:
-    industry: Industry
-    total: Numbers
-    sold: Numbers
-    market: Numbers
-    power: Array
-    taxed: Array
-    coupled: Numbers  # the sellers whose restraint depends on the market's total
+class _Sellers:
+    """A `Curve`. Its arrays have an entry for each seller in each market and period."""
+
+    def __init__(self, draft: Draft) -> None:
+        self.draft, self.markets, window = draft, draft.markets, draft.window
+        (firm, region, commodity, terms), structure = draft.offers, window.structure
+        period, total = np.arange(window.periods)[:, None], self.markets.total
+        market = np.ravel_multi_index((period, region, commodity), total.shape)
+        conduct, taxed = structure.conduct[:, firm, region], structure.tax_rate[:, firm, commodity]
+        first, count = _partners(structure.owner[:, firm], market[:1], conduct > 0)
+        leads = (first == np.arange(firm.size)) & (total.take(market) != ABSENT)
+
+        # One variable stands for what a seller sells: the only term, or else a sum.
+        several = (count > 1) | (sum(each != ABSENT for each, _ in terms) > 1)
+        summed = leads & several & ((conduct > 0) | (taxed != 0))
+        gauge, share = draft.gauge[period, region, commodity], count / window.shape[1]
+        rows, sums = draft.sums("owner's sales", summed, gauge=gauge, share=share)
+        into_total, own_row = self.markets.into_total.take(market), rows[period, first]
+        draft.add(into_total, sums)
+        for variables, coefficient in terms:
+            draft.add(np.where(own_row == ABSENT, into_total, own_row), variables, coefficient)
+
+        def each(values: np.ndarray) -> np.ndarray:
+            return (values if len(values) == len(leads) else values.repeat(len(leads), 0))[leads]
+
+        self.sold, self.market = each(np.where(summed, sums, terms[0][0])), each(market)
+        self.power, self.taxed = each((1 - taxed) * conduct), each(taxed)
+        self.held = held = np.flatnonzero((self.power != 0) | (self.taxed != 0))
+        weight = each(window.weight[:, None] + 0 * market)[held]
+        self._held = self.sold[held], self.market[held]
+        self._rates = weight * self.power[held], weight * self.taxed[held]
+        curved = ~(self.markets.demand.linear | (total == ABSENT)).take(self.market[held])
+        self._coupled = np.flatnonzero(curved | (self.taxed[held] != 0))
+        # Only their costs tell these plants apart.
+        self._ranked = np.zeros(window.shape, bool)
+        self._ranked[period, firm, commodity] = (count > 1) | (conduct == 0)
+
+    def _at(self, z: Array) -> list[Array]:
+        shape = self.markets.total.shape
+        found = (v if v.shape == shape else v + np.zeros(shape) for v in self.markets.at(z))
+        return [values.take(self._held[1]) for values in found]
 
     def add_force(self, z: Array, f: Array) -> None:
-        price, slope, _ = self.industry.demand(z[self.total])
-        market = self.market
-        f[self.sold] += self.power * slope[market] * z[self.sold] + self.taxed * price[market]
+        (price, slope, _), sold, (power, taxed) = self._at(z), self._held[0], self._rates
+        f[sold] += power * slope * z[sold] + taxed * price
 
     def add_slope(self, z: Array, push: Array, diagonal: Array) -> Sequence[Entries]:
-        _, slope, bend = self.industry.demand(z[self.total])
-        diagonal[self.sold] += self.power * slope[self.market]
-        if not (some := self.coupled).size:
+        (_, slope, bend), (sold, market), (power, taxed) = self._at(z), self._held, self._rates
+        diagonal[sold] += power * slope
+        if not (some := self._coupled).size:
             return ()
-        sold, market = self.sold[some], self.market[some]
-        by_total = -self.power[some] * bend[market] * z[sold] - self.taxed[some] * slope[market]
-        return [(sold, self.total[market], by_total)]
+        by_total = -(power * bend * z[sold] + taxed * slope)[some]
+        return [(sold[some], self.markets.total.take(market[some]), by_total)]
+
+    def yardsticks(self, z: Array, gauged: Array, marginal: np.ndarray) -> Array:
+        """The gauges' prices, but less where a price has run away from all margins and costs.
+
+        Nor may the costs that rank several `marginal` plants be lost beside it.
+        """
+        markets, market = self.markets, self.draft.window.market
+        if not markets.demand.any_curved:
+            return gauged
+        x, (price, slope, _), sold = z[self.draft.output], markets.at(z), z[self.sold]
+        costs = np.abs(formulas.marginal_cost(market, x))
+        costs += np.maximum(market.per_increase, market.per_decrease)
+        mean_cost = (np.abs(x) * costs).sum(1, keepdims=True) / np.abs(x).sum(1, keepdims=True)
+        margins = (1 - self.taxed) * price.take(self.market)
+        margins -= self.power * slope.take(self.market) * sold
+        earned, volume = (
+            np.bincount(self.market, np.abs(each), price.size).reshape(price.shape)
+            for each in (sold * margins, sold)
+        )
+        most = np.where(mean_cost > 0, MOST_LEVERAGE * (earned / volume + mean_cost), np.inf)
+        ranked = marginal & self._ranked
+        dearest = (ranked * costs).max(axis=1, keepdims=True)
+        contested = (ranked.sum(axis=1, keepdims=True) > 1) & (dearest > 0)
+        most = np.where(contested, np.fmin(most, MOST_CONTRAST * dearest), most)
+        strict = gauged.reshape(self.draft.gauge.shape).copy()
+        each = strict[:, : price.shape[1]]
+        np.fmin(each, most, each, where=~markets.demand.linear)
+        return strict.ravel()
+
+
+def _partners(owner: Array, market: Numbers, together: np.ndarray) -> tuple[Numbers, Numbers]:
+    """For each offer, the first of its owner's in its market, and how many those are."""
+    offer = np.arange(market.size)
+    key = np.where(together, owner.astype(np.intp) * (market.max() + 1) + market, -1 - offer)
+    key = key * len(key) + np.arange(len(key))[:, None]
+    _, first, group, count = np.unique(key, True, True, True)
+    return first[group] % market.size, count[group]

@@ -113,7 +113,7 @@ class Interior:
             self.z, self._push * (self._stiffness < 1e3 * self._usual)
         )
         mobility = self._open / np.maximum(diagonal + self._stiffness, LEAST_SLOPE * self._usual)
-        rest = rest if self.error < NEAR else None
+        rest = rest if self.error < NEAR or not problem.positive.size else None
         self.system.factor(problem.rows, mobility, self.scale.give, rest)
         way = self._direction(np.zeros_like(gaps))
         reached = self._mean(gaps + way.primal * way.widening, duals + way.dual * way.growth)
