@@ -44,7 +44,7 @@ class Window:
         return Industry.of(market, now._replace(linear=now.linear[0], conduct=now.conduct[:, 0]))
 
     @cached_property
-    def shape(self) -> tuple[int, int, int]:
+    def shape(self) -> tuple[int, ...]:
         """Of the outputs."""
         return self.periods, *self.market.floor.shape[1:]
 

@@ -20,7 +20,7 @@ def add(draft: Draft) -> Results:
 class _Markets:
     """`Markets`, and the `Curve` that gives each total its price."""
 
-    effects = None
+    effects: Array | None = None
 
     def __init__(self, draft: Draft) -> None:
         window, market = draft.window, draft.window.market
