@@ -98,7 +98,7 @@ class RisingCost:
 
     def add_slope(self, z: Array, push: Array, diagonal: Array) -> Sequence[Entries]:
         x, now, rise = z[self.variables], self._at(z), push[self.variables] / self.weight
-        slope = np.where(x == 0, 0.0, now / (self.elasticity * x))
+        slope = now / (self.elasticity * x + 1e-300)
         if (far := np.flatnonzero(np.abs(rise) > SHORT_MOVE * np.abs(now))).size:
             scale, power, wanted = self.scale[far], self.elasticity[far], now[far] + rise[far]
             heading = np.copysign(scale * np.abs(wanted) ** power, wanted)

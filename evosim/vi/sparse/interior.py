@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evosim.jit import kernel
 from evosim.vi.problem import Array
+from evosim.vi.sparse import pairs
 from evosim.vi.sparse.problem import LEAST_SLOPE, Scale, Separable, System
-from evosim.vi.sparse.rows import Index
 
-TO_BOUNDARY = 0.995
+_NO_SLOPES = np.empty(0)
 ACCURACY = 1e-2
 MANY_PAIRS = 1000  # from here on, a third solve is cheaper than the steps that it saves
 NEAR = 0.03  # the error below which the Jacobian's coupling helps; farther out it misleads
@@ -36,7 +35,7 @@ class _Direction(NamedTuple):
 
 
 class Interior:
-    """The pairs are the lower bounds, the upper ones, then each kink's rise, then its fall."""
+    """A point on the way. `error` is how far its forces and rows are from balance."""
 
     def __init__(
         self, problem: Separable, system: System, scale: Scale, x: Array, mu: float
@@ -77,31 +76,33 @@ class Interior:
     def _measure(self) -> None:
         """Find the forces and gaps that are left, and the largest over its usual size, `error`."""
         problem, scale = self.problem, self.scale
-        f, pull = problem.f(self.z), problem.rows.pull(self.prices)
-        self._net = f + pull + self._tilt
+        f, self._net = problem.f(self.z), problem.rows.pull(self.prices)
         self._gap = problem.rows.right - problem.rows.times(self.z)
-        self._push, self._stiffness = self._fold(self._gaps * self._duals)
-        self._push *= self._open
-        # A force on a variable that its bound holds firmly moves nothing.
-        resisted = np.maximum(scale.force + self._stiffness * scale.size, np.abs(f) + np.abs(pull))
-        unmet = (np.abs(self._gap) / scale.row_size).max(initial=0)
-        self.error = max((np.abs(self._push) / resisted).max(), unmet)
+        self._push, self._stiffness = np.zeros((2, f.size))
+        pairs.fold(
+            *self._pairs,
+            self._gaps,
+            self._duals,
+            self._gaps * self._duals,
+            self._push,
+            self._stiffness,
+        )
+        state = self._net, self._push, self._stiffness
+        error = pairs.balance(f, self._tilt, self._open, scale.size, scale.force, *state)
+        self.error = max(error, (np.abs(self._gap) / scale.row_size).max(initial=0))
 
     def decided(self) -> bool:
         """Whether every pair shows which of its two sides is going to 0."""
         ratio = self._gaps / self._duals * self._usual[self._pairs[0]]
         return not np.any((ratio > 0.1) & (ratio < 10))
 
-    def _fold(self, target: Array) -> tuple[Array, Array]:
-        force, stiffness = -self._net, np.zeros_like(self._net)
-        _fold(*self._pairs, self._gaps, self._duals, target, force, stiffness)
-        return force, stiffness
-
     def _direction(self, target: Array) -> "_Direction":
         """The step towards pairs whose products are `target`."""
-        move, rise = self.system.solve(self._fold(target)[0], self._gap, ACCURACY)
+        force = -self._net
+        pairs.fold(*self._pairs, self._gaps, self._duals, target, force, _NO_SLOPES)
+        move, rise = self.system.solve(force, self._gap, ACCURACY)
         changes = np.empty((2, target.size))
-        primal, dual = _unfold(*self._pairs, self._gaps, self._duals, target, move, *changes)
+        primal, dual = pairs.unfold(*self._pairs, self._gaps, self._duals, target, move, *changes)
         if (longest := self.problem.longest(self.z, move)) < 1:
             primal = min(primal, longest)
         return _Direction(move, rise, changes[0], changes[1], primal, dual)
@@ -109,9 +110,7 @@ class Interior:
     def step(self) -> float:
         """Predict with μ = 0, then correct, on one factorisation. Return the step's length."""
         problem, gaps, duals = self.problem, self._gaps, self._duals
-        diagonal, rest = problem.f.slopes(
-            self.z, self._push * (self._stiffness < 1e3 * self._usual)
-        )
+        diagonal, rest = problem.f.slopes(self.z, self._push)
         mobility = self._open / np.maximum(diagonal + self._stiffness, LEAST_SLOPE * self._usual)
         rest = rest if self.error < NEAR or not problem.positive.size else None
         self.system.factor(problem.rows, mobility, self.scale.give, rest)
@@ -123,9 +122,11 @@ class Interior:
         way = self._direction(target := mu * self._weight - trust * way.widening * way.growth)
         if way.length < 0.9 and gaps.size > MANY_PAIRS:
             primal, dual = min(1.0, 2 * way.primal + 0.2), min(1.0, 2 * way.dual + 0.2)
-            _recentre(gaps, duals, way.widening, way.growth, primal, dual, mu, self._weight, target)
+            pairs.recentre(
+                gaps, duals, way.widening, way.growth, primal, dual, mu, self._weight, target
+            )
             way = max(way, self._direction(target), key=lambda each: each.length)
-        primal, dual = TO_BOUNDARY * way.primal, TO_BOUNDARY * way.dual
+        primal, dual = pairs.TO_BOUNDARY * way.primal, pairs.TO_BOUNDARY * way.dual
         self.z, self.prices = self.z + primal * way.move, self.prices + dual * way.rise
         gaps += primal * way.widening
         duals += dual * way.growth
@@ -136,85 +137,3 @@ class Interior:
 
     def _mean(self, gaps: Array, duals: Array) -> float:
         return max(float(gaps @ duals) / self._total_weight, 1e-100)
-
-
-@kernel
-def _fold(
-    variable: Index,
-    lowers: int,
-    kinks: int,
-    gaps: Array,
-    duals: Array,
-    target: Array,
-    force: Array,
-    stiffness: Array,
-) -> None:
-    """Add each pair's force and slope to its variable's."""
-    bounds = gaps.size - 2 * kinks
-    for k in range(bounds):
-        j, inverse = np.uint32(variable[k]), 1 / gaps[k]
-        stiffness[j] += duals[k] * inverse
-        force[j] += (target[k] if k < lowers else -target[k]) * inverse
-    for k in range(bounds, bounds + kinks):
-        j, fall = np.uint32(variable[k]), k + kinks
-        inverse = 1 / (gaps[k] * duals[fall] + gaps[fall] * duals[k])
-        stiffness[j] += duals[k] * duals[fall] * inverse
-        rising = (target[k] - gaps[k] * duals[k]) * duals[fall]
-        falling = (target[fall] - gaps[fall] * duals[fall]) * duals[k]
-        force[j] += (rising - falling) * inverse + duals[k]
-
-
-@kernel
-def _unfold(
-    variable: Index,
-    lowers: int,
-    kinks: int,
-    gaps: Array,
-    duals: Array,
-    target: Array,
-    move: Array,
-    widening: Array,
-    growth: Array,
-) -> tuple[float, float]:
-    """Fill the steps of gaps and multipliers. Return the lengths at which one of each is 0."""
-    bounds = gaps.size - 2 * kinks
-    for k in range(bounds):
-        widening[k] = move[np.uint32(variable[k])] * (1.0 if k < lowers else -1.0)
-        growth[k] = (target[k] - duals[k] * widening[k]) / gaps[k] - duals[k]
-    for k in range(bounds, bounds + kinks):
-        change, fall = move[np.uint32(variable[k])], k + kinks
-        inverse = 1 / (gaps[k] * duals[fall] + gaps[fall] * duals[k])
-        rising, falling = target[k] - gaps[k] * duals[k], target[fall] - gaps[fall] * duals[fall]
-        shared = rising * gaps[fall] + falling * gaps[k]
-        widening[k] = (shared + gaps[k] * duals[fall] * change) * inverse
-        widening[fall] = (shared - gaps[fall] * duals[k] * change) * inverse
-        growth[k] = ((rising - duals[k] * change) * duals[fall] - falling * duals[k]) * inverse
-        growth[fall] = -growth[k]
-    primal = dual = 1 / TO_BOUNDARY
-    for k in range(gaps.size):
-        if gaps[k] + primal * widening[k] < 0:
-            primal = -gaps[k] / widening[k]
-        if duals[k] + dual * growth[k] < 0:
-            dual = -duals[k] / growth[k]
-    return primal, dual
-
-
-@kernel
-def _recentre(
-    gaps: Array,
-    duals: Array,
-    widening: Array,
-    growth: Array,
-    primal: float,
-    dual: float,
-    mu: float,
-    weight: Array,
-    target: Array,
-) -> None:
-    """Gondzio's correction: bring the products that steps this long would reach nearer to μ."""
-    for k in range(gaps.size):
-        product, aim = (
-            (gaps[k] + primal * widening[k]) * (duals[k] + dual * growth[k]),
-            mu * weight[k],
-        )
-        target[k] += max(min(max(product, 0.1 * aim), 10 * aim) - product, -10 * aim)

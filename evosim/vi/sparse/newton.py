@@ -18,6 +18,7 @@ from evosim.vi.sparse.problem import DOWN, KINK, LEAST_SLOPE, LOWER, UP, UPPER, 
 # From (z, λ) to the answer that it stands for, and the residual to judge that by.
 Certify = Callable[[Array, Array], tuple[Array, Array, float]]
 
+MANY_VARIABLES = 200
 TOUCHING = 1e-14  # a variable this near a kink or a bound, relative to its size, is on it
 
 
@@ -69,10 +70,20 @@ class Faces:
             self.system.factor(self.problem.rows, mobility, self.scale.give, rest)
             self._factored = mobility, rest
 
+    def _stranded(self, at: Face, z: Array, free: np.ndarray) -> bool:
+        """Whether some row is off, with no free variable to meet it. That saves a factorisation."""
+        rows = self.problem.rows
+        gap = np.abs(at.gap - rows.times(at.point - z))
+        return bool(
+            np.any((rows.terms(free.astype(float)) == 0) & (gap > 1e-8 * self.scale.row_size))
+        )
+
     def newton_point(self, at: Approximation) -> Array | None:
         assert isinstance(at, Face)
-        self._factor(at)
         (z, prices), free = self.problem.split(at.x), at.low < at.high
+        if at.residual > 1e-6 and z.size > MANY_VARIABLES and self._stranded(at, z, free):
+            return None
+        self._factor(at)
         accuracy = min(max(at.residual, 1e-8), 1e-3)
         move, rise = self.system.solve(-at.excess, at.gap, accuracy, ~free * (at.point - z))
         target = np.concatenate([np.where(free, z + move, at.point), prices + rise])
