@@ -5,8 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evosim.calibration.change import direction
-from evosim.calibration.evidence import Observed
+from evosim.calibration.evidence import TOUCHING, Observed
+from evosim.errors import EquilibriumError
 from evosim.market.diagnosis.long_moves import best_deviation
+from evosim.market.model import Equilibrium, Names
+from evosim.market.options import SolverOptions
+from evosim.market.solver import PeriodSolver
+from evosim.scenario.model import dense
+from evosim.scenario.period_markets import Block
 from evosim.vi.problem import Array
 
 
@@ -19,29 +25,59 @@ class Costs:
     unexplained: np.ndarray
 
 
-def explain(observed: Observed, previous: Array, fit_scale: bool) -> Costs:
-    """Limits are taken to have no price, and an output at rest to sit in the middle of its band."""
+def solved(period: Observed, previous: Array, names: Names) -> Equilibrium | None:
+    """The period's equilibrium, if one is found."""
+    _, market, structure = next(Block(0, 1, period.values).markets())
+    market = market._replace(previous=dense(previous, previous.shape))
+    try:
+        return PeriodSolver(names, SolverOptions()).solve(market, structure, None)
+    except EquilibriumError:
+        return None
+
+
+def explain(
+    observed: Observed, previous: Array, names: Names, fit_scale: bool, keep: bool
+) -> Costs:
+    """Limits are taken to have no price, and an output at rest to sit in the middle of its band.
+
+    With `keep`, that is only for the outputs which the assumed costs do not explain.
+    """
     x, industry = observed.production, observed.industry(previous)
     market, way = industry.market, direction(x, previous)
-    implied = industry.marginal_revenue(x, *industry.demand(x.sum(axis=0))[:2])
-    implied -= industry.structure.tax_per_unit
+    revenue = industry.marginal_revenue(x, *industry.demand(x.sum(axis=0))[:2])
+    revenue -= industry.structure.tax_per_unit
     up, down = market.per_increase, market.per_decrease
-    highest = implied - np.where(way > 0, up, -down)  # at rest, the cost of cutting holds it up
-    implied = np.where(way == 0, highest - (up + down) / 2, highest)
+    highest = revenue - np.where(way > 0, up, -down)  # at rest, the cost of cutting holds it up
+    lowest = revenue - np.where(way < 0, -down, up)
+    implied = (lowest + highest) / 2
     rounding = 1e-12 * market.price
     unexplained = (highest < -rounding) & (x > market.floor) & (x > 0)
 
-    values = {key: array[0] for key, array in observed.values.items()}
-    values |= _curve(values, x, np.maximum(implied, 0.0), fit_scale)
-    values["capacity"] = np.where(x > 0, np.maximum(market.capacity, x), 0.0)
+    assumed = {key: array[0] for key, array in observed.values.items()}
+    kept = np.zeros(x.shape, bool)
+    if keep and not fit_scale:
+        answer = solved(observed, previous, names)  # a constraint or cap may have a price
+        if answer is not None and observed.is_met_by(answer.production, TOUCHING / 10):
+            return Costs(observed, implied, kept)
+        cost = assumed["cost.per_unit"] + (x / market.scale) ** (1 / market.cost_elasticity)
+        excess = observed.excess()
+        kept = (cost >= lowest - rounding) | (excess["capacity"] > -TOUCHING)
+        kept &= (cost <= highest + rounding) | (excess["floor"] > -TOUCHING)
+        unexplained &= ~kept
+    fitted = _curve(assumed, x, np.maximum(implied, 0.0), fit_scale)
     while True:
+        values = assumed | {key: np.where(kept, assumed[key], fitted[key]) for key in fitted}
+        values["capacity"] = np.where((x > 0) | kept, np.maximum(market.capacity, x), 0.0)
         values["floor"] = np.where(unexplained | (x == 0), x, np.minimum(market.floor, x))
         period = replace(observed, values={key: array[None] for key, array in values.items()})
         industry = period.industry(previous)
         move = best_deviation(industry, np.array(x), np.zeros(x.shape))
         if move is None or unexplained[move.firms, move.commodity].all():
             return Costs(period, implied, unexplained & (x > 0))
-        unexplained[move.firms, move.commodity] = True  # even at no cost, a deep cut would pay
+        if kept[move.firms, move.commodity].any():
+            kept[move.firms, move.commodity] = False
+        else:
+            unexplained[move.firms, move.commodity] = True  # even at no cost, a deep cut would pay
 
 
 def _curve(values: dict[str, Array], x: Array, cost: Array, fit_scale: bool) -> dict[str, Array]:

@@ -12,6 +12,7 @@ from evosim.errors import ScenarioError, listing
 from evosim.market.industry import Industry
 from evosim.market.model import in_period
 from evosim.scenario.build import read_unchecked
+from evosim.scenario.checks import notices
 from evosim.scenario.demand_forms import LINE_KEYS
 from evosim.scenario.model import Scenario, dense
 from evosim.scenario.period_markets import Block
@@ -43,6 +44,10 @@ class Observed:
 
     def industry(self, previous: Array) -> Industry:
         return Block(0, 1, self.values).industry(dense(previous, previous.shape))
+
+    def is_met_by(self, production: Array, tolerance: float) -> bool:
+        missed = np.abs(production - self.production)
+        return bool((missed <= tolerance * self.production.sum(axis=0)).all())
 
     def excess(self) -> dict[str, Array]:
         """How far the outputs are past each kind of limit, relative to its size."""
@@ -120,12 +125,21 @@ def gather(source: Source, given: Mapping[str, Any], base: Any, history: bool) -
             problems.add(key, reason)
     problems.refuse()
     scenario, _ = read_unchecked(source, problems, tables, Limit.IN_MEMORY)
+    if given["elasticity"] is not None:
+        scenario = _without_elasticity_shifts(scenario)
     if history and scenario.inputs.keys() & {"cost.per_increase", "cost.per_decrease"}:
         problems.add("fit_change", "it would replace cost.per_increase and per_decrease. Drop one.")
     if "leader" in scenario.varying:
         problems.add("leader", REFUSED["leader"])
     problems.refuse()
     return _observe(scenario, frozenset(cost), given, base, history, tables)
+
+
+def _without_elasticity_shifts(scenario: Scenario) -> Scenario:
+    beaten = [shift.name for shift in scenario.shifts if shift.target == "demand.elasticity"]
+    for name in beaten:
+        notices.say(f"scenario.shifts.{name} has no effect, because the elasticity is given.")
+    return replace(scenario, shifts=tuple(s for s in scenario.shifts if s.name not in beaten))
 
 
 def _observe(
@@ -152,11 +166,11 @@ def _observe(
             "so no demand curve can pass through it. Leave that commodity or period out."
         )
     evidence = Evidence(scenario, assumed, production, price, 0 if history else period, period)
-    _check_limits(evidence)
+    check_limits(evidence)
     return evidence
 
 
-def _check_limits(evidence: Evidence) -> None:
+def check_limits(evidence: Evidence) -> None:
     scenario, problems = evidence.scenario, Problems()
     for period, observed in evidence.periods():
         for key, excess in observed.excess().items():

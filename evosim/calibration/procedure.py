@@ -13,7 +13,10 @@ from evosim.calibration import change, costs, snapshot
 from evosim.calibration.evidence import TOUCHING, Evidence, gather
 from evosim.calibration.result import Calibration
 from evosim.errors import EquilibriumError, ScenarioError, listing
+from evosim.scenario import calibrated
+from evosim.scenario.checks import idle_settings, likely_slips, notices
 from evosim.scenario.configuration import Configuration, configure, read_settings
+from evosim.scenario.overrides import value_at
 from evosim.scenario.reading import scalars, yaml_text
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.source import ScenarioLike, Source
@@ -47,19 +50,62 @@ def run(
         )
         previous = evidence.production[max(evidence.base - 1, 0)]
     fit_scale = evidence.assumed & {"scale", "elasticity"} == {"elasticity"}
-    found = costs.explain(observed, previous, fit_scale)
+    keep = "per_unit" in evidence.assumed
+    found = costs.explain(observed, previous, evidence.scenario.names, fit_scale, keep)
     unexplained = _unexplained(evidence, found)
 
+    record = {
+        "production": np.array(observed.production),
+        "price": observed.values["demand.price"][0],
+    }
+    for name, key in calibrated.ASSUMED.items():
+        changed = (observed.values[key] != found.period.values[key]).any()
+        if (keep or fit_scale) if name == "per_unit" else changed:
+            record[name] = observed.values[key][0]
     result = snapshot.Snapshot(
-        evidence.scenario, evidence.base, found.period.values, np.array(previous)
+        evidence.scenario, evidence.base, found.period.values, np.array(previous), record, fit_scale
     )
     written = {} if folder is None else result.files(_preamble(evidence, unexplained))
     content = yaml_text.parse(written[snapshot.FILE].decode())[0] if written else result.mapping()
     source = Source(content, Path(), "the calibrated scenario")
-    _confirm(replace(settings, source=source), Tables(None, written), observed.production)
+    with notices.gathered() as doubts:
+        _confirm(replace(settings, source=source), Tables(None, written), observed.production)
+    _warn(settings, evidence, given, pooling, [d for d in doubts if d.startswith("solver.")])
     if folder is not None:
         files.create_all(folder, written)
     return Calibration(result.mapping(), unexplained, fitted)
+
+
+def _warn(
+    settings: Configuration,
+    evidence: Evidence,
+    given: Mapping[str, Any],
+    pooling: str | None,
+    doubts: list[str],
+) -> None:
+    """Assumptions may be a whole scenario, so only overrides are blamed for being replaced."""
+    replaced = dict.fromkeys(("demand.quantity", "demand.price", "initial"), "it is observed")
+    if given["elasticity"] is not None:
+        replaced["demand.elasticity"] = "the elasticity is given"
+    if pooling:
+        replaced["cost.per_change"] = "it is fitted"
+    content, scenario = settings.source.content, evidence.scenario
+    for key, why in replaced.items():
+        is_set = value_at(content, key) is not None
+        if is_set and idle_settings.is_among(f"scenario.{key}", settings.overridden):
+            doubts.append(f"scenario.{key} has no effect, because {why}.")
+    told = tuple(f"scenario.{key}" for key in (*replaced, "cost.elasticity"))  # it shapes the fit
+    idle = idle_settings.in_scenario(scenario, content, settings.overridden, own=True)
+    doubts += [doubt for doubt in idle if not doubt.startswith(told)]
+    doubts += [
+        f"scenario.shifts.{shift.name} has no effect, because the result holds the base period "
+        "alone, which it does not touch. Add it when you run the result."
+        for shift in scenario.shifts
+        if shift.start > evidence.base and not pooling and shift.name not in ("entry", "exit")
+    ]
+    likely_slips.warn(scenario)
+    for doubt in doubts:
+        notices.say(doubt)
 
 
 def _unexplained(evidence: Evidence, found: costs.Costs) -> pd.DataFrame:

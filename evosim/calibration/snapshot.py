@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+from evosim.scenario import calibrated
 from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import COMMODITY, FIRM, INITIAL, NAME, OUTPUT, PARAMETERS
 from evosim.vi.problem import Array
@@ -27,6 +28,8 @@ class Snapshot:
     period: int
     values: Mapping[str, Array]
     initial: Array
+    record: Mapping[str, Array]  # the arrays under `calibrated`
+    fit_scale: bool
 
     def mapping(self) -> dict[str, Any]:
         return self._tree(lambda path, dims, values: values)
@@ -69,6 +72,8 @@ class Snapshot:
                 section = section.setdefault(key, {})
             uniform = (values == values.flat[0]).all()
             section[path[-1]] = values.item(0) if uniform else write(path, dims, values)
+        fitted = "scale" if self.fit_scale else "per_unit"
+        tree[calibrated.KEY] = {"base": label, "fitted": fitted} | tree[calibrated.KEY]
         return tree
 
     def _entries(self) -> Iterator[Entry]:
@@ -87,3 +92,5 @@ class Snapshot:
             elif not np.all(values == parameter.default):
                 yield path, parameter.dims, values
         yield (INITIAL.key,), OUTPUT, self.initial
+        for name, values in self.record.items():
+            yield (calibrated.KEY, name), COMMODITY if name == "price" else OUTPUT, values

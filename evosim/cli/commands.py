@@ -52,6 +52,7 @@ def _declare_sweep(parser: ArgumentParser) -> None:
     parser.add_argument("--sampler", choices=("sobol", "lhs"), default="sobol")
     parser.add_argument("--seed", type=int, default=0, help="of the sampler")
     parser.add_argument("--replications", type=int, default=1, help="values of scenario.seed")
+    parser.add_argument("--recalibrate", action="store_true", help="calibrate again in each run")
     parser.add_argument("-o", "--output", type=Path, help="a new folder (default: under outputs/)")
     _declare_executor(parser)
 
@@ -69,7 +70,7 @@ def _sweep(given: Namespace) -> int:
     path = given.output or dict(swept.fixed).get("hydra.sweep.dir")
     folder = SweepFolder(Path(str(path or f"outputs/{datetime.now():%Y-%m-%d/%H-%M-%S-%f}")))
     parts = factors(swept.grid, given.table, swept.ranges, given.samples, given.sampler, given.seed)
-    study = Study.plan(DEFAULT_SCENARIO, fixed, parts, given.replications)
+    study = Study.plan(DEFAULT_SCENARIO, fixed, parts, given.replications, given.recalibrate)
     return print_sweep(folder, start(study, folder, given.workers, given.scheduler))
 
 

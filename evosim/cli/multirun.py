@@ -18,7 +18,7 @@ from evosim.cli.sweep_syntax import SweptOverrides
 from evosim.errors import ScenarioError
 from evosim.scenario import parameters
 from evosim.scenario.configuration import DEFAULT_SCENARIO, abridged
-from evosim.sweeps import design
+from evosim.sweeps import design, doubts
 from evosim.sweeps.execution import execute
 from evosim.sweeps.folder import SweepFolder, carry_out
 from evosim.sweeps.study import Study
@@ -35,6 +35,7 @@ def run(arguments: Arguments) -> int:
     factors = [design.axis(key, values) for key, values in swept.grid.items()]
     study = Study.plan(DEFAULT_SCENARIO, swept.fixed, factors)
     claimed: list[Path] = []  # filled before any job is pickled
+    said: list[str] = []
 
     def task(_: DictConfig) -> None:
         _job(SweepFolder(claimed[0]))
@@ -44,6 +45,7 @@ def run(arguments: Arguments) -> int:
         def claim(path: Path) -> None:
             held.enter_context(SweepFolder(path).created(study))
             claimed.append(path.absolute())
+            said.extend(doubts.before(study))
 
         words = [*_mirror(study, swept.grid), *arguments.hydra_overrides, *arguments.flags]
         try:
@@ -56,6 +58,7 @@ def run(arguments: Arguments) -> int:
     if not claimed:  # Hydra only showed the configuration
         return 0
     folder = SweepFolder(Path(os.path.relpath(claimed[0])))
+    doubts.after(folder, said)
     return print_sweep(folder, {k: o.cause or o.status for k, o in folder.unfinished().items()})
 
 

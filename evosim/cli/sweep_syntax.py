@@ -1,18 +1,23 @@
 """Hydra's syntax for the values of a swept key."""
 
+import math
+import random
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from evosim.errors import ScenarioError
 from evosim.scenario import overrides
+from evosim.scenario.checks import notices
 from evosim.scenario.reading import yaml_text
 from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.source import built_in
 
-_FUNCTION = re.compile(r"(range|choice|interval|sort|shuffle|glob|int|float)\((.*)\)")
+_FUNCTION = re.compile(r"(range|choice|interval|sort|shuffle|glob|int|float|str|bool|tag)\((.*)\)")
+_RANGE = re.compile(r"(?:(?:int|float)\(range\([^()]*\)\)|range\([^()]*\))")
 _TOKEN = re.compile(r"""(?:^|(?<=[,\[{: ]))(?:"[^"]*"|'[^']*')|.""", re.S)
 
 
@@ -27,15 +32,17 @@ class SweptOverrides:
         parsed = cls()
         for key, text in map(overrides.split, words):
             function = _FUNCTION.fullmatch(text or "")
-            items = [
-                yaml_text.parse_value(i) for i in split(function[2] if function else text or "")
-            ]
+            listed = function[2] if function else text or ""
+            nested = function and function[1] not in ("choice", "interval")
+            items = [] if nested else [yaml_text.parse_value(item) for item in split(listed)]
             if key in parsed.grid or key in parsed.ranges:
                 raise ScenarioError(f"{key} is given twice. Keep one.")
-            if function and function[1] == "interval":
+            if function and function[1] == "interval" and "=" not in function[2]:
                 parsed.ranges[key] = items
+            elif function and re.search(r"\binterval\(", function[0]):
+                parsed.ranges[key] = _interval(key, function[0])
             elif function:
-                parsed.grid[key] = items if function[1] == "choice" else _by_hydra(key, function[0])
+                parsed.grid[key] = items if function[1] == "choice" else _choices(key, function[0])
             elif len(items) > 1 and not (len(str(text)) < 250 and Path(str(text)).is_file()):
                 parsed.grid[key] = items
             else:
@@ -57,17 +64,51 @@ def split(text: str) -> list[str]:
     return [item.strip() for item in items]
 
 
-def _by_hydra(key: str, text: str) -> list[Any]:
+def _by_hydra(key: str, text: str) -> Any:
     from hydra.core.override_parser.overrides_parser import OverridesParser
     from hydra.errors import HydraException
 
     try:
-        override = OverridesParser.create().parse_override(f"key={text}")
-        value: Any = override.value()
-        if hasattr(value, "filter"):
-            return list(value.filter(list(built_in(key) if key in ("scenario", "solver") else [])))
-        if hasattr(value, "step"):
-            Limit.RUNS.enforce(int((value.stop - value.start) / value.step))
-        return list(override.sweep_iterator()) if override.is_sweep_override() else [value]
+        return OverridesParser.create().parse_override(f"key={text}")
     except (HydraException, ArithmeticError):
         raise ScenarioError(f"{key}: cannot read {text}. Try a,b,c or range(0,5).") from None
+
+
+def _interval(key: str, text: str) -> list[Any]:
+    span = _by_hydra(key, text).value()
+    if unknown := set(span.tags) - {"log"}:
+        raise ScenarioError(f"{key}: the tag '{min(unknown)}' means nothing here. Only `log` does.")
+    return [span.start, span.end, *span.tags, *["int"] * isinstance(span.start, int)]
+
+
+def _choices(key: str, text: str) -> list[Any]:
+    # Hydra's own ranges step in binary fractions, and it sorts them by moving their ends.
+    override = _by_hydra(key, _RANGE.sub(lambda found: _spelt_out(key, found), text))
+    value = override.value()
+    if hasattr(value, "filter"):
+        return list(value.filter(list(built_in(key) if key in ("scenario", "solver") else [])))
+    if getattr(value, "tags", None):
+        notices.say(f"{key}: the tag '{min(value.tags)}' has no effect, except on an interval.")
+    if not override.is_sweep_override():
+        return [value]
+    if not hasattr(value, "step"):
+        return [getattr(each, "text", each) for each in override.sweep_iterator()]
+    values = _steps(key, value)
+    return random.sample(values, len(values)) if value.shuffle else values
+
+
+def _spelt_out(key: str, found: re.Match[str]) -> str:
+    """A range that is to be sorted, as the choice of its values."""
+    if "sort(" not in found.string[: found.start()]:
+        return found[0]
+    return f"choice({','.join(map(repr, _steps(key, _by_hydra(key, found[0]).value())))})"
+
+
+def _steps(key: str, span: Any) -> list[Any]:
+    given = span.start, span.stop, span.step
+    if not span.step or not all(map(math.isfinite, given)):
+        raise ScenarioError(f"{key}: cannot read a range with a step of 0, or without an end.")
+    start, stop, step = (Decimal(repr(number)) for number in given)
+    count = Limit.RUNS.enforce(max(math.ceil((stop - start) / step), 0))
+    kind = int if all(isinstance(number, int) for number in given) else float
+    return [kind(start + k * step) for k in range(count)]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
-from evosim.scenario import demand_forms
+from evosim.scenario import calibrated, demand_forms
 from evosim.scenario.axes import Axis
 from evosim.scenario.checks import likely_slips
 from evosim.scenario.checks.validation import check_periods
@@ -36,6 +36,9 @@ def build(
     `plain_only` are the solver's settings that no market structure can go with.
     """
     scenario, faulty = read_unchecked(source, problems, tables, room)
+    if record := source.content.get(calibrated.KEY):
+        record = problems.section(calibrated.KEY, record, calibrated.KEYS)
+        scenario = calibrated.with_yielding_floors(scenario, record, tables)
     check_periods(scenario, problems, faulty, plain_only)
     problems.refuse()
     likely_slips.warn(scenario)

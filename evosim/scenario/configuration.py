@@ -12,6 +12,7 @@ from evosim.errors import ScenarioError, suggestion
 from evosim.market.options import SolverOptions
 from evosim.scenario import overrides
 from evosim.scenario.build import build
+from evosim.scenario.checks import idle_settings, notices
 from evosim.scenario.model import Scenario
 from evosim.scenario.reading import scalars, yaml_text
 from evosim.scenario.reading.faults import Problems
@@ -38,6 +39,7 @@ class Configuration:
 
     source: Source
     solver: Mapping[str, Any] = field(default_factory=dict)
+    overridden: frozenset[str] = frozenset()
 
     def resolve(self, tables: Tables | None = None, in_memory: bool = False) -> Run:
         """Read and check everything, or raise one `ScenarioError` with every fault."""
@@ -47,6 +49,12 @@ class Configuration:
         room = Limit.IN_MEMORY if in_memory else Limit.ON_DISK
         tables = tables or Tables(self.source.folder)
         scenario = build(self.source, problems, tables, room, options.plain_only())
+        own = self.source.origin not in built_in("scenario")
+        for doubt in (
+            *idle_settings.in_scenario(scenario, self.source.content, self.overridden, own),
+            *idle_settings.in_solver(scenario, options, self.overridden),
+        ):
+            notices.say(doubt)
         record = {"scenario": abridged(self.source.content), "solver": asdict(options)}
         return Run(scenario, options, json.dumps(record, ensure_ascii=False))
 
@@ -87,7 +95,8 @@ def configure(
             )
     if faults:
         raise ScenarioError(*faults)
-    return Configuration(replace(source, content=content, lines=lines), solver)
+    overridden = frozenset(key for key, value in settings if value is not None)
+    return Configuration(replace(source, content=content, lines=lines), solver, overridden)
 
 
 def read_solver(settings: Mapping[str, Any], problems: Problems) -> SolverOptions:

@@ -49,6 +49,13 @@ def assign(tree: Any, key: str, value: Any, parent: str = "") -> Any:
     return entries | {head: value}
 
 
+def value_at(tree: Any, key: str) -> Any:
+    """What the scenario has under a dotted key, or None."""
+    for part in key.split("."):
+        tree = tree.get(part) if isinstance(tree, Mapping) else None
+    return tree
+
+
 def _is_parameter(key: str) -> bool:
     return key == "initial" or parameters.find(key) is not None
 

@@ -161,7 +161,10 @@ PARAMETERS = {
     )
 }
 INITIAL = _plain("initial", OUTPUT, FINITE, "production before the first period")
-SETTINGS = ("name", "time", "firms", "commodities", "seed", "generator", "entry", "exit", "shifts")
+SETTINGS = (
+    *("name", "time", "firms", "commodities", "seed", "generator"),
+    *("entry", "exit", "shifts", "calibrated"),
+)
 
 
 def find(key: str) -> tuple[Parameter, str] | None:

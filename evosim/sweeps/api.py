@@ -5,17 +5,18 @@ from __future__ import annotations
 import os
 import tempfile
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from evosim.errors import listing
+from evosim.scenario.checks import notices
 from evosim.scenario.configuration import DEFAULT_SCENARIO, read_settings
 from evosim.scenario.reading import scalars
 from evosim.scenario.source import ScenarioLike
 from evosim.scenario.tables.library import settings_table
-from evosim.sweeps import cluster, design
+from evosim.sweeps import cluster, design, doubts
 from evosim.sweeps.execution import execute
 from evosim.sweeps.folder import SweepFolder
 from evosim.sweeps.study import Study
@@ -29,11 +30,12 @@ def sweep(
     grid: Mapping[str, Iterable[Any]] | None = None,
     *,
     table: Any = None,
-    ranges: Mapping[str, tuple[float, float]] | None = None,
+    ranges: Mapping[str, Sequence[Any]] | None = None,
     samples: int = 0,
     sampler: str = "sobol",
     seed: int = 0,
     replications: int = 1,
+    recalibrate: bool = False,
     overrides: Iterable[str] = (),
     output: str | os.PathLike[str] | None = None,
     workers: int = 0,
@@ -43,7 +45,9 @@ def sweep(
 
     The runs are every combination of: the values in `grid`; the rows of `table` (a file, a
     DataFrame or a list of mappings); `samples` points in `ranges`, placed by `sampler` ("sobol" or
-    "lhs") and `seed`; and `replications` consecutive values of `scenario.seed`.
+    "lhs") and `seed`; and `replications` consecutive values of `scenario.seed`. A range is
+    (low, high), and may go on with "log", "int" or both. With `recalibrate`, a scenario from
+    `calibrate` is calibrated again in each run.
 
     They run on `workers` local processes, by default one for each core, or on the Dask `scheduler`,
     an address or a client. With `output`, a new folder, the sweep can be loaded and resumed later.
@@ -52,7 +56,7 @@ def sweep(
     from evosim.sweeps.combine import load_sweep  # imports xarray, which workers do without
 
     parts = factors(grid or {}, table, ranges or {}, samples, sampler, seed)
-    study = Study.plan(scenario, read_settings(overrides or ()), parts, replications)
+    study = Study.plan(scenario, read_settings(overrides or ()), parts, replications, recalibrate)
     with ExitStack() as stack:
         path = stack.enter_context(tempfile.TemporaryDirectory()) if output is None else output
         folder = SweepFolder(Path(path).expanduser())
@@ -77,13 +81,21 @@ def factors(
         )
     if ranges or samples:
         parts.append(design.sampled(ranges, samples, sampler, seed))
+    elif seed or sampler != "sobol":
+        idle = "seed (the sampler's; the noise has scenario.seed)" if seed else "sampler"
+        notices.say(f"{idle} has no effect, because nothing is sampled.")
     return parts
 
 
 def start(study: Study, folder: SweepFolder, workers: int, scheduler: Any) -> dict[int, str]:
     workers = scalars.whole_number(workers)
     with cluster.connected(scheduler) as client, folder.created(study):
-        return execute(folder, range(len(study.rows)), workers, client)
+        said = doubts.before(study)
+        if workers and client is not None:
+            notices.say("workers has no effect, because the scheduler has its own.")
+        failures = execute(folder, range(len(study.rows)), workers, client)
+    doubts.after(folder, said)
+    return failures
 
 
 def warn_of(failures: Mapping[int, str]) -> None:

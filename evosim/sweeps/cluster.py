@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from evosim.errors import EvosimError, TrajectoryError
-from evosim.sweeps.folder import SweepFolder, carry_out
+from evosim.sweeps.folder import SweepFolder, carry_out, keep_warnings, kept_warnings
 from evosim.sweeps.study import Study, parse
 from evosim.trajectory import files
 
@@ -40,12 +40,13 @@ def _study(document: bytes) -> Study:
     return Study.from_parts(parse(document))
 
 
-def _on_worker(document: bytes, index: int, so_far: bytes) -> tuple[str, bytes]:
+def _on_worker(document: bytes, index: int, so_far: bytes) -> tuple[str, bytes, list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "run.nc")
         if so_far:
             path.write_bytes(so_far)
-        return carry_out(_study(document), index, path), path.read_bytes() if path.exists() else b""
+        cause = carry_out(_study(document), index, path)
+        return cause, path.read_bytes() if path.exists() else b"", kept_warnings(path)
 
 
 def run(
@@ -103,7 +104,7 @@ def _results(
 def _keep(path: Path, result: Any) -> str:
     if isinstance(result, Exception):
         return f"Its Dask worker died or could not run it ({type(result).__name__}: {result})."
-    cause, content = result
+    cause, content, doubts = result
     try:
         with ExitStack() as held:
             if content and path.exists():  # the result continues this file
@@ -112,4 +113,5 @@ def _keep(path: Path, result: Any) -> str:
                 files.create(path, [content], replace=path.exists()).close()
     except TrajectoryError as error:
         return str(error)
+    keep_warnings(path, doubts)
     return cause

@@ -21,6 +21,7 @@ from evosim.sweeps.folder import SweepFolder
 from evosim.trajectory import layout, reader
 from evosim.trajectory.netcdf import Header
 from evosim.trajectory.raw import RawFile
+from evosim.trajectory.swept_names import as_typed
 
 DIMS = ("time", *NAMED_DIMS)
 
@@ -136,7 +137,7 @@ def load_sweep(folder: SweepFolder, eager: bool = False) -> xr.Dataset:
         coords[key] = "run", _settings([row[position] for row in study.rows]), {"long_name": key}
     titles = dict.fromkeys(member.header.attrs["title"] for member in members.values())
     attrs = {"title": ", ".join(titles), "evosim_format": layout.FORMAT_VERSION}
-    return xr.Dataset(data, coords, attrs | {"swept": json.dumps(list(study.keys))})
+    return as_typed(xr.Dataset(data, coords, attrs | {"swept": json.dumps(list(study.keys))}))
 
 
 def _align(members: list[_Member]) -> dict[str, np.ndarray]:

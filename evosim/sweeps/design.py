@@ -47,22 +47,54 @@ def paired(table: Any) -> Factor:
     return Factor(tuple(map(str, table)), list(zip(*table.values(), strict=True)))
 
 
+@dataclass(frozen=True)
+class _Span:
+    """A range to sample. Whole numbers include both ends."""
+
+    low: float
+    high: float
+    log: bool
+    whole: bool
+
+    @classmethod
+    def read(cls, key: str, given: Any) -> "_Span":
+        items = np.atleast_1d(np.array(given, object)).tolist()
+        tags = [item for item in items if isinstance(item, str) and item in ("log", "int")]
+        ends = [
+            scalars.number(v) if scalars.is_number(str(v).removesuffix("%")) else math.nan
+            for v in items
+            if v not in tags
+        ]
+        if len(ends) != 2 or not -math.inf < ends[0] < ends[1] < math.inf:
+            raise ScenarioError(
+                f"{key}: a range is two finite numbers, lower first, not {given}. "
+                "They may be followed by 'log' or 'int'."
+            )
+        if "log" in tags and ends[0] <= 0:
+            raise ScenarioError(f"{key}: a logarithmic range must start above 0, not {ends[0]:g}.")
+        if "int" in tags and any(end % 1 for end in ends):
+            raise ScenarioError(f"{key}: a range of whole numbers needs whole ends, not {given}.")
+        return cls(ends[0], ends[1], "log" in tags, "int" in tags)
+
+    def at(self, shares: np.ndarray) -> list[Any]:
+        low, high = self.low, self.high + self.whole
+        values = low * (high / low) ** shares if self.log else shares * (high - low) + low
+        return [int(min(v, self.high) // 1) for v in values] if self.whole else values.tolist()
+
+
 def sampled(ranges: Mapping[str, Any], samples: int, sampler: str, seed: int) -> Factor:
     from scipy.stats import qmc
 
     if not ranges or not samples:
         raise ScenarioError("Sampling needs both ranges and a number of samples. Give the other.")
-    bounds = []
-    for key, ends in ranges.items():
-        bounds.append([scalars.number(end) for end in np.atleast_1d(ends).tolist()])
-        if len(bounds[-1]) != 2 or not -math.inf < bounds[-1][0] < bounds[-1][1] < math.inf:
-            raise ScenarioError(f"{key}: a range is two finite numbers, lower first, not {ends}.")
+    spans = [_Span.read(key, given) for key, given in ranges.items()]
     engine = qmc.Sobol if scalars.choice(sampler, SAMPLERS) == "sobol" else qmc.LatinHypercube
     count = Limit.RUNS.enforce(scalars.whole_number(samples, 1))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")  # the docs say so
-        points = engine(len(bounds), rng=scalars.whole_number(seed)).random(count)
-    return Factor(tuple(ranges), qmc.scale(points, *np.transpose(bounds)).tolist())
+        points = engine(len(spans), rng=scalars.whole_number(seed)).random(count)
+    columns = (span.at(shares) for span, shares in zip(spans, points.T, strict=True))
+    return Factor(tuple(ranges), list(zip(*columns, strict=True)))
 
 
 def cross(factors: Sequence[Factor]) -> Factor:

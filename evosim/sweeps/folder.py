@@ -1,5 +1,6 @@
 """A sweep on disk: `sweep.json`, and a numbered folder for each run."""
 
+import json
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from evosim.errors import EvosimError, TrajectoryError
+from evosim.scenario.checks import notices
 from evosim.simulation import evolve
 from evosim.sweeps.study import Study, parse
 from evosim.trajectory import files, restore
@@ -19,6 +21,7 @@ from evosim.trajectory.writer import FileStore
 
 MANIFEST = "sweep.json"
 FAILURE = "failure.txt"  # for a cause that the trajectory could not record
+WARNINGS = "warnings.json"  # what a worker had to say of a run's input
 
 
 class Outcome(NamedTuple):
@@ -30,13 +33,29 @@ class Outcome(NamedTuple):
 def carry_out(study: Study, index: int, path: Path) -> str:
     """Start or continue one run at `path`. Return the cause if it fails, and otherwise ''."""
     try:
-        evolve(
-            restore.reopen(path) if path.exists() else FileStore.create(study.resolve(index), path)
-        )
+        if path.exists():
+            evolve(restore.reopen(path))
+        else:
+            with notices.gathered() as doubts:
+                store = FileStore.create(study.resolve(index), path)
+            keep_warnings(path, doubts)
+            evolve(store)
     except Exception as error:  # whatever it is, it must cost this run only
         logging.getLogger("evosim").debug("Run %d failed", index, exc_info=True)
         return str(error) if isinstance(error, EvosimError) else repr(error)
     return ""
+
+
+def keep_warnings(trajectory: Path, doubts: list[str]) -> None:
+    if doubts:
+        with suppress(OSError):  # on a full disk the run fails, and says so
+            trajectory.with_name(WARNINGS).write_text(json.dumps(doubts))
+
+
+def kept_warnings(trajectory: Path) -> list[str]:
+    with suppress(OSError, ValueError):
+        return list(json.loads(trajectory.with_name(WARNINGS).read_text()))
+    return []
 
 
 @dataclass

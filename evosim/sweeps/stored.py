@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from evosim.errors import TrajectoryError, listing
 from evosim.scenario.reading import scalars
 from evosim.simulation import complete
-from evosim.sweeps import cluster
+from evosim.sweeps import cluster, doubts
 from evosim.sweeps.api import warn_of
 from evosim.sweeps.execution import execute
 from evosim.sweeps.folder import MANIFEST, SweepFolder
@@ -60,4 +60,6 @@ def resume(path: str | os.PathLike[str], *, workers: int = 0, scheduler: Any = N
 def resume_sweep(folder: SweepFolder, workers: int, scheduler: Any) -> dict[int, str]:
     workers = scalars.whole_number(workers)
     with cluster.connected(scheduler) as client, files.reopen(folder.path / MANIFEST):
-        return execute(folder, list(folder.unfinished()), workers, client)
+        failures = execute(folder, list(folder.unfinished()), workers, client)
+    doubts.after(folder)
+    return failures

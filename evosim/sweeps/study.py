@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from evosim.errors import ScenarioError
+from evosim.scenario.checks import notices
 from evosim.scenario.configuration import Configuration, Run, configure
 from evosim.scenario.reading import scalars
 from evosim.scenario.source import ScenarioLike, Source, open_source
@@ -34,6 +35,8 @@ class Study:
     fixed: Settings
     sources: dict[str, Source]
     tables: dict[str, Tables] = field(default_factory=dict)
+    recalibrate: bool = False
+    first_warnings: Sequence[str] = ()  # of reading the inputs, as the study was planned
 
     @classmethod
     def plan(
@@ -42,6 +45,7 @@ class Study:
         fixed: Settings,
         factors: Sequence[design.Factor],
         replications: int = 1,
+        recalibrate: bool = False,
     ) -> Self:
         """Read every input now, and refuse a fault that no run escapes."""
         runs = design.cross(factors)
@@ -54,13 +58,19 @@ class Study:
             sources = {name: open_source(name) for name in dict.fromkeys(map(str, names))}
         else:
             sources = {BASE: open_source(dict(fixed).get("scenario", scenario))}
-        study = cls(runs.keys, runs.rows, [s for s in fixed if s[0] != "scenario"], sources)
+        if recalibrate:
+            from evosim.calibration.base_year import as_assumed  # imports numba, which is slow
+
+            sources = {name: as_assumed(source) for name, source in sources.items()}
+        fixed = [setting for setting in fixed if setting[0] != "scenario"]
+        study = cls(runs.keys, runs.rows, fixed, sources, recalibrate=bool(recalibrate))
         if (count := scalars.whole_number(replications, 1)) > 1:
             seed = scalars.whole_number(study.configuration(0).source.content.get("seed") or 0)
             runs = design.cross([runs, design.axis("scenario.seed", range(seed, seed + count))])
             study.keys, study.rows = runs.keys, runs.rows
-        study._gather_tables()
-        study._refuse_common_faults()
+        with notices.gathered() as study.first_warnings:
+            study._gather_tables()
+            study._refuse_common_faults()
         return study
 
     def settings(self, index: int) -> dict[str, Any]:
@@ -70,13 +80,28 @@ class Study:
         return str(self.settings(index).get("scenario", BASE))
 
     def configuration(self, index: int) -> Configuration:
-        swept = [(key, value) for key, value in self.settings(index).items() if key != "scenario"]
+        return self._configuration(self.settings(index))
+
+    def _configuration(self, own: Mapping[str, Any]) -> Configuration:
+        swept = [(key, value) for key, value in own.items() if key != "scenario"]
         # The general before the particular, so that neither wipes out the other.
         settings = sorted([*self.fixed, *swept], key=lambda setting: setting[0].count("."))
-        return configure(self.sources[self._source_name(index)], settings)
+        return configure(self.sources[str(own.get("scenario", BASE))], settings)
 
     def resolve(self, index: int) -> Run:
-        return self.configuration(index).resolve(self.tables[self._source_name(index)])
+        return self.resolve_with(self.settings(index))
+
+    def resolve_with(self, own: Mapping[str, Any]) -> Run:
+        """A run with these values for the swept keys, whether or not the study has it."""
+        configuration, tables = (
+            self._configuration(own),
+            self.tables[str(own.get("scenario", BASE))],
+        )
+        if self.recalibrate:
+            from evosim.calibration.base_year import recalibrated
+
+            configuration = recalibrated(configuration, tables)
+        return configuration.resolve(tables)
 
     def _gather_tables(self) -> None:
         self.tables = {name: Tables(source.folder) for name, source in self.sources.items()}
@@ -117,11 +142,13 @@ class Study:
         }
         stamp = {"evosim_format": FORMAT_VERSION, "evosim_version": __version__}
         parts = {"keys": self.keys, "rows": self.rows, "fixed": self.fixed, "sources": sources}
+        stamp |= {"recalibrate": True} if self.recalibrate else {}
         return json.dumps(stamp | encoding.encode(parts)).encode()
 
     @classmethod
     def from_parts(cls, parts: Mapping[str, Any]) -> Self:
         study = cls(parts["keys"], parts["rows"], [tuple(pair) for pair in parts["fixed"]], {})
+        study.recalibrate = parts.get("recalibrate", False)
         for name, source in parts["sources"].items():
             held = {p: zlib.decompress(base64.b64decode(d)) for p, d in source["tables"].items()}
             study.sources[name] = Source(source["content"], Path(), source["origin"])

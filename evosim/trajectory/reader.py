@@ -51,6 +51,8 @@ def load_file(path: Path) -> xr.Dataset:
     """Open a trajectory as written, or as xarray saved it again."""
     import xarray as xr
 
+    from evosim.trajectory.swept_names import as_typed
+
     try:
         with path.open("rb") as file:
             header = read_header(path) if file.read(4) == netcdf.MAGIC else None
@@ -65,10 +67,11 @@ def load_file(path: Path) -> xr.Dataset:
             dataset.load()
     if header is not None:
         dataset.attrs |= header.attrs
-        dataset = dataset.isel(time=slice(header.records), missing_dims="ignore")
+        if any(e.is_record and e.dims[0] == "time" for e in header.variables.values()):
+            dataset = dataset.isel(time=slice(header.records))
     for name, variable in list(dataset.variables.items()):
         if variable.dtype.kind == "i":
             dataset[name] = variable.astype("int64", keep_attrs=True)
         elif is_lone_name(variable):
             dataset[name] = variable.copy(data=variable.values.astype(str))
-    return dataset.drop_encoding()
+    return as_typed(dataset.drop_encoding())

@@ -1,12 +1,11 @@
 """Warnings about scenarios that are valid, but probably not what was meant."""
 
-import logging
 from collections.abc import Iterator
 from difflib import get_close_matches
-from functools import lru_cache
 
 import numpy as np
 
+from evosim.scenario.checks import notices
 from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import PARAMETERS
 
@@ -15,12 +14,7 @@ SCALING = ("times", "growth", "cycle", "noise")
 
 def warn(scenario: Scenario) -> None:
     for doubt in (*_idle_shifts(scenario), *_misspelt_owners(scenario)):
-        _say(doubt)
-
-
-@lru_cache(256)  # a sweep would say it for every run
-def _say(doubt: str) -> None:
-    logging.getLogger("evosim").warning("Warning: %s", doubt)
+        notices.say(doubt)
 
 
 def _idle_shifts(scenario: Scenario) -> Iterator[str]:

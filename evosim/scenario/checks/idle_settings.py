@@ -1,0 +1,191 @@
+"""Settings that were given, but that nothing will read."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from evosim.market.diagnosis import conflicts
+from evosim.market.options import SolverOptions
+from evosim.scenario.model import Scenario
+from evosim.scenario.overrides import value_at
+from evosim.scenario.parameters import NAME, OTHERS, PARAMETERS
+from evosim.scenario.reading import scalars
+from evosim.scenario.shifts.effects import Shift
+from evosim.scenario.tables.numbers import MISSING
+from evosim.scenario.tables.spec import is_table
+
+Unread = Iterator[tuple[Any, str]]  # entries of a parameter, and why nothing reads them
+DIRECTIONS = ("cost.per_increase", "cost.per_decrease")
+
+
+def in_scenario(
+    scenario: Scenario, content: Mapping[str, Any], overridden: Collection[str], own: bool
+) -> Iterator[str]:
+    """`content` is the scenario as written. If it is not the user's `own`, only overrides count."""
+
+    def given(key: str, anywhere: bool = own) -> Any:
+        counts = anywhere or is_among(f"scenario.{key}", overridden)
+        return value_at(content, key) if counts else None
+
+    found = [*_idle_shifts(scenario), *_lone_halves(scenario, given)]
+    for key in scenario.inputs:
+        if (value := given(key)) is not None:
+            found += _idle_entries(scenario, key, value)
+    noisy = any(shift.kind == "noise" for shift in scenario.shifts)
+    if given("seed") is not None and not noisy and not content.get("generator"):
+        found.append(("seed", "there is no noise and no generator, so replications are alike too"))
+    if given("initial", False) is not None and _changes_are_free(scenario):
+        found.append(("initial", "there is no cost of change"))
+    yield from (f"scenario.{key} has no effect, because {why}." for key, why in found)
+    yield from _blank_names(scenario, content)
+
+
+def in_solver(
+    scenario: Scenario, options: SolverOptions, overridden: Collection[str]
+) -> Iterator[str]:
+    if "solver.fallback" in overridden and options.method != "hybrid":
+        yield f"solver.fallback has no effect, because the method {options.method} has none."
+    elif (
+        "solver.fallback" in overridden
+        and options.fallback == "potential"
+        and not options.uses_potential
+    ):
+        yield "solver.fallback=potential has no effect, because it needs metric=diagonal."
+    if "solver.threads" in overridden and all(
+        block.structures and all(now.features() for _, now in conflicts.distinct(block.structures))
+        for block in scenario.blocks()
+    ):
+        yield "solver.threads has no effect, because a market structure is solved on one thread."
+
+
+def is_among(key: str, overridden: Collection[str]) -> bool:
+    """Whether an override sets this key, a part of it, or the section that holds it."""
+    return any(
+        f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.")
+        for other in overridden
+        if "." in other
+    )
+
+
+def _chosen(scenario: Scenario, shift: Shift) -> np.ndarray:
+    chosen = np.ones((1,) * len(shift.where), bool)
+    for axis, size in enumerate(scenario.shape(PARAMETERS[shift.target].dims)):
+        if (positions := shift.where[axis]) is not None:
+            along = np.isin(np.arange(size), positions)
+            chosen = chosen & along.reshape(-1, *[1] * (len(shift.where) - axis - 1))
+    return chosen
+
+
+def _replaced(scenario: Scenario, key: str, after: int = -1) -> Unread:
+    """By the shifts past that position: throughout the run, or for as long as that shift acts."""
+    first, last = 0, len(scenario.time) - 1
+    if after >= 0 and not (earlier := scenario.shifts[after]).touches(last, _an_entry(earlier)):
+        last = earlier.end
+    first = scenario.shifts[after].start if after >= 0 else first
+    ramped = any(shift.kind == "ramp" and shift.target == key for shift in scenario.shifts)
+    if ramped:  # a ramp remembers the value that it started from
+        first, last = 0, len(scenario.time) - 1
+    for shift in scenario.shifts[after + 1 :]:
+        if (shift.target, shift.kind) == (key, "set") and shift.start <= first <= last <= shift.end:
+            amounts = getattr(shift, "amounts", None)
+            whole = True if amounts is None else ~np.isnan(amounts).any(axis=0)
+            yield _chosen(scenario, shift) & whole, f"the shift '{shift.name}' always replaces it"
+
+
+def _an_entry(shift: Shift) -> tuple[int, ...]:
+    return tuple(at[0] if at else 0 for at in shift.where)
+
+
+def _unread(scenario: Scenario, key: str) -> Unread:
+    """Whatever value they come to have."""
+    if key == "cost.per_change" and all(way in scenario.inputs for way in DIRECTIONS):
+        up, down = (~np.isnan(scenario.inputs[way]).any(axis=0) for way in DIRECTIONS)
+        for replaced, _ in _replaced(scenario, DIRECTIONS[0]):
+            up = up | replaced
+        for replaced, _ in _replaced(scenario, DIRECTIONS[1]):
+            down = down | replaced
+        yield up & down, "cost.per_increase and cost.per_decrease are both set"
+    if key == "cost.elasticity":
+        yield _always(scenario, "cost.scale", np.inf), "there is no cost.scale for it to bend"
+
+
+def _always(scenario: Scenario, key: str, value: float) -> np.ndarray:
+    """The entries that have this value, and that no shift touches."""
+    same: np.ndarray = (scenario.inputs[key] == value).all(axis=0)
+    for shift in (shift for shift in scenario.shifts if shift.target == key):
+        same = same & ~_chosen(scenario, shift)
+    return same
+
+
+def _idle_entries(scenario: Scenario, key: str, value: Any) -> Iterator[tuple[str, str]]:
+    parameter = PARAMETERS[key]
+    if not (reasons := [*_unread(scenario, key), *_replaced(scenario, key)]):
+        return
+    shape, idle = scenario.shape(parameter.dims), np.False_
+    for entries, why in reasons:
+        if (idle := idle | entries).all():
+            if not np.all(scenario.inputs[key] == parameter.default):
+                yield key, why
+            return
+    while isinstance(value, Mapping) and not is_table(value) and idle.any():
+        for name in (name for name in value if name != OTHERS):
+            for axis, dim in enumerate(parameter.dims):
+                if (at := scenario.axes[dim].find(name)) is not None:
+                    usual = (scenario.inputs[key] == parameter.default).all(axis=0)
+                    for entries, why in reasons:
+                        unread, unset = (np.broadcast_to(a, shape) for a in (entries, usual))
+                        if unread.take(at, axis).all() and not unset.take(at, axis).all():
+                            yield f"{key}.{name}", why
+                    break
+        value = value.get(OTHERS)
+
+
+def _idle_shifts(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    replaced = {shift.target for shift in scenario.shifts if shift.kind == "set"}
+    for position, shift in enumerate(scenario.shifts if len(scenario.shifts) < 200 else ()):
+        if shift.name in ("entry", "exit"):
+            continue
+        reasons = [*_unread(scenario, shift.target)]
+        reasons += _replaced(scenario, shift.target, position) if shift.target in replaced else ()
+        for entries, why in reasons:
+            if (entries | ~_chosen(scenario, shift)).all():
+                yield f"shifts.{shift.name}", f"it shifts {shift.target}, and {why}"
+                break
+
+
+def _lone_halves(scenario: Scenario, given: Any) -> Iterator[tuple[str, str]]:
+    """A constraint or cap acts only with both a use and a limit."""
+    for section, dim in (("constraints", "constraint"), ("shared", "cap")):
+        names = scenario.axes[dim].labels
+        if not given(section) or f"{section}.*.use" not in scenario.inputs:
+            continue
+        for half, other, value in (("use", "limit", np.inf), ("limit", "use", 0.0)):
+            along = PARAMETERS[key := f"{section}.*.{other}"].dims.index(dim)
+            absent = np.moveaxis(_always(scenario, key, value), along, 0)
+            absent = np.broadcast_to(absent.reshape(len(absent), -1).all(axis=1), len(names))
+            for name in (names[k] for k in np.flatnonzero(absent).tolist()):
+                if given(f"{section}.{name}.{half}") is not None:
+                    yield f"{section}.{name}.{half}", f"'{name}' has no {other}"
+
+
+def _changes_are_free(scenario: Scenario) -> bool:
+    keys = (key for key in ("cost.per_change", *DIRECTIONS) if key in scenario.inputs)
+    return all(_always(scenario, key, 0.0).all() for key in keys)
+
+
+def _blank_names(scenario: Scenario, content: Mapping[str, Any]) -> Iterator[str]:
+    written = {key: content.get(key) for key in ("owner", "leader")}
+    if isinstance(owners := written["owner"], Mapping) and not is_table(owners):
+        written |= {f"owner.{firm}": owner for firm, owner in owners.items()}
+    for name, shift in (content.get("shifts") or {}).items():
+        target = PARAMETERS.get(str(shift.get("target"))) if isinstance(shift, Mapping) else None
+        if target and target.range is NAME:
+            written[f"shifts.{name} ({target.key})"] = shift.get("set")
+    for key, name in written.items():
+        blank = isinstance(name, str) and name and scalars.folded(name) in {*MISSING} - {"none"}
+        if blank and scenario.axes["firm"].find(name) is None:
+            yield (
+                f"scenario.{key}: '{name}' is read as a missing name, so nobody merges or leads "
+                "under it. Choose another name, or write `independent` if that is meant."
+            )

@@ -1,0 +1,131 @@
+"""Warnings about a study: keys that change nothing or lose a calibration, and what its runs say."""
+
+import hashlib
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from evosim.errors import ScenarioError, listing
+from evosim.scenario.checks import notices
+from evosim.scenario.configuration import Run
+from evosim.sweeps.folder import SweepFolder, kept_warnings
+from evosim.sweeps.study import Study
+
+MOST_VALUES = 8  # of one key, to try before the study starts
+MOST_WARNINGS = 20
+
+
+def before(study: Study) -> list[str]:
+    """Say what is known before any run starts, and return it."""
+    with notices.gathered():
+        found = [*study.first_warnings, *_lost_base(study)]
+        for key in _idle_keys(study):
+            if not any(f"{key}.".startswith(f"{name}.") for name in map(_gist, found)):
+                found.append(
+                    f"{key} has no effect: the runs that differ in it get the same inputs."
+                )
+    for doubt in dict.fromkeys(found):
+        notices.say(doubt)
+    return found
+
+
+def after(folder: SweepFolder, said_before: Iterable[str] = ()) -> None:
+    """Say once what the runs had to say and `before` did not, whatever numbers they put in it."""
+    said, runs = set(map(_gist, said_before)), dict[str, tuple[str, list[int]]]()
+    for index in range(len(folder.study.rows)):
+        for doubt in dict.fromkeys(kept_warnings(folder.trajectory(index))):
+            if (gist := _gist(doubt)) not in said:
+                runs.setdefault(gist, (doubt, []))[1].append(index)
+    for doubt, indices in list(runs.values())[:MOST_WARNINGS]:
+        notices.say(f"in run{'s' * (len(indices) > 1)} {listing(indices)}, {doubt}")
+    if len(runs) > MOST_WARNINGS:
+        notices.say("there are more warnings, in each run's warnings.json.")
+
+
+def _gist(doubt: str) -> str:
+    return re.sub(r"(?<= )-?\d[\d.e+-]*", "#", doubt.partition(" has no effect")[0])
+
+
+def _values(study: Study, position: int) -> list[Any]:
+    """A few of a key's distinct values, with both extremes."""
+    column = [row[position] for row in study.rows]
+    if all(isinstance(value, int | float) for value in column):
+        values = sorted(set(column))
+    else:
+        values = list({id(value): value for value in column}.values())
+        if all(isinstance(value, str) for value in values):
+            values = list(dict.fromkeys(values))
+    spread = np.linspace(0, len(values) - 1, min(len(values), MOST_VALUES)).round().astype(int)
+    return [values[k] for k in spread]
+
+
+def _idle_keys(study: Study) -> Iterator[str]:
+    """A key that acts shows it at the first comparison, so this costs about one reading a key."""
+
+    @cache
+    def usual(index: int) -> bytes:
+        return _fingerprint(study.resolve(index))
+
+    for position, key in enumerate(study.keys):
+        values, last = _values(study, position), len(study.rows) - 1
+        with suppress(ScenarioError):  # a value that is refused has an effect
+            if len(values) > 1 and all(
+                _fingerprint(study.resolve_with(study.settings(k) | {key: value})) == usual(k)
+                for k in dict.fromkeys([0, last, last // 2])
+                for value in reversed(values)
+            ):
+                yield key
+
+
+def _fingerprint(run: Run) -> bytes:
+    """Of all that the solver is given, once shifts and defaults have had their say."""
+    scenario = run.scenario
+    digest = hashlib.blake2b(repr((run.options, scenario.names, scenario.time.labels)).encode())
+    digest.update(b"" if scenario.initial is None else scenario.initial.tobytes())
+    for block in scenario.blocks():
+        market = block.periods
+        bent = np.where(np.isinf(market.scale), 1.0, market.cost_elasticity)
+        for values in (*market._replace(cost_elasticity=bent), *(block.structures or ())):
+            digest.update(np.ascontiguousarray(values).tobytes())
+        if not scenario.varying:
+            break
+    return digest.digest()
+
+
+def _lost_base(study: Study) -> Iterator[str]:
+    """Solve the base period under the fixed settings, then under each swept key by itself."""
+    for name, source in study.sources.items():
+        calibrated = "calibrated" in source.content or source.content.get("name") == "calibrated"
+        if study.recalibrate or not calibrated:
+            continue
+        chosen = {"scenario": name} if "scenario" in study.keys else {}
+        if _loses(study, name, chosen):
+            culprits = [key for key, _ in study.fixed if key.startswith("scenario.")]
+            culprits += [key for key in study.keys if key.startswith("scenario.")]
+        else:
+            culprits = [
+                key
+                for position, key in enumerate(study.keys)
+                if key.startswith("scenario.")
+                and any(_loses(study, name, chosen | {key: v}) for v in _values(study, position))
+            ]
+        if culprits:
+            yield (
+                f"with {listing(culprits)} as set here, the calibrated base year is lost: it no "
+                "longer gives the observations. To calibrate again in each run, use "
+                "`evosim sweep --recalibrate` or recalibrate=True."
+            )
+
+
+def _loses(study: Study, name: str, settings: Mapping[str, Any]) -> bool:
+    from evosim.calibration import base_year  # imports numba, which is slow
+
+    with suppress(ScenarioError):  # that run fails and says why, or has no base period
+        if record := base_year.record_of(study.sources[name]):
+            scenario = study.resolve_with(settings).scenario
+            return base_year.is_lost(scenario, record, study.tables[name])
+    return False
