@@ -1,232 +1,262 @@
 """Which column is which dimension, in long and wide tables."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from evosim.errors import ScenarioError, listing
-from evosim.scenario.axes import Axis
+from evosim.errors import ScenarioError, listing, suggestion
+from evosim.scenario.parameters import NAME, PARAMETERS
 from evosim.scenario.reading.scalars import folded
-from evosim.scenario.tables.cells import Cells
-from evosim.scenario.tables.numbers import looks_numeric, read_numbers
-from evosim.scenario.tables.sheet import TIME_HEADERS, Sheet
+from evosim.scenario.tables.grid import Coded, coded
+from evosim.scenario.tables.header import TIME_HEADERS, Clues
+from evosim.scenario.tables.numbers import MISSING, looks_numeric
+from evosim.scenario.tables.sheet import Sheet
 from evosim.scenario.tables.spec import DIMS, TableSpec
-from evosim.scenario.time.dates import read_moments
+from evosim.scenario.time.placement import place
 from evosim.scenario.time.timeline import Timeline
 
 _TOTAL = re.compile(
     r"(grand |sub-?)?total[se]?\b.*|.* total|sum|world|all|summe|(ins)?gesamt|ensemble|totaal"
 )
+_NOTES = {"flag", "note", "footnote", "comment", "remark", "status", "symbol", "source", "quality"}
+_NAMED_VALUES = {p.key.split(".")[-1] for p in PARAMETERS.values() if p.range is NAME}
 
 
-def is_total(name: Any) -> bool:
+def is_total(name: object) -> bool:
     """Whether a name may stand for the sum of other rows."""
     return _TOTAL.fullmatch(folded(name)) is not None
 
 
-def is_label(text: str, axis: Axis | None, dim: str) -> bool:
-    """Whether a header cell is a label of `dim`. A period outside the run still is one."""
-    if dim == "time" and (not isinstance(axis, Timeline) or axis.unit):
-        return any(read_moments([text], order, 2000)[0] for order in ("day_first", "month_first"))
-    return axis is not None and axis.find(text) is not None
+def words_of(heading: str) -> set[str]:
+    words = re.findall(r"[^\W\d_]+", folded(heading))
+    return {*words, *(word.removesuffix("s") for word in words)}
 
 
-def dimension_columns(sheet: Sheet, spec: TableSpec, timed: bool) -> dict[str, int]:
-    """`timed` lets a lone column such as 'Year' stand for time."""
-    named = {dim: sheet.index(name) for dim in DIMS if (name := getattr(spec, dim))}
+def is_aside(heading: str) -> bool:
+    """Whether a column comments on the values, or holds another parameter's."""
+    return bool(words_of(heading) & _NOTES) or folded(heading) in _NAMED_VALUES
+
+
+@dataclass
+class Layout:
+    """`down` has the columns of labels; `values` are headed by labels of `across`, if it is set.
+
+    `ignored` are the rest, less those that the scenario skips or selects by.
+    """
+
+    down: dict[str, int]
+    across: str | None
+    values: list[int]
+    ignored: list[int]
+
+    def describe(self, sheet: Sheet) -> str:
+        roles = [f"{dim} from {sheet.title(k)}" for dim, k in self.down.items()]
+        if self.across:
+            return ", ".join([*roles, f"{self.across} across {len(self.values)} columns"])
+        return ", ".join([*roles, f"values from {sheet.title(self.values[0])}"])
+
+
+def dimension_columns(sheet: Sheet, clues: Clues, timed: bool = True) -> dict[str, int]:
+    """Those that are named, or have a usual heading. `timed` lets a lone 'Year' stand for time."""
+    spec = clues.spec
+    named = {dim: sheet.index(name) for dim, name in spec.dims}
     taken = {*named.values(), sheet.index(spec.column) if spec.column else None}
-    usual = {dim: sheet.find(dim) for dim in DIMS if dim not in named and dim != spec.across}
+    free = [dim for dim in DIMS if dim not in (*named, spec.across)]
+    usual = {dim: sheet.find(dim) for dim in free if dim in clues.axes or not clues.axes}
+    for name, (value, *more) in spec.where:  # a choice of one row need not be a scenario's name
+        dim = folded(name)
+        if dim != "time" and dim in clues.axes and not more and not clues.is_label(value, dim):
+            usual.pop(dim, None)
     if timed and usual.get("time", 0) is None:
         found = [k for name in TIME_HEADERS if (k := sheet.find(name)) is not None]
         usual["time"] = found[0] if len(found) == 1 else None
     return named | {dim: k for dim, k in usual.items() if k is not None and k not in taken}
 
 
-def without_skipped(sheet: Sheet, spec: TableSpec, columns: Sequence[int]) -> Sheet:
-    if not spec.skip:
-        return sheet
-    kept = [
-        k
-        for k, row in enumerate(sheet.rows)
-        if all(folded(row[c]) not in spec.skip for c in columns)
+def unskipped(sheet: Sheet, spec: TableSpec) -> list[int]:
+    by_letter = {sheet.lettered(name) for name in spec.skip}
+    skipped = set(spec.skip) - {""}
+    return [
+        k for k in sheet.columns if k not in by_letter and folded(sheet.header[k]) not in skipped
     ]
-    return replace(sheet, lines=[sheet.lines[k] for k in kept], rows=[sheet.rows[k] for k in kept])
 
 
-def factorised(texts: Sequence[str]) -> tuple[list[str], NDArray[np.intp]]:
-    codes: dict[str, int] = {}
-    indices = [codes.setdefault(text, len(codes)) for text in texts]
-    return list(codes), np.array(indices, np.intp)
+def find_dimensions(sheet: Sheet, clues: Clues, timed: bool) -> dict[str, int]:
+    """Also columns of labels under another heading. Ignoring one would broadcast its rows."""
+    spec, down = clues.spec, dimension_columns(sheet, clues, timed)
+    free = [dim for dim in DIMS if dim in clues.axes and dim not in (*down, spec.across)]
+    taken = {*down.values(), sheet.index(spec.column) if spec.column else None}
+    rest = [k for k in unskipped(sheet, spec) if k not in taken]
+    if not spec.column and "time" in (*free, spec.across):
+        dated = _across(sheet, clues, "time", rest)
+        rest = sorted({*rest} - {*dated} - _companions(sheet, dated, rest))
+        free = [dim for dim in free if dim != "time" or not dated]
+    hits = {
+        (dim, k): count
+        for k in rest
+        for dim in free
+        if (count := _hits(sheet, clues, dim, k, alone=not down))
+    }
+    while hits:
+        merits = {pair: (not is_aside(sheet.header[pair[1]]), n) for pair, n in hits.items()}
+        dim, k = best = max(merits, key=merits.__getitem__)
+        for other, j in (pair for pair in hits if pair != best and merits[pair] == merits[best]):
+            if j == k or (other == dim and _disagree(sheet, clues, dim, j, k)):
+                raise ScenarioError(
+                    f"{sheet.origin} can be read in two ways. Add `{dim}: {sheet.name(k)}` or "
+                    f"`{other}: {sheet.name(j)}`."
+                )
+        down[dim] = k
+        hits = {pair: n for pair, n in hits.items() if pair[0] != dim and pair[1] != k}
+    return down
 
 
-def read_cells(
-    sheet: Sheet,
-    spec: TableSpec,
-    axes: Mapping[str, Axis],
-    timed: bool,
-    from_text: Callable[[str], float] | None,
-) -> tuple[Cells, str]:
-    """Return the cells, and how the table was understood. `from_text` reads cells of names."""
-    dims = dimension_columns(sheet, spec, timed)
-    rest = [
-        k
-        for k, name in enumerate(sheet.header)
-        if k not in dims.values() and folded(name) not in spec.skip
-    ]
-    dims |= _recognised(sheet, spec, axes, dims, rest)
-    rest = [k for k in rest if sheet.header[k] and k not in dims.values()]
-    sheet = without_skipped(sheet, spec, list(dims.values()))
-    across, columns = (
-        (None, [sheet.index(spec.column)])
-        if spec.column
-        else _values(sheet, spec, axes, dims, rest)
-    )
-
-    def place(k: int) -> str:
-        row, column = divmod(int(k), len(columns))
-        return f"{sheet.origin} row {sheet.lines[row]}, column '{sheet.header[columns[column]]}'"
-
-    labels = {}
-    for dim, position in dims.items():
-        distinct, codes = factorised(sheet.column(position))
-        if "" in distinct:
-            line = sheet.lines[int(np.argmax(codes == distinct.index("")))]
-            raise ScenarioError(
-                f"{sheet.origin} row {line} names no {dim}. Fill it in, or remove the row."
-            )
-        labels[dim] = distinct, np.repeat(codes, len(columns))
-    if across:
-        labels[across] = (
-            [sheet.header[k] for k in columns],
-            np.tile(range(len(columns)), len(sheet.rows)),
-        )
-    texts = [row[k] for row in sheet.rows for k in columns]
-    cells = Cells(labels, np.empty(0), place, sheet.origin, spec.gaps, spec.others, spec.dates)  # type: ignore[arg-type]
-    if spec.others == "ignore":  # whatever those rows hold
-        for dim in (dim for dim in labels if dim != "time"):
-            unknown = np.array([axes[dim].find(label) is None for label in labels[dim][0]], bool)
-            for k in np.flatnonzero(unknown[labels[dim][1]]):
-                texts[k] = ""
-    others = (cell for row in sheet.rows for k, cell in enumerate(row) if k not in dims.values())
-    if from_text is None:
-        cells.values, mark = read_numbers(texts, place, spec.decimal, others, sheet.plain)
-        kind = f"decimal '{mark}'"
-    elif spec.gaps == "interpolate" or spec.missing is not None:
-        raise ScenarioError(
-            "names cannot be interpolated, and an empty cell is already the default. "
-            "Use `gaps: hold` alone."
-        )
-    else:
-        cells.values, kind = np.array([from_text(text) for text in texts], float), "names"
-    roles = [f"{dim} from '{sheet.header[k]}'" for dim, k in dims.items()]
-    roles.append(
-        f"{across} across {len(columns)} columns"
-        if across
-        else f"values from '{sheet.header[columns[0]]}'"
-    )
-    facts = [sheet.description, f"{len(sheet.rows):,} rows", ", ".join(roles), kind]
-    facts += [f"passed over rows {listing(sorted(sheet.notes))}"] * bool(sheet.notes)
-    return cells, "; ".join(facts)
-
-
-def _recognised(
-    sheet: Sheet,
-    spec: TableSpec,
-    axes: Mapping[str, Axis],
-    dims: Mapping[str, int],
-    rest: list[int],
-) -> dict[str, int]:
-    """Columns of labels under another heading, or none. Ignoring one would broadcast its rows."""
-    found: dict[str, int] = {}
-    for k in rest:
-        cells = {row[k] for row in sheet.rows[:100]}
-        # Numbers may be values, or pandas' row numbers, unless they alone label the rows.
-        numeric = all(looks_numeric(cell) or not cell for cell in cells)
-        if (numeric and (dims or k or sheet.header[k])) or (
-            spec.column and k == sheet.find(spec.column)
-        ):
-            continue
-        free = [dim for dim in DIMS if dim not in (*dims, *found, spec.across)]
-        fits = [dim for dim in free if any(_has(axes[dim], cell) for cell in cells)]
-        if len(fits) == 1:
-            found[fits[0]] = k
-    return found
-
-
-def _has(axis: Axis, text: str) -> bool:
+def _hits(sheet: Sheet, clues: Clues, dim: str, k: int, alone: bool) -> int:
+    """How many of a dimension's labels a column holds, anywhere in the file."""
+    axis, heading = clues.axes[dim], sheet.header[k]
+    cells = [clues.spec.renamed(cell) for cell in sheet.column(k).present()]
+    # Numbers may be values, or pandas' row numbers, unless their place or heading says otherwise.
+    telling = dim == "time" and words_of(heading) & {*TIME_HEADERS, "yr"}
+    if all(looks_numeric(cell) or cell.lower() in MISSING for cell in cells):
+        years = telling and all(cell.isdecimal() and len(cell) >= 4 for cell in cells)
+        if not ((years and len(cells) > 1) or (alone and not k and not heading)):
+            return 0
+    if not isinstance(axis, Timeline) or not axis.unit:
+        return len({axis.find(cell) for cell in cells} - {None})
+    if not any(clues.is_label(cell, dim) for cell in cells[:: max(1, len(cells) // 20)]):
+        return 0
     try:
-        return axis.find(text) is not None
-    except ScenarioError:  # a date whose order is in doubt, which is asked about later
-        return True
+        periods = place(cells, axis, clues.spec.dates).first
+    except ScenarioError:  # a doubt about the dates, which is raised later
+        return len(axis)
+    return np.unique(periods[periods >= 0]).size or int(alone and (not k or bool(telling)))
 
 
-def heading_weight(cell: str, spec: TableSpec, axes: Mapping[str, Axis]) -> int:
-    """How surely a cell belongs to a header: a dimension's name says far more than a label."""
-    if cell in (*DIMS, *TIME_HEADERS):
-        return 1000
-    return bool(spec.across and is_label(cell, axes.get(spec.across), spec.across))
+def _disagree(sheet: Sheet, clues: Clues, dim: str, *columns: int) -> bool:
+    axis, found = clues.axes[dim], []
+    if isinstance(axis, Timeline):  # such as a start and an end: the first is the usual label
+        return False
+    for labels, codes in map(sheet.column, columns):
+        found.append(np.array([axis.find(clues.spec.renamed(label)) for label in labels])[codes])
+    return not np.array_equal(found[0], found[1])
+
+
+def _across(sheet: Sheet, clues: Clues, dim: str, rest: list[int]) -> list[int]:
+    columns = [k for k in rest if sheet.header[k] and clues.is_label(sheet.header[k], dim)]
+    flags = _companions(sheet, columns, columns) if dim == "time" else set()
+    return [k for k in columns if k not in flags]
+
+
+def _companions(sheet: Sheet, periods: list[int], columns: list[int]) -> set[int]:
+    """Columns of flags and notes for a period, such as Y1961F or '1995 Footnotes'."""
+    headings = {sheet.header[k] for k in periods}
+
+    def extends(heading: str) -> bool:
+        return any(heading[:n] in headings for n in range(4, len(heading)))
+
+    longer = [k for k in columns if extends(sheet.header[k])]
+    return {k for k in longer if is_aside(sheet.header[k]) or not sheet.has_numbers(k)}
+
+
+def find_layout(sheet: Sheet, clues: Clues, timed: bool) -> Layout:
+    spec, down = clues.spec, find_dimensions(sheet, clues, timed)
+    taken = {*down.values(), *(sheet.index(name) for name, _ in spec.where)}
+    rest = [k for k in unskipped(sheet, spec) if k not in taken]
+    across, values = (
+        (None, [sheet.index(spec.column)]) if spec.column else _values(sheet, clues, down, rest)
+    )
+    known = {*values, *(_companions(sheet, values, rest) if across == "time" else ())}
+    return Layout(down, across, values, [k for k in rest if k not in known])
 
 
 def _values(
-    sheet: Sheet,
-    spec: TableSpec,
-    axes: Mapping[str, Axis],
-    dims: Mapping[str, int],
-    rest: list[int],
+    sheet: Sheet, clues: Clues, down: Mapping[str, int], rest: list[int]
 ) -> tuple[str | None, list[int]]:
     """Without `column`: the dimension across the header, if any, and the value columns."""
-    candidates = [spec.across] if spec.across else [dim for dim in DIMS if dim not in dims]
-    matches = {
-        dim: [k for k in rest if is_label(sheet.header[k], axes[dim], dim)] for dim in candidates
-    }
-    matches = {dim: columns for dim, columns in matches.items() if columns}
-    numeric = [k for k in rest if any(looks_numeric(row[k]) for row in sheet.rows[:1000])]
-    if len(matches) == 1:
+    asked = clues.spec.across
+    free = [asked] if asked else [dim for dim in DIMS if dim in clues.axes and dim not in down]
+    matches = {dim: columns for dim in free if (columns := _across(sheet, clues, dim, rest))}
+    if list(matches) == ["time"]:
+        return "time", matches["time"]
+    numeric = [k for k in rest if sheet.has_numbers(k)]
+    if len(matches) == 1:  # a stray name is then refused like any other
         ((dim, columns),) = matches.items()
-        # A stray name is then refused like any other. A stray period shows as a gap.
-        return dim, columns if dim == "time" else sorted({*columns, *numeric})
-    if not matches and not spec.across and len(single := numeric or rest) == 1:
+        return dim, sorted({*columns, *(k for k in numeric if k or sheet.header[k])})
+    headed = [k for k in rest if sheet.header[k]]
+    single = [k for k in numeric if k or sheet.header[k]] or headed
+    if not matches and not asked and len(single) == 1:
         return None, single
-    headings = listing(f"'{sheet.header[k]}'" for k in rest)
-    if spec.across:
-        raise ScenarioError(f"{sheet.origin} has no {spec.across} among its headings: {headings}.")
+    headings = listing(map(sheet.title, rest if asked else single))
+    if asked:
+        raise ScenarioError(f"{sheet.origin} has no {asked} among its headings: {headings}.")
     raise ScenarioError(
         f"{sheet.origin}: which of its columns ({headings or 'none'}) hold the values? "
-        "Add `column:`, or `across:` with time, firm or commodity."
+        f"Add `column:`, or `across:` with one of {listing(DIMS)}."
     )
+
+
+def chosen_rows(sheet: Sheet, spec: TableSpec, label_columns: list[int]) -> Sheet:
+    """The rows that `where` keeps and `skip` does not name."""
+    for name, wanted in spec.where:
+        column = sheet.column(sheet.index(name))
+        present = column.present()
+        for value in wanted:
+            if _plain(value) not in map(_plain, present):
+                raise ScenarioError(
+                    f"{sheet.origin}: `where` leaves no row with '{value}' under '{name}'. "
+                    f"{suggestion(value, present[:2000])}"
+                )
+        keys = set(map(_plain, wanted))
+        sheet = sheet.only(column.test(lambda cell, keys=keys: _plain(cell) in keys))
+    if skipped := {name for name in spec.skip if sheet.lettered(name) is None}:
+        for k in label_columns:
+            sheet = sheet.only(sheet.column(k).test(lambda cell: folded(cell) not in skipped))
+    if not sheet.rows.size:
+        raise ScenarioError(f"{sheet.origin}: `skip` leaves no row. Remove it.")
+    return sheet
+
+
+def _plain(cell: str) -> str:
+    return folded(cell).removesuffix(".0")
+
+
+def row_labels(sheet: Sheet, spec: TableSpec, k: int) -> Coded:
+    """A column's labels under the scenario's names, without those of rows that were left out."""
+    labels, codes = sheet.column(k)
+    used = np.flatnonzero(np.bincount(codes, minlength=len(labels)))
+    return Coded([spec.renamed(labels[j]) for j in used.tolist()], np.searchsorted(used, codes))
 
 
 def read_labels(sheet: Sheet, spec: TableSpec, dim: str) -> list[str]:
     """A dimension's labels, in the order that they first appear."""
-    naming: dict[str, Any] = {"column": None, dim: getattr(spec, dim) or spec.column}
-    spec = replace(spec, **naming)
-    dims = dimension_columns(sheet, spec, timed=True)
+    clues = Clues(spec, {})
+    down = dimension_columns(sheet, clues)
     if spec.across == dim:
-        headings = [name for k, name in enumerate(sheet.header) if k not in dims.values()]
-        wanted = partial(is_label, axis=None, dim=dim) if dim == "time" else bool
-        return [name for name in headings if wanted(name) and folded(name) not in spec.skip]
-    if dim not in dims:
+        taken = {*down.values(), *(sheet.index(name) for name, _ in spec.where)}
+        rest = [k for k in unskipped(sheet, spec) if k not in taken and sheet.header[k]]
+        rest = _across(sheet, clues, dim, rest) if dim == "time" else rest
+        return [spec.renamed(sheet.header[k]) for k in rest]
+    if dim not in down:
         raise ScenarioError(
             f"{sheet.origin} has no column '{dim}'. Name the right one with `column:`, from: "
-            f"{listing(filter(None, sheet.header))}."
+            f"{listing(map(sheet.name, sheet.columns))}."
         )
-    sheet = without_skipped(sheet, spec, [dims[dim]])
-    labels: dict[str, str] = {}
-    for line, label in zip(sheet.lines, sheet.column(dims[dim]), strict=True):
-        if not label:
+    sheet = chosen_rows(sheet, spec, [down[dim]])
+    column = row_labels(sheet, spec, down[dim])
+    for row in np.flatnonzero(column.test("".__eq__)).tolist():
+        cells = [cell for cell in sheet.grid.row(sheet.rows[row]) if cell]
+        if any(map(looks_numeric, cells)) or not any(map(sheet.has_numbers, sheet.columns)):
             raise ScenarioError(
-                f"{sheet.origin} row {line} names no {dim}. Fill it in, or remove the row."
+                f"{sheet.origin} row {sheet.line(row)} names no {dim}. Fill it in, or add "
+                "`skip: ['']`."
             )
-        labels.setdefault(label, folded(label))
-    first_spellings = {loose: label for label, loose in reversed(labels.items())}
+    labels = [label for label in column.present() if label]
     for total in filter(is_total, labels):
         raise ScenarioError(
             f"{sheet.origin}: is '{total}' a {dim}, or a sum of the others? Add `skip: [{total}]`, "
             "or else list the names in the scenario."
         )
-    return [label for label, loose in labels.items() if first_spellings[loose] == label]
+    spellings = coded(list(map(folded, labels))).codes
+    return [labels[k] for k in np.unique(spellings, return_index=True)[1]]

@@ -1,24 +1,28 @@
-"""A scenario's tables, each read once."""
+"""A scenario's tables, each file parsed once."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from evosim.errors import ScenarioError
+from evosim.errors import ScenarioError, listing, suggestion
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import INITIAL, Parameter
+from evosim.scenario.parameters import Parameter
 from evosim.scenario.reading import text_files
+from evosim.scenario.reading.scalars import folded
 from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.reading.yaml_text import parse_value
-from evosim.scenario.tables import layout
-from evosim.scenario.tables.cells import Cells
-from evosim.scenario.tables.numbers import looks_numeric, read_numbers
+from evosim.scenario.tables import delimited, layout, numbers, workbooks
+from evosim.scenario.tables.arrangement import arrange
+from evosim.scenario.tables.grid import Grid
+from evosim.scenario.tables.header import Clues, is_period
+from evosim.scenario.tables.selection import read_cells
 from evosim.scenario.tables.sheet import Sheet, open_sheet
 from evosim.scenario.tables.spec import DIMS, TableSpec
+from evosim.vi.problem import Array
 
 
 @dataclass
@@ -31,7 +35,10 @@ class Tables:
     folder: Path | None
     contents: dict[str, bytes] = field(default_factory=dict)
     understood: dict[str, None] = field(default_factory=dict)
-    _sheets: dict[Any, Sheet] = field(default_factory=dict)
+    _parsed: dict[Any, Any] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_parsed": {}}
 
     def content(self, path: str) -> bytes:
         if path not in self.contents:
@@ -43,85 +50,152 @@ class Tables:
             self.contents[path] = text_files.read_bytes(file, Limit.TABLE_BYTES)
         return self.contents[path]
 
-    def _sheet(self, spec: TableSpec, axes: Mapping[str, Axis]) -> Sheet:
-        named = [axes[dim] for dim in DIMS[1:] if dim in axes]
-        key = spec, *(axis.labels for axis in named)
-
-        def is_label(cell: str) -> bool:
-            return any(axis.find(cell) is not None for axis in named)
-
-        weight = partial(layout.heading_weight, spec=spec, axes=axes)
-        if key not in self._sheets:
-            names: Iterable[str] = (
-                *spec.named_columns,
-                *(n for axis in named for n in axis.labels),
-            )
-            try:
-                sheet = open_sheet(self.content(spec.table), spec, weight, is_label, names)
-            except ScenarioError as error:
-                raise ScenarioError(
-                    *(f"{spec.table}: {fault}" for fault in error.problems)
-                ) from None
-            if len(sheet.rows) > 100_000:  # too large to keep for the next run
-                return sheet
-            self._sheets[key] = sheet
-        return self._sheets[key]
-
     def labels(self, spec: TableSpec, dim: str) -> list[str]:
-        return layout.read_labels(self._sheet(spec, {}), spec, dim)
+        spec = spec.for_labels(dim)
+
+        def fit(sheet: Sheet) -> int:
+            return spec.across == dim or dim in layout.dimension_columns(sheet, Clues(spec, {}))
+
+        with self._blaming(spec):
+            return layout.read_labels(self._sheet(Clues(spec, {}), dim, fit), spec, dim)
 
     def has_column(self, spec: TableSpec, name: str) -> bool:
-        return self._sheet(spec, {}).find(name) is not None
+        return self._any_sheet(spec).find(name) is not None
 
     def has_periods_across(self, spec: TableSpec) -> bool:
-        header = self._sheet(spec, {}).header
-        dated = sum(layout.is_label(cell, None, "time") for cell in header)
-        return "time" not in self.dimensions(spec) and 2 * dated >= len(header)
+        sheet = self._any_sheet(spec)
+        dated = sum(map(is_period, sheet.header))
+        return "time" not in self.dimensions(spec) and 2 * dated >= len(sheet.columns)
 
     def dimensions(self, spec: TableSpec) -> list[str]:
         """Those that the table's headings, or its spec, say it has."""
-        columns = layout.dimension_columns(self._sheet(spec, {}), spec, timed=True)
+        columns = layout.dimension_columns(self._any_sheet(spec), Clues(spec, {}))
         return [dim for dim in DIMS if dim in (*columns, spec.across)]
 
-    def cells(self, spec: TableSpec, parameter: Parameter, axes: Mapping[str, Axis]) -> Cells:
-        timed = parameter.key != INITIAL.key
-        cells, story = layout.read_cells(
-            self._sheet(spec, axes), spec, axes, timed, parameter.from_text
-        )
-        self.understood[f"{spec.table}: {story}"] = None
-        fill = parameter.default if spec.missing == "default" else spec.missing
-        if spec.missing is not None and fill is None:
-            raise ScenarioError("this parameter has no default. Give `missing` a number.")
-        if fill is None:
-            return cells
-        return replace(
-            cells, values=np.where(np.isnan(cells.values), fill, cells.values), absent=float(fill)
-        )
+    def values(self, spec: TableSpec, parameter: Parameter, axes: Mapping[str, Axis]) -> Array:
+        """An array over (time, *own dims), as `arrange` gives it."""
+        clues = Clues(spec, axes)
+        with self._blaming(spec):
+            sheet = self._sheet(clues, parameter.own_dims, lambda s: _fit(s, clues, parameter))
+            cells, story = read_cells(sheet, clues, parameter)
+            self.understood[f"{spec.table}: {story}"] = None
+            return arrange(cells, parameter, axes)
+
+    @contextmanager
+    def _blaming(self, spec: TableSpec) -> Iterator[None]:
+        try:
+            yield
+        except MemoryError:
+            self._parsed.clear()
+            raise ScenarioError(
+                f"{spec.table}: memory ran out while reading this table. Keep only the rows and "
+                "columns that you need, or allow more memory."
+            ) from None
+
+    def _once(self, key: Any, make: Callable[[], Any]) -> Any:
+        if key not in self._parsed:
+            self._parsed[key] = make()
+        return self._parsed[key]
+
+    def _any_sheet(self, spec: TableSpec) -> Sheet:
+        clues = Clues(spec, {})
+        with self._blaming(spec):
+            return self._sheet(clues, None, lambda sheet: _fit(sheet, clues, None))
+
+    def _sheet(self, clues: Clues, purpose: Any, fit: Callable[[Sheet], int]) -> Sheet:
+        """Of several sheets, the one whose `fit` for this `purpose` is best."""
+        spec, labels = clues.spec, [axis.labels for axis in clues.axes.values()]
+        try:
+            key = spec, purpose, *(e if isinstance(e, range) else tuple(e) for e in labels)
+            sheet: Sheet = self._once(key, lambda: _choose(self._grids(clues), clues, fit))
+        except ScenarioError as error:
+            raise ScenarioError(*(f"{spec.table}: {fault}" for fault in error.problems)) from None
+        return sheet
+
+    def _grids(self, clues: Clues) -> dict[str, Grid]:
+        spec, data = clues.spec, self.content(clues.spec.table)
+        book = self._once(("book", spec.table), lambda: workbooks.open_book(data))
+        if book is not None:
+            names = [n for n in book if not spec.sheet or folded(n) == folded(spec.sheet)]
+            if spec.sheet and not names:
+                raise ScenarioError(
+                    f"there is no sheet '{spec.sheet}'. {suggestion(spec.sheet, book)}"
+                )
+            return {name: book[name]() for name in names}
+        expected = (*spec.named_columns, *dict(spec.rename), *(v for _, e in spec.where for v in e))
+        expected += tuple(name for axis in clues.named_axes for name in axis.labels)
+        accented = tuple(name for name in expected if not name.isascii())
+
+        def look() -> tuple[str, str]:
+            text, encoding = text_files.decode(data, spec.table, spec.encoding, accented)
+            return text[: delimited.OPENING], encoding
+
+        def parse() -> Grid:
+            text = text_files.decode(data, spec.table, encoding)[0]
+            return delimited.read_grid(text, encoding, mark)
+
+        opening, encoding = self._once(("text", spec.table, spec.encoding, accented), look)
+        mark = spec.delimiter or delimited.find_delimiter(opening, clues)
+        return {"": self._once(("grid", spec.table, encoding, mark), parse)}
+
+
+def _choose(grids: Mapping[str, Grid], clues: Clues, fit: Callable[[Sheet], int]) -> Sheet:
+    filled = {name: grid for name, grid in grids.items() if len(grid) > 1} or grids
+    if len(filled) == 1:
+        return open_sheet(next(iter(filled.values())), clues)
+    fits = {}
+    for name, grid in filled.items():
+        try:
+            fits[name] = fit(open_sheet(grid, clues))
+        except ScenarioError:
+            fits[name] = -1
+    best = [name for name in fits if fits[name] == max(fits.values())]
+    if len(best) != 1:
+        raise ScenarioError(f"the sheets {listing(best)} could each be meant. Add `sheet:`.")
+    return open_sheet(filled[best[0]], clues)
+
+
+def _fit(sheet: Sheet, clues: Clues, parameter: Parameter | None) -> int:
+    """0 if a sheet cannot give the parameter, 2 if it has labels that show that it can, else 1."""
+    for name in clues.spec.named_columns:
+        sheet.index(name)
+    if not ((parameter and parameter.from_text) or any(map(sheet.has_numbers, sheet.columns))):
+        return 0
+    down = layout.find_dimensions(sheet, clues, timed=True)
+    for dim in down.keys() - {"time", *parameter.own_dims} if parameter else ():
+        if len(sheet.column(down[dim]).present()) > 1 and not clues.spec.where:
+            return 0
+    across = any(clues.is_label(cell, dim) for cell in sheet.header for dim in DIMS)
+    return 1 + bool(down or across)
 
 
 def settings_table(path: Path) -> dict[str, list[Any]]:
     """A sweep's paired settings: each column's values under its key."""
-    spec = TableSpec(str(path))
+    tables, spec = Tables(Path()), TableSpec(str(path))
     try:
-        data = text_files.read_bytes(path, Limit.TABLE_BYTES)
-        sheet = open_sheet(
-            data, spec, lambda cell: cell.startswith(("scenario", "solver")), lambda _: False, ()
-        )
+        grids = tables._grids(Clues(spec, {})).values()
     except ScenarioError as error:
         raise ScenarioError(*(f"{path}: {fault}" for fault in error.problems)) from None
+    top = {folded(cell) for grid in grids for cell in grid.cells[:100].ravel().tolist()}
+    keys = tuple(cell for cell in top if cell.startswith(("scenario", "solver")))
+    clues = Clues(spec, {}, keys)
+    sheet = tables._sheet(clues, "settings", lambda s: clues.words(tuple(s.header))[1] > 0)
     columns = {}
     for key in filter(None, sheet.header):
-        texts = sheet.column(sheet.index(key))
+        texts = sheet.grid.texts(sheet.rows, [sheet.index(key)])
 
         def place(k: int, key: str = key) -> str:
-            return f"{path} row {sheet.lines[k]}, column '{key}'"
+            return f"{path} row {sheet.line(k)}, column '{key}'"
 
         if "" in texts:
             raise ScenarioError(f"{place(texts.index(''))}: no value. Give one, or write null.")
-        if all(map(looks_numeric, texts)) and not all(map(str.isdigit, texts)):
-            columns[key] = read_numbers(texts, place, None, sheet.all_cells(), sheet.plain)[
-                0
-            ].tolist()
+        if all(map(numbers.looks_numeric, texts)) and not all(map(str.isdigit, texts)):
+            every, others = np.ones(len(texts), bool), sheet.all_cells(sheet.columns)
+            mark = numbers.decimal_mark(texts, every, others, sheet.grid.plain, place)
+            values, unread = numbers.read_numbers(texts, mark)
+            for k, text in unread.items():
+                raise ScenarioError(f"{place(k)}: {numbers.why_unread(text)}")
+            columns[key] = values.tolist()
         else:
             columns[key] = [parse_value(text) for text in texts]
     return columns

@@ -3,20 +3,37 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 
 from evosim.errors import ScenarioError
-from evosim.scenario.tables.rows import Exact
+from evosim.scenario.tables.grid import Exact, Mask
 from evosim.vi.problem import Array
 
 MISSING = {"", "-", "--", "---", "–", "—", ".", "..", "...", "…", ":", "na", "n/a", "n.a.", "#n/a"}
 MISSING |= {"nan", "null", "none"}
-SHOWN = 12
 
 _TIDY = str.maketrans("−–’\xa0\u202f\u2009", "--'   ", "$€£¥")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3} ?%?")  # 1.234 or 1,234: a fraction, or thousands?
 _INFINITE = re.compile(r"[-+]?(\.?inf(inity)?|∞)", re.I)
+_FLAGGED = re.compile(r"(.*?[\d%]|:|\.\.) ?([a-z]{1,3}|[(\[][a-z, ]{1,5}[)\]]|[*†‡]+)", re.I)
+_MAGNITUDES = {
+    "k",
+    "m",
+    "mn",
+    "mm",
+    "mio",
+    "mln",
+    "mil",
+    "bn",
+    "bln",
+    "mrd",
+    "tn",
+    "kt",
+    "mt",
+    "gt",
+}
 
 
 def _convention(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -47,7 +64,15 @@ def read_number(text: str, decimal: str) -> float | None:
     return float(tidy.replace(".", "").replace("∞", "inf")) if _INFINITE.fullmatch(tidy) else None
 
 
+def unflagged(text: str) -> str:
+    """'4.5 p' without its flag. The k of '4.5k' is none."""
+    match = None if text[-1:].isdigit() else _FLAGGED.fullmatch(text)
+    return match[1] if match and match[2].lower() not in _MAGNITUDES else text
+
+
 def looks_numeric(text: str) -> bool:
+    if text[:1].isalpha() and text[0] not in "iI":
+        return False
     return any((value := read_number(text, mark)) is not None and value == value for mark in ".,")
 
 
@@ -60,18 +85,21 @@ def _telling(texts: Iterable[str]) -> Iterable[tuple[str, str]]:
                 yield text, marks[0]
 
 
-def _decimal_mark(
-    texts: Sequence[str], others: Iterable[str], plain: bool, place: Callable[[int], str]
+def decimal_mark(
+    texts: Sequence[str],
+    counted: Mask,
+    others: Iterable[str],
+    plain: bool,
+    place: Callable[[int], str],
 ) -> str:
-    """Go by these numbers, then by the file's others. In `plain` CSV, 1.234 is a fraction."""
-    for _, mark in _telling(texts):
+    """Go by the `counted` texts, then by the file's others. In `plain` CSV, 1.234 is a fraction."""
+    for _, mark in _telling(compress(texts, counted)):
         return mark
-    either = (
-        t
-        for t in texts
-        if not isinstance(t, Exact) and _EITHER.fullmatch(t.translate(_TIDY).strip())
-    )
+    marked = (t for t in texts if ("." in t or "," in t) and not isinstance(t, Exact))
+    either = (t for t in marked if _EITHER.fullmatch(t.translate(_TIDY).strip()))
     doubtful = sorted(either, key=lambda text: "," not in text)
+    for _, mark in _telling(compress(texts, ~counted)):
+        return mark
     if not doubtful:
         return "."
     if len(marks := {mark for _, mark in _telling(others)}) == 1:
@@ -84,29 +112,22 @@ def _decimal_mark(
     )
 
 
-def read_numbers(
-    texts: Sequence[str],
-    place: Callable[[int], str],
-    decimal: str | None,
-    others: Iterable[str],
-    plain: bool,
-) -> tuple[Array, str]:
-    """Return the values, NaN where missing, and the decimal mark that they share."""
-    decimal = decimal or _decimal_mark(texts, others, plain, place)
+def read_numbers(texts: Sequence[str], decimal: str) -> tuple[Array, dict[int, str]]:
+    """Return the values, NaN where there is none, and the texts that are no numbers."""
     if decimal == "." and "_" not in "".join(texts):
         with suppress(ValueError):
-            return np.array(texts, float), decimal
+            return np.array([text or "nan" for text in texts], float), {}
     values = [read_number(text, decimal) for text in texts]
-    faults = []
-    for k in [k for k, value in enumerate(values) if value is None][:SHOWN]:
-        remedy = "is not a number. Correct it, or leave the cell empty."
-        if texts[k].startswith("="):
-            remedy = "is a formula with no stored result. Save the file from a spreadsheet."
-        elif looks_numeric(texts[k]):
-            remedy = (
-                f"does not fit the decimal mark '{decimal}' of the others. Write them all alike."
-            )
-        faults.append(f"{place(k)}: '{texts[k][:60]}' {remedy}")
-    if faults:
-        raise ScenarioError(*faults)
-    return np.array(values, float), decimal
+    return np.array(values, float), {k: texts[k] for k, v in enumerate(values) if v is None}
+
+
+def why_unread(text: str) -> str:
+    remedy = "is not a number. Correct it, or leave the cell empty."
+    if text.startswith("="):
+        remedy = "is a formula with no stored result. Save the file from a spreadsheet."
+    elif looks_numeric(text):
+        other = "," if read_number(text, ",") is None else "."
+        remedy = f"does not fit the decimal mark '{other}' of the others. Write them all alike."
+    elif (bare := unflagged(text)) != text and (looks_numeric(bare) or bare in MISSING):
+        remedy = f"is not a number. To read it as '{bare}', add `flags: ignore`."
+    return f"'{text[:60]}' {remedy}"

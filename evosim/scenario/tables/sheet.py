@@ -1,194 +1,227 @@
 """A table's header and data, found among title rows, blank rows and footnotes."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
-from itertools import chain, islice
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
 
 from evosim.errors import ScenarioError, listing, suggestion
-from evosim.scenario.reading import text_files
 from evosim.scenario.reading.scalars import folded
-from evosim.scenario.reading.size_limits import Limit
-from evosim.scenario.tables import rows as reading
-from evosim.scenario.tables.numbers import looks_numeric
-from evosim.scenario.tables.rows import Row
+from evosim.scenario.tables.grid import Coded, Grid, Indices, coded, combined, letter
+from evosim.scenario.tables.header import Clues, compound_parts, find_header, is_period
+from evosim.scenario.tables.numbers import looks_numeric, unflagged
 from evosim.scenario.tables.spec import TableSpec
-from evosim.scenario.time.dates import read_moments
 
-TIME_HEADERS: tuple[str, ...] = ("time", "year", "date", "period", "quarter", "month")
-TIME_HEADERS += ("jahr", "année", "año", "anno", "jaar", "datum", "fecha", "monat", "mois")
-DEEPEST_HEADER = 100  # rows
 _REMARK = re.compile(r"(sources?|notes?|footnotes?|quelle|fuente)\s*:|#(\s|$)|©", re.I)
 _FOOTNOTE = re.compile(r"[*†‡(\[#¹²³]|\w\)|.*:(\s|$)")
-
-Rows = list[tuple[int, Row]]
-Recogniser = Callable[[str], int]
 
 
 @dataclass
 class Sheet:
-    """`rows` are as wide as `header`, and `lines` has each one's number in the file."""
+    """`rows` are the grid's rows of data.
+
+    `made` holds columns that were split, joined or filled down, over all of the grid's rows;
+    `hidden` are those that they replace.
+    """
 
     origin: str
-    header: Row
-    lines: list[int]
-    rows: list[Row]
-    plain: bool  # comma-separated text
+    grid: Grid
+    header: list[str]
+    rows: Indices
     description: str
     notes: list[int] = field(default_factory=list)
+    made: dict[int, Coded] = field(default_factory=dict)
+    hidden: set[int] = field(default_factory=set)
+
+    @cached_property
+    def _headed(self) -> dict[str, list[int]]:
+        positions: dict[str, list[int]] = {}
+        for k in self.columns:
+            positions.setdefault(folded(self.header[k]), []).append(k)
+        return positions
+
+    @property
+    def columns(self) -> list[int]:
+        return [k for k in range(len(self.header)) if k not in self.hidden]
+
+    def name(self, k: int) -> str:
+        """What a scenario calls a column: its heading, or its letter if that does not tell."""
+        alike = self._headed.get(folded(self.header[k]), [])
+        twins = [j for j in alike if self.header[j] == self.header[k]]
+        return self.header[k] if self.header[k] and len(twins) < 2 else letter(k)
+
+    def title(self, k: int) -> str:
+        name, heading = self.name(k), self.header[k]
+        return f"'{name}'" if name == heading else f"{name} ('{heading}')" if heading else name
 
     def find(self, name: str) -> int | None:
-        matches = [k for k, cell in enumerate(self.header) if folded(cell) == folded(name)]
+        matches = self._headed.get(folded(name), [])
         if len(matches) > 1:
             matches = [k for k in matches if self.header[k] == name] or matches
         if len(matches) > 1:
-            raise ScenarioError(f"{self.origin} has {len(matches)} columns '{name}'. Rename one.")
-        return matches[0] if matches else None
+            raise ScenarioError(
+                f"{self.origin} has {len(matches)} columns '{name}'. Name one by its letter: "
+                f"{listing(map(letter, matches))}."
+            )
+        return matches[0] if matches else self.lettered(name)
+
+    def lettered(self, name: str) -> int | None:
+        if len(name) > 3 or not name.isalpha():
+            return None
+        fits = (k for k in self.columns if letter(k) == name.upper())
+        return next((k for k in fits if self.name(k) != self.header[k]), None)
 
     def index(self, name: str) -> int:
         if (position := self.find(name)) is None:
-            hint = suggestion(name, filter(None, self.header))
+            hint = suggestion(name, map(self.name, self.columns))
             raise ScenarioError(f"{self.origin} has no column '{name}'. {hint}")
         return position
 
-    def column(self, position: int) -> list[str]:
-        return [row[position] for row in self.rows]
+    def column(self, k: int) -> Coded:
+        return (self.made[k] if k in self.made else self.grid.column(k)).take(self.rows)
 
-    def all_cells(self) -> Iterator[str]:
-        return chain.from_iterable(self.rows)
-
-
-def open_sheet(
-    data: bytes, spec: TableSpec, is_heading: Recogniser, is_label: Recogniser, names: Iterable[str]
-) -> Sheet:
-    """`is_heading` and `is_label` know the cells that a header and a row of data can start with."""
-
-    def score(row: Row) -> tuple[int, int]:
-        cells = set(map(folded, row[:200]))
-        return len(cells & set(map(folded, spec.named_columns))), sum(map(is_heading, cells))
-
-    if reading.is_workbook(data):
-        sheets = {
-            name: rows for name, rows in reading.workbook_rows(data, spec.sheet).items() if rows
-        }
-        fits = {name: _header(rows, score)[0] for name, rows in sheets.items()}
-        fits = {name: (fit[0], fit[1] > 0) for name, fit in fits.items()}
-        best = [name for name, fit in fits.items() if fit == max(fits.values())]
-        if len(best) > 1:
-            raise ScenarioError(f"the sheets {listing(best)} could each be meant. Add `sheet:`.")
-        rows, plain = (sheets[best[0]] if best else []), False
-        description = f"sheet {listing(best)}"
-    else:
-        content, encoding = text_files.decode(data, spec.table, spec.encoding, names)
-        delimiter = (
-            spec.delimiter or reading.declared_delimiter(content) or _delimiter(content, score)
+    def has_numbers(self, k: int) -> bool:
+        if k in self.made:
+            return any(map(looks_numeric, self.column(k).present()))
+        rows = self.rows[self.grid.filled[self.rows, k]]
+        return any(map(looks_numeric, self.grid.cells[rows[:3], k].tolist())) or any(
+            looks_numeric(unflagged(cell)) for cell in self.column(k).present()
         )
-        Limit.CELLS.enforce(
-            content.count(delimiter) + max(content.count("\n"), content.count("\r"))
-        )
-        rows, plain = list(reading.text_rows(content, delimiter)), delimiter == ","
-        description = (
-            f"{encoding}, separated by {'tabs' if delimiter.isspace() else repr(delimiter)}"
-        )
-    start = _header(rows, score)[1]
-    if len(rows) <= start + 1:
-        raise ScenarioError("it has no rows of data under a header. Add them.")
-    line, header = rows[start]
-    sheet = Sheet(spec.table, header, [], [], plain, f"{description}, header in row {line}")
-    _fill(sheet, rows[start + 1 :], line, is_label)
-    if not spec.time and "time" not in map(folded, header):
-        _join_periods(sheet, spec)
+
+    def line(self, row: int) -> int:
+        return int(self.grid.lines[self.rows[row]])
+
+    def only(self, chosen: np.ndarray) -> "Sheet":
+        return replace(self, rows=self.rows[chosen])
+
+    def all_cells(self, columns: list[int]) -> Iterator[str]:
+        columns = [k for k in columns if k not in self.made]
+        for start in range(0, len(self.rows), 1000):
+            yield from self.grid.texts(self.rows[start : start + 1000], columns)
+
+    def add(self, heading: str, column: Coded) -> None:
+        self.made[len(self.header)] = column
+        self.header.append(heading)
+
+
+def open_sheet(grid: Grid, clues: Clues) -> Sheet:
+    spec, empty = clues.spec, "it has no rows of data under a header. Add them."
+    if not len(grid) or (top := find_header(grid, clues)) + 1 == len(grid):
+        raise ScenarioError(empty)
+    width = grid.cells.shape[1]
+    header = grid.cells[top].tolist() if top >= 0 else [""] * width
+    rows = np.arange(top + 1, _footnotes_start(grid, top, sum(map(bool, header)) or width, clues))
+    first = grid.column(0).take(rows)
+    passed = first.test(lambda cell: bool(_REMARK.match(cell)) and not clues.is_name(cell))
+    again = np.flatnonzero(first.test(header[0].__eq__))
+    passed[again] |= (grid.cells[rows[again]] == grid.cells[top]).all(axis=1) & (top >= 0)
+    notes = [*grid.lines[rows[passed]], *grid.lines[top + 1 + len(rows) :]]
+    if not (rows := rows[~passed]).size:
+        raise ScenarioError(empty)
+    if top >= 0 and grid.exact is None:  # in text, an extra cell may be half of another
+        width = int(grid.widths[top])
+        if (long := rows[grid.filled[rows, width:].any(axis=1)]).size:
+            raise ScenarioError(
+                *(
+                    f"row {grid.lines[k]} has {grid.widths[k]} cells, but the header has {width}: "
+                    f"{listing(grid.row(k), 6)}. Put quotes around any cell that holds the "
+                    "separator."
+                    for k in long[:12]
+                )
+            )
+    where = f"header in row {grid.lines[top]}" if top >= 0 else "no header"
+    sheet = Sheet(spec.table, grid, header, rows, f"{grid.description}, {where}", notes)
+    used = np.count_nonzero(grid.filled[rows], axis=0)
+    sheet.hidden = {k for k, heading in enumerate(header) if not (heading or used[k])}
+    _fill_down(sheet)
+    _split_compound(sheet, spec)
+    _join_periods(sheet, spec)
     return sheet
+
+
+def _fill_down(sheet: Sheet) -> None:
+    """Carry down labels that stand only in the first row of their group, as in a pivot table.
+
+    The evidence: the rows below are indented to labels that recur, and no row then repeats another.
+    """
+    filled = sheet.grid.filled[sheet.rows]
+    indent = filled.argmax(axis=1)
+    if indent[0] or not indent.any():
+        return
+    depth = int(np.bincount(indent[indent > 0]).argmax())
+    inner, grouped = sheet.column(depth), filled[:, depth] & (indent <= depth)
+    recurring = np.bincount(inner.codes)[inner.codes[indent == depth]] > 1
+    labels = inner.take(grouped).present()
+    if recurring.mean() <= 0.5 or any(looks_numeric(t) and not is_period(t) for t in labels):
+        return
+    steps, made = np.arange(len(indent)), {}
+    for k in range(depth):
+        source = np.maximum.accumulate(np.where(grouped & (indent > k), 0, steps))
+        written = sheet.grid.column(k)
+        made[k] = Coded(written.labels, written.codes.copy())
+        made[k].codes[sheet.rows] = written.codes[sheet.rows[source]]
+    codes = [column.codes[sheet.rows[grouped]] for column in made.values()]
+    keys = combined(int(grouped.sum()), *codes, inner.codes[grouped])
+    if keys.max() + 1 == keys.size and not is_period(sheet.header[depth]):
+        sheet.made |= made
+        sheet.description += ", labels carried down"
+
+
+def _split_compound(sheet: Sheet, spec: TableSpec) -> None:
+    parts = compound_parts(sheet.header[0])
+    if not parts or folded(sheet.header[0]) in map(folded, spec.named_columns):
+        return
+    if all(cell.count(",") == len(parts) - 1 for cell in sheet.column(0).present()):
+        labels, codes = sheet.grid.column(0)
+        pieces = [[*label.split(","), *[""] * len(parts)] for label in labels]
+        for k, part in enumerate(parts):
+            sheet.add(part.strip(), coded([each[k].strip() for each in pieces]).take(codes))
+        sheet.hidden.add(0)
 
 
 def _join_periods(sheet: Sheet, spec: TableSpec) -> None:
     """Make one `time` column of a year's, and a quarter's or month's within it."""
     header = list(map(folded, sheet.header))
     parts = [name for name in ("quarter", "month") if name in header]
-    if "year" not in header or not parts or {"year", *parts} & {*map(folded, spec.named_columns)}:
+    if "year" not in header or "time" in header or not parts or spec.column_of("time"):
         return
-    year, part = header.index("year"), header.index(parts[-1])
-    within = {
-        cell: parts[-1][0].upper() + cell if cell.isdigit() else cell for cell in sheet.column(part)
-    }
-    if all(read_moments([f"2000 {cell}" for cell in within.values()])):
-        kept = [k for k, name in enumerate(header) if name not in ("year", *parts)]
-        sheet.header = (*(sheet.header[k] for k in kept), "time")
-        sheet.rows = [
-            (*(row[k] for k in kept), f"{row[year]} {within[row[part]]}") for row in sheet.rows
-        ]
+    if {"year", *parts} & {folded(name) for name in spec.named_columns} - {
+        folded(name) for name, _ in spec.where
+    }:
+        return
+    year, part = (sheet.column(header.index(name)) for name in ("year", parts[-1]))
+    within = [parts[-1][0].upper() + cell if cell.isdigit() else cell for cell in part.labels]
+    if any(is_period(f"2000 {cell}") for cell in Coded(within, part.codes).present()):
+        pairs = zip(year.codes.tolist(), part.codes.tolist(), strict=True)
+        labels, codes = coded([f"{year.labels[j]} {within[k]}".strip() for j, k in pairs])
+        joined = Coded(labels, np.zeros(len(sheet.grid), np.intp))
+        joined.codes[sheet.rows] = codes
+        sheet.add("time", joined)
+        asked = {folded(name) for name, _ in spec.where}
+        sheet.hidden |= {header.index(name) for name in {"year", *parts} - asked}
 
 
-def _header(rows: Rows, score: Callable[[Row], tuple[int, int]]) -> tuple[tuple[int, int], int]:
-    """The first row with the most of the names that we look for: its score and its position."""
-    top = [row for _, row in rows[:DEEPEST_HEADER]]
-    scores = [score(row) for row in top]
-    if not any(map(any, scores)):  # then the first full row; its corner may be empty
-        widths = [sum(map(bool, row[1:])) for row in top]
-        return (0, 0), widths.index(max(widths)) if top else 0
-    # A title can be one of those names too, but it stands alone in its row.
-    best = [k for k, each in enumerate(scores) if each == max(scores)]
-    return max(scores), next((k for k in best if sum(map(bool, top[k])) > 1), best[0])
-
-
-def _delimiter(content: str, score: Callable[[Row], tuple[int, int]]) -> str:
-    """The one that shows the best header, and under it the most rows of the same width."""
-
-    def merit(delimiter: str) -> tuple[tuple[int, int], bool, int]:
-        rows: Rows = []
-        with suppress(ScenarioError):
-            rows.extend(islice(reading.text_rows(content[:1_000_000], delimiter), DEEPEST_HEADER))
-        fit, start = _header(rows, score)
-        widths = [len(row) for _, row in rows[start:]] or [0]
-        return fit, widths[0] > 1, widths.count(widths[0]) * (widths[0] > 1)
-
-    return max(reading.DELIMITERS, key=merit)
-
-
-def _fill(sheet: Sheet, body: Rows, header_line: int, is_label: Recogniser) -> None:
-    width, faults = len(sheet.header), []
-    end = _footnotes_start(body, header_line, sum(map(bool, sheet.header)), is_label)
-    sheet.notes = [line for line, _ in body[end:]]
-    Limit.CELLS.enforce(end * width)
-    for line, row in body[:end]:
-        if row == sheet.header or (_REMARK.match(row[0]) and not is_label(row[0])):
-            sheet.notes.append(line)
-            continue
-        if len(row) != width:
-            if any(row[width:]):
-                faults.append(
-                    f"row {line} has {len(row)} cells, but the header has {width}: "
-                    f"{listing(row, 6)}. Put quotes around any cell that holds the separator."
-                )
-            row = (*row, *[""] * width)[:width]
-        sheet.lines.append(line)
-        sheet.rows.append(row)
-    if faults or not sheet.rows:
-        raise ScenarioError(*faults[:12] or ["it has no rows of data under a header. Add them."])
-
-
-def _footnotes_start(body: Rows, header_line: int, width: int, is_label: Recogniser) -> int:
+def _footnotes_start(grid: Grid, top: int, width: int, clues: Clues) -> int:
     """Where closing remarks begin. When in doubt a row is data, so that it is not lost unseen."""
-    start = len(body)
-    for k in range(len(body) - 1, 0, -1):
-        (line, row), before = body[k], body[k - 1][0] if k else header_line
+    start = len(grid)
+    for k in range(len(grid) - 1, top + 1, -1):
+        row = grid.row(k)
         first, *rest = filter(None, row)
         remark = bool(_REMARK.match(first))
-        if is_label(first) or (not remark and any(map(looks_numeric, _past_commas(first, rest)))):
+        narrow = len(row) == 2 < width - 2  # as in a key to numbered footnotes
+        # The cells of a starred footnote are only its text, cut up.
+        cells = [] if re.match(r"[*†‡]+ ", first) else rest if narrow and rest else [first, *rest]
+        if clues.is_name(first) or (not remark and any(looks_numeric(unflagged(c)) for c in cells)):
             break
-        apart, words = line > before + 1, len(first.split())
+        apart, words = grid.lines[k] > grid.lines[k - 1] + 1, len(first.split())
         sentence = words > 5 or (words > 2 and row[-1].endswith("."))
         marked = bool(_FOOTNOTE.match(first))
-        alone = not rest and (apart or len(row) == 1 < words)
+        alone = (not rest and (apart or len(row) == 1 < words)) or (narrow and apart)
         # In a list of names, only a gap above tells a remark from one more name.
         if remark or (
             (marked or sentence or alone) if width > 1 else (marked or sentence) and apart
         ):
             start = k
     return start
-
-
-def _past_commas(first: str, rest: Sequence[str]) -> Sequence[str]:
-    """The cells after a row's first. Those of a starred footnote are only its text, cut up."""
-    return [] if re.match(r"[*†‡]+ ", first) else [first, *rest]

@@ -2,17 +2,22 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 from evosim.errors import ScenarioError, suggestion
+from evosim.scenario.parameters import NAMED_DIMS, PARAMETERS
 from evosim.scenario.reading import scalars
 
-DIMS = ("time", "firm", "commodity")
+# The names of constraints and caps are part of a key, so no value runs along them.
+DIMS = ("time", *(d for d in NAMED_DIMS if any(d in p.own_dims for p in PARAMETERS.values())))
 _CHOICES = {
     "across": DIMS,
     "gaps": ("error", "hold", "interpolate"),
     "others": ("error", "ignore"),
+    "aggregate": ("mean", "sum", "first", "last"),
+    "flags": ("error", "ignore"),
     "dates": ("day_first", "month_first"),
 }
 _SPELLINGS = {
@@ -37,13 +42,11 @@ def is_table(value: Any) -> bool:
 
 @dataclass(frozen=True)
 class TableSpec:
-    """docs/tables.md explains each key. `time`, `firm` and `commodity` name columns."""
+    """docs/tables.md explains each key. `dims` pairs a dimension with its column."""
 
     table: str
     column: str | None = None
-    time: str | None = None
-    firm: str | None = None
-    commodity: str | None = None
+    dims: tuple[tuple[str, str], ...] = ()
     across: str | None = None
     missing: float | str | None = None
     gaps: str = "error"
@@ -54,6 +57,12 @@ class TableSpec:
     delimiter: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    header: int | None = None
+    where: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    rename: tuple[tuple[str, str], ...] = ()
+    aggregate: str | None = None
+    flags: str = "error"
+    times: float = 1.0
 
     @classmethod
     def read(cls, mapping: Mapping[str, Any]) -> Self:
@@ -72,14 +81,31 @@ class TableSpec:
             )
         if faults:
             raise ScenarioError(*faults)
-        return cls(**given)
+        dims = tuple((dim, given.pop(dim)) for dim in DIMS if dim in given)
+        return cls(**given, dims=dims)
 
     @property
     def named_columns(self) -> tuple[str, ...]:
-        return tuple(filter(None, (self.column, self.time, self.firm, self.commodity)))
+        names = (self.column, *dict(self.dims).values(), *dict(self.where))
+        return tuple(filter(None, names))
+
+    def column_of(self, dim: str) -> str | None:
+        return dict(self.dims).get(dim)
+
+    def for_labels(self, dim: str) -> Self:
+        """Where a table lists a dimension, `column` is that of its labels."""
+        dims = {dim: self.column} if self.column else {}
+        return replace(self, column=None, dims=tuple((dims | dict(self.dims)).items()))
+
+    @cached_property
+    def _new_names(self) -> dict[str, str]:
+        return {scalars.folded(old): new for old, new in self.rename}
+
+    def renamed(self, label: str) -> str:
+        return self._new_names.get(scalars.folded(label), label) if self.rename else label
 
 
-TABLE_KEYS = tuple(field.name for field in fields(TableSpec))
+TABLE_KEYS = (*(field.name for field in fields(TableSpec) if field.name != "dims"), *DIMS)
 
 
 def _option(key: str, value: Any) -> Any:
@@ -93,5 +119,31 @@ def _option(key: str, value: Any) -> Any:
             raise ScenarioError(f"give a number or `default`, not '{value}'. See also `gaps`.")
         return "default" if value == "default" else scalars.number(value)
     if key == "skip":
-        return tuple(map(scalars.folded, value if isinstance(value, list | tuple) else [value]))
+        return tuple(map(scalars.folded, _several(value)))
+    if key == "header":
+        return scalars.whole_number(value)
+    if key == "times":
+        if not 0 < abs(factor := scalars.number(value)) < float("inf"):
+            raise ScenarioError(f"give a finite number other than 0, not '{value}'.")
+        return factor
+    if key in ("where", "rename") and not isinstance(value, Mapping):
+        example = "Element: Production" if key == "where" else "US: United States"
+        raise ScenarioError(f"give a mapping such as {{{example}}}, not '{value}'.")
+    if key == "rename":
+        return tuple((scalars.name(old), scalars.name(new)) for old, new in value.items())
+    if key == "where":
+        if any(not _several(cells) for cells in value.values()):
+            raise ScenarioError("an empty list keeps no row. Give each column a value.")
+        return tuple(
+            (scalars.name(name), tuple(map(_cell, _several(cells))))
+            for name, cells in value.items()
+        )
     return os.fspath(value) if key == "table" else scalars.name(value)
+
+
+def _several(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def _cell(value: Any) -> str:
+    return str(value) if value == "" or isinstance(value, bool) else scalars.name(value)

@@ -12,7 +12,7 @@ from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import OTHERS, Parameter
 from evosim.scenario.reading import scalars
 from evosim.scenario.reading.size_limits import Limit
-from evosim.scenario.tables.cells import arrange
+from evosim.scenario.tables.arrangement import arrange
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.tables.spec import TableSpec, is_table
 from evosim.scenario.values import labelled_arrays
@@ -67,12 +67,10 @@ class ValueReader:
         """NaN marks what the value leaves out."""
         if getattr(value, "ndim", None) == 0:
             value = value.item()
-        if is_table(value) or labelled_arrays.is_labelled(value):
-            cells = (
-                self.tables.cells(TableSpec.read(value), self.parameter, self.axes)
-                if is_table(value)
-                else labelled_arrays.to_cells(value, self.axes)
-            )
+        if is_table(value):
+            return self.tables.values(TableSpec.read(value), self.parameter.over(dims), self.axes)
+        if labelled_arrays.is_labelled(value):
+            cells = labelled_arrays.to_cells(value, self.axes)
             return arrange(cells, self.parameter.over(dims), self.axes)
         if isinstance(value, Mapping) and self._by_period(value, dims):
             raise ScenarioError(

@@ -1,0 +1,254 @@
+"""Labelled numbers placed on a scenario's axes, with a word about any that find no place."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from math import prod
+
+import numpy as np
+
+from evosim.errors import ScenarioError, listing
+from evosim.scenario.axes import Axis
+from evosim.scenario.notices import warn
+from evosim.scenario.parameters import Parameter
+from evosim.scenario.reading.size_limits import Limit
+from evosim.scenario.tables import gaps, periods
+from evosim.scenario.tables.cells import Cells
+from evosim.scenario.tables.entries import SHOWN, entries
+from evosim.scenario.tables.grid import Coded, Indices, Mask
+from evosim.scenario.tables.layout import is_total
+from evosim.scenario.tables.numbers import looks_numeric, unflagged, why_unread
+from evosim.scenario.tables.series import quoted
+from evosim.scenario.time.placement import Fit
+from evosim.scenario.time.timeline import Timeline
+from evosim.vi.problem import Array
+
+
+def arrange(cells: Cells, parameter: Parameter, axes: Mapping[str, Axis]) -> Array:
+    """An array over (time, *own dims): length 1 where the cells do not vary, NaN if absent."""
+    return _Arrangement(cells, parameter, axes).array()
+
+
+class _Arrangement:
+    """Works on a grid of (known times, series), where a series is a combination of names."""
+
+    def __init__(self, cells: Cells, parameter: Parameter, axes: Mapping[str, Axis]) -> None:
+        self.cells, self.parameter, self.spec = cells, parameter, cells.spec
+        time = axes["time"]
+        assert isinstance(time, Timeline)
+        self.time, self.axes = time, [axes[dim] for dim in parameter.own_dims]
+        self.shape = [len(axis) if axis.dim in cells.labels else 1 for axis in self.axes]
+        self.timed, self.faults = "time" in cells.labels, list[str]()
+        self.strangers: dict[str, list[str]] = {}  # the labels that are not on an axis
+        self.written = ~np.isnan(cells.values)
+        self.numeric = self.written.copy()
+        for k, text in cells.unread.items():
+            self.written[k] = True
+            self.numeric[k] = looks_numeric(unflagged(text)) or text[:1].isdigit()
+        self.fill = parameter.default if self.spec.missing == "default" else self.spec.missing
+        if self.spec.missing is not None and self.fill is None:
+            raise ScenarioError("this parameter has no default. Give `missing` a number.")
+
+    def array(self) -> Array:
+        cells, how = self.cells, self.spec.gaps if self.timed else "error"
+        series = self._series_and_times()
+        count = prod(self.shape)
+        size = Limit.ENTRIES.enforce(len(self.known) * count)
+        source = np.flatnonzero((series >= 0) & (self.when >= 0))
+        slots = self.when[source] * count + series[source]
+        listed, present = np.zeros(size, bool), np.zeros(size, bool)
+        listed[slots], present[slots[self.written[source]]] = True, True
+        mentioned = listed.reshape(-1, count).sum(axis=0) > 0
+        anchors = present if self.fill is None else listed
+        needed = gaps.needed(anchors.reshape(-1, count), self.run, how).ravel()
+        used = needed[slots] & self.written[source]
+        self._refuse_other_dimensions(source[used])
+        lacking = ~present.reshape(-1, count)[self.run] & (mentioned | ~mentioned.any())
+        self._unplaced(np.flatnonzero((series >= 0) & self.unplaced & self.numeric), lacking)
+        unread = source[used][np.isnan(cells.values[source[used]])][:SHOWN].tolist()
+        self.faults += [f"{cells.place(k)}: {why_unread(cells.unread[k])}" for k in unread]
+        self._refuse()
+
+        if cells.vet:
+            cells.vet(source[used], slots[used])
+        grid = entries(cells, source[used], slots[used], size, self.parameter.range)
+        if self.fill is not None:
+            grid[listed & ~present] = self.fill
+        elif how == "error":
+            remedy = (
+                ", `gaps: hold` or `gaps: interpolate`" if self.timed else " or `missing: default`"
+            )
+            self.faults += [
+                f"{cells.place(k)}: no value. Fill it in, or say what that means with "
+                f"`missing: 0`{remedy}."
+                for k in source[~present[slots]][:SHOWN]
+            ]
+        grid = gaps.filled(grid.reshape(-1, count), self.known, how)[self.run]
+        if self.timed and not self.faults:
+            self._report_gaps(np.isnan(grid) & (mentioned | ~mentioned.any()))
+        if self.fill is not None:
+            grid[:, ~mentioned] = self.fill
+        self._absent_names(mentioned.reshape(self.shape))
+        if not (self.faults or source.size):
+            self.faults.append(f"{cells.origin} has no value for this scenario. Check its labels.")
+        self._refuse()
+        return grid.reshape(-1, *self.shape)
+
+    def _refuse(self) -> None:
+        if self.faults:
+            raise ScenarioError(*self.faults)
+
+    def _series_and_times(self) -> Indices:
+        """Return each cell's series, and note `when` it is among the `known` times; -1 for none."""
+        cells, size = self.cells, self.cells.values.size
+        self.known, self.run = np.zeros(1), np.zeros(1, np.intp)
+        self.when, self.unplaced = np.zeros(size, np.intp), np.zeros(size, bool)
+        inside = np.ones(size, bool)
+        if self.timed:
+            column = Coded(*cells.labels["time"])
+            if cells.placed is None:
+                names = [codes for dim, (_, codes) in cells.labels.items() if dim != "time"]
+                column, cells.placed = periods.locate(column, names, self.time, None, cells.origin)
+                cells.labels["time"] = column
+            unplaced = np.isin(cells.placed.fit, periods.UNPLACED)
+            at = np.where(unplaced, np.nan, cells.placed.position)
+            own = self.time.stamps if self.time.unit else np.arange(len(self.time), dtype=float)
+            self.known = own if self.spec.gaps == "error" else np.union1d(own, at[~unplaced])
+            self.run = np.searchsorted(self.known, own)
+            found = np.searchsorted(self.known, at).clip(max=len(self.known) - 1)
+            self.when = np.where(self.known[found] == at, found, -1)[column.codes]
+            self.unplaced = unplaced[column.codes]
+            inside = ~np.isin(cells.placed.fit, periods.OUTSIDE)[column.codes]
+        series, known = np.zeros(size, np.intp), np.ones(size, bool)
+        positions = {
+            axis.dim: self._positions(axis) for axis in self.axes if axis.dim in cells.labels
+        }
+        for axis in self.axes:
+            if axis.dim in positions:
+                series = series * len(axis) + positions[axis.dim]
+                known &= positions[axis.dim] >= 0
+                self._unknown_names(axis, self.numeric & (positions[axis.dim] < 0), inside)
+        return np.where(known, series, -1)
+
+    def _positions(self, axis: Axis) -> Indices:
+        labels, codes = self.cells.labels[axis.dim]
+        found = [-1 if (k := axis.find(label)) is None else k for label in labels]
+        self.strangers[axis.dim] = [str(n) for n, k in zip(labels, found, strict=True) if k < 0]
+        return np.array(found, np.intp)[codes]
+
+    def _firsts(self, dim: str, chosen: Indices) -> list[tuple[str, int]]:
+        """Each label that the chosen cells have, with the first of its cells."""
+        labels, codes = self.cells.labels[dim]
+        firsts = chosen[np.sort(np.unique(codes[chosen], return_index=True)[1])].tolist()
+        return [(str(labels[codes[k]]), k) for k in firsts]
+
+    def _unknown_names(self, axis: Axis, unknown: Mask, inside: Mask) -> None:
+        place, strict = self.cells.place, self.spec.others == "error"
+        found = self._firsts(axis.dim, np.flatnonzero(unknown & inside))
+        if strict and self.spec.gaps != "error":  # a misspelt name's row could have been an anchor
+            earlier = self._firsts(axis.dim, np.flatnonzero(unknown & ~inside))[:100]
+            found += [
+                (n, k) for n, k in earlier if get_close_matches(n, axis.labels[:2000], 1, 0.8)
+            ]
+        for name, k in list(dict(found).items())[: SHOWN if strict else None]:
+            if not name:
+                doubt = f"{place(k)} names no {axis.dim}. Fill it in, or add `skip: ['']`."
+                self.faults.append(doubt) if strict else warn(f"{doubt} Such rows were left out.")
+            elif strict:
+                self.faults.append(
+                    f"{place(k)}: {axis.unknown(name)} Give its right name in `rename`, "
+                    "or skip such rows with `others: ignore`."
+                )
+
+    def _refuse_other_dimensions(self, used: Indices) -> None:
+        for dim in self.cells.labels.keys() - {"time", *self.parameter.own_dims}:
+            if len(found := self._firsts(dim, used)) > 1:
+                remedy = "Remove that dimension."
+                if heading := self.cells.headings.get(dim):
+                    remedy = (
+                        f"Choose one, as in `where: {{{quoted(heading)}: {quoted(found[0][0])}}}`."
+                    )
+                raise ScenarioError(
+                    f"{self.cells.origin} varies by {dim}, but this parameter cannot. {remedy}"
+                )
+
+    def _unplaced(self, chosen: Indices, lacking: Mask) -> None:
+        """Numbers whose label is no period: a fault where they could fill a gap, else a warning."""
+        if not chosen.size:
+            return
+        cells, time, spec = self.cells, self.time, self.spec
+        assert cells.placed
+        down = "time" in cells.headings or not spec.table
+        strict, holes = down and spec.others == "error", lacking.sum(axis=1) > 0
+        for label, k in self._firsts("time", chosen)[:100]:
+            code = cells.labels["time"][1][k]
+            fit, first, last = (each[code] for each in cells.placed[:3])
+            dated = any(map(str.isdigit, label))
+            could_fill = dated and (holes[first : last + 1] if first >= 0 else holes).any()
+            if periods.seems_outside(label, time):
+                if not could_fill or spec.gaps == "error":
+                    continue
+            elif not strict and not (dated or holes.any()) and (is_total(label) or not down):
+                continue
+            if not (strict or time.unit or holes.any()):
+                continue
+            doubt = f"'{label}' names no single period. The scenario's are like {time.labels[0]}."
+            if fit == Fit.SKIPPED:
+                doubt = f"the clocks of {time.zone} skip '{label}'. Check `time.zone`."
+            elif not time.unit:
+                doubt = time.unknown(label)
+            remedy = (
+                f" Say which it is in `rename`, or leave it out with `skip: [{quoted(label)}]`."
+            )
+            message = f"{cells.place(k)}: {doubt}{remedy if spec.table else ''}"
+            if strict or (could_fill and not periods.seems_outside(label, time)):
+                self.faults += [message] * (len(self.faults) < SHOWN)
+            else:
+                warn(f"{message} It was not used.")
+
+    def _report_gaps(self, holes: Mask) -> None:
+        for series in np.flatnonzero(holes.any(axis=0))[:SHOWN]:
+            when = np.flatnonzero(holes[:, series])
+            entry = zip(self.axes, np.unravel_index(series, self.shape or [1]), strict=False)
+            names = [axis.labels[k] for axis, k in entry if axis.dim in self.cells.labels]
+            more = f" and {when.size - 1:,} more periods" if when.size > 1 else ""
+            whose = f" for {', '.join(names)}" if names else ""
+            self.faults.append(
+                f"{self.cells.origin} has a gap{whose} in {self.time.labels[when[0]]}{more}. "
+                f"{gaps.REMEDIES[self.spec.gaps]}"
+            )
+
+    def _absent_names(self, mentioned: Mask) -> None:
+        """A name that the table spells another way would otherwise take a default unseen."""
+        for k, axis in enumerate(self.axes):
+            lacking = np.moveaxis(mentioned, k, 0).reshape(mentioned.shape[k], -1).sum(axis=1) == 0
+            if axis.dim not in self.cells.labels or not lacking.any():
+                continue
+            names = [axis.labels[j] for j in np.flatnonzero(lacking).tolist()]
+            strangers = [label for label in self.strangers[axis.dim] if label]
+            given = {axis.find(label) for label in self.cells.labels[axis.dim][0]}
+            unseen = [name for name in names if axis.find(name) not in given]
+            near = {label: name for name in unseen[:8] if (label := _nearest(name, strangers))}
+            pairs = ", ".join(f"{quoted(label)}: {quoted(name)}" for label, name in near.items())
+            hint = f" If its nearest labels are meant, add `rename: {{{pairs}}}`." if near else ""
+            doubt = f"{self.cells.origin} has no row for {listing(names)}"
+            doubt += " in the run" * self.timed
+            if self.fill is None and self.spec.others == "ignore":
+                self.faults.append(f"{doubt}. Add one, or set `missing`.{hint}")
+            elif self.fill is not None and strangers:
+                warn(f"{doubt}, so `missing` gives {self.fill:g}.{hint}")
+            elif self.fill is None and (near or unseen != names):
+                warn(f"{doubt}, so the default holds.{hint}")
+
+
+def _nearest(name: str, labels: list[str]) -> str | None:
+    """The label most like a name: one that starts with it, has its initials, or is spelt alike."""
+
+    def initials(text: str) -> str:
+        return "".join(filter(str.isupper, text))
+
+    for label in labels:
+        short, long = sorted((name, label), key=len)
+        abbreviated = len(short) > 1 and short.replace(".", "") == initials(long)
+        if abbreviated or (len(short) > 3 and long.casefold().startswith(short.casefold())):
+            return label
+    return next(iter(get_close_matches(name, labels[:5000], 1, 0.65)), None)

@@ -1,0 +1,83 @@
+"""One number for each entry, from the cells that give it."""
+
+import numpy as np
+
+from evosim.errors import ScenarioError
+from evosim.scenario.notices import warn
+from evosim.scenario.parameters import Range
+from evosim.scenario.tables.cells import Cells
+from evosim.scenario.tables.grid import Indices
+from evosim.vi.problem import Array
+
+SHOWN = 12  # faults of one kind in one table
+
+
+def entries(cells: Cells, used: Indices, slots: Indices, size: int, allowed: Range) -> Array:
+    """The `used` cells go to `slots` in an array of `size`, which is NaN elsewhere."""
+    grid = np.full(size, np.nan)
+    if cells.spec.aggregate and used.size:
+        used, slots, values = _aggregated(cells, used, slots)
+        grid[slots] = values
+    else:
+        grid[slots] = values = cells.values[used]
+        if (clashes := np.flatnonzero(grid[slots] != values)).size:
+            mine = clashes[0]
+            raise ScenarioError(_clash(cells, used[mine], used[slots == slots[mine]][-1]))
+    if (outside := np.flatnonzero(~allowed.holds(values))[:SHOWN]).size:
+        kind = f"the {cells.spec.aggregate} " if cells.spec.aggregate in ("mean", "sum") else ""
+        raise ScenarioError(
+            *(
+                f"{cells.place(used[k])}: {kind}{values[k]:g} must be {allowed.wording}. "
+                "Correct it."
+                for k in outside
+            )
+        )
+    return grid
+
+
+def _clash(cells: Cells, one: int, other: int) -> str:
+    remedy = cells.contrast(one, other) if cells.contrast else None
+    remedy = f"{remedy or 'Keep one'}, or combine them with `aggregate`."
+    if cells.placed:
+        codes = cells.labels["time"][1][[one, other]]
+        if np.ptp(cells.placed.start[codes]):
+            remedy = (
+                "They are different times in one period: add `aggregate: mean`, or else `sum`, "
+                "`first` or `last`."
+            )
+    return (
+        f"{cells.place(one)} gives {cells.values[one]:.15g} and {cells.place(other)} gives "
+        f"{cells.values[other]:.15g} for the same entry. "
+        + (remedy if cells.spec.table else "Keep one, or aggregate them first.")
+    )
+
+
+def _aggregated(cells: Cells, used: Indices, slots: Indices) -> tuple[Indices, Indices, Array]:
+    """Each entry's first cell, its slot and its value. First and last are by time, not by row."""
+    starts = ends = np.zeros(used.size)
+    if cells.placed:
+        codes = cells.labels["time"][1][used]
+        starts, ends = cells.placed.start[codes], cells.placed.end[codes]
+    order = np.lexsort((-ends, starts, slots))
+    used, slots, starts, ends = used[order], slots[order], starts[order], ends[order]
+    same = np.diff(slots) == 0
+    nested = same & (starts[1:] < ends[:-1] - 1e-9) & ((np.diff(starts) > 0) | (np.diff(ends) < 0))
+    for k in np.flatnonzero(nested)[:1]:
+        raise ScenarioError(
+            f"the period of {cells.place(used[k])} includes that of {cells.place(used[k + 1])}, so "
+            "`aggregate` would count it twice. Leave one kind out, with `where` or `skip`."
+        )
+    firsts = np.flatnonzero(np.append(True, ~same))
+    counts, values = np.diff(firsts, append=used.size), cells.values[used]
+    how = cells.spec.aggregate
+    if how in ("first", "last"):
+        return used[firsts], slots[firsts], values[firsts + (counts - 1) * (how == "last")]
+    if how == "sum" and cells.placed:
+        times = np.add.reduceat(np.append(True, ~same | (np.diff(starts) > 0)), firsts, dtype=int)
+        if times.min() < 0.8 * times.max() or times.min() < times.max() in (4, 12):
+            warn(
+                f"the sum from {cells.place(used[firsts[times.argmin()]])} has values for "
+                f"{times.min()} times, where others have {times.max()}. Is that period complete?"
+            )
+    totals = np.add.reduceat(values, firsts)
+    return used[firsts], slots[firsts], totals / counts if how == "mean" else totals

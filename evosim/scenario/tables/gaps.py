@@ -1,0 +1,41 @@
+"""Filling the periods that a series lacks. Arrays run over (known times, series)."""
+
+import numpy as np
+
+from evosim.scenario.tables.grid import Indices, Mask
+from evosim.vi.problem import Array
+
+REMEDIES = {
+    "error": "Add it, or choose `gaps: hold` or `gaps: interpolate`.",
+    "hold": "There is no earlier value to hold; add one.",
+    "interpolate": "Interpolation needs a finite value on each side; add one, or hold.",
+}
+
+
+def _neighbours(present: Mask) -> tuple[Indices, Indices]:
+    """The nearest times with a value, at or before each time and at or after it."""
+    steps, last = np.arange(len(present))[:, None], len(present) - 1
+    before = np.maximum.accumulate(np.where(present, steps, 0))
+    return before, np.minimum.accumulate(np.where(present, steps, last)[::-1])[::-1]
+
+
+def needed(present: Mask, run: Indices, how: str) -> Mask:
+    """The entries that the periods `run` depend on: their own, and those that anchor a gap."""
+    result = np.zeros(present.shape, bool)
+    result[run] = True
+    if len(run) < len(present):
+        for side in _neighbours(present)[: 1 + (how == "interpolate")]:
+            np.put_along_axis(result, side[run], True, 0)
+    return result
+
+
+def filled(grid: Array, known: Array, how: str) -> Array:
+    if how == "error":
+        return grid
+    before, after = _neighbours(~np.isnan(grid))
+    held, following = (np.take_along_axis(grid, k, 0) for k in (before, after))
+    if how == "hold":
+        return held
+    with np.errstate(invalid="ignore", divide="ignore"):
+        share = (known[:, None] - known[before]) / (known[after] - known[before])
+        return np.where(held == following, held, held + share * (following - held))
