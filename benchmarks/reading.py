@@ -1,4 +1,4 @@
-"""Whether reading a table takes time in proportion to its rows, and whether a bulk download fits."""
+"""Whether reading a table takes time in proportion to its rows, and fits in memory."""
 
 import subprocess
 import sys

@@ -15,7 +15,7 @@ from tests.test_tables import capacities
 RUN = {"time": {"start": 2020, "stop": 2021}}
 RIGHT = [[40, 20], [41, 21]]
 SHAPES = {  # each with the count of remedies that it needs; '|' ends a line
-    "EIA": ('Made: today|API,,2020,2021|,oil,,|X.N, North,40,41|X.S, South,20,21', 0),
+    "EIA": ("Made: today|API,,2020,2021|,oil,,|X.N, North,40,41|X.S, South,20,21", 0),
     "World Bank": ("Source,WDI,||Name,Code,2020,2021,|North,N,40,41,|South,S,20,21,", 0),
     "OWID": ("Entity,Code,Year,v|North,,2020,40|North,,2021,41|South,S,2020,20|South,S,2021,21", 0),
     "FAO": ("Area,Y2020,Y2020F,Y2021,Y2021F|North,40,A,41,E|South,20,A,21,A", 0),
@@ -69,7 +69,7 @@ def test_a_row_of_data_is_no_header():
 def test_headers_series_zones_and_order_give_the_same_numbers_or_a_message(seed):
     random = np.random.default_rng(seed)
     hours = pd.date_range("2024-10-26 23:00", periods=4, freq="h", tz="UTC")
-    zone, wall, extra, shuffled = random.choice(["UTC", "Europe/Berlin"]), *random.random(3) < 0.5
+    zone, wall, extra, shuffled = random.choice(["UTC", "Europe/Berlin"]), *(random.random(3) < 0.5)
     stamps = hours.tz_convert("Europe/Berlin").tz_localize(None) if wall else hours.tz_convert(zone)
     values = random.uniform(1, 9, (4, 2)).round(2)
     rows = [
@@ -93,12 +93,16 @@ def test_headers_series_zones_and_order_give_the_same_numbers_or_a_message(seed)
 
 
 def test_parquet_and_ods():
-    frame = pd.DataFrame({"North": [40.0, 41], "South": [20, 21]}, pd.Index([2020, 2021], name="year"))
+    frame = pd.DataFrame(
+        {"North": [40.0, 41], "South": [20, 21]}, pd.Index([2020, 2021], name="year")
+    )
     frame.to_parquet("t.parquet")
     assert capacities(None, scenario=RUN, table="t.parquet") == RIGHT
 
     def ods(last):
-        cells = [f'office:value-type="string" office:string-value="{t}"' for t in ("North", "South")]
+        cells = [
+            f'office:value-type="string" office:string-value="{t}"' for t in ("North", "South")
+        ]
         rows = [cells, ['office:value-type="float" office:value="1.234"', last]]
         body = "".join(
             f"<table:table-row>{''.join(f'<table:table-cell {c}/>' for c in row)}</table:table-row>"

@@ -38,10 +38,13 @@ def locate(
         else:
             second[twice.size - 1 - np.unique(keys[::-1], return_index=True)[1]] = False
         matters = second & (placed.first != later.first)[codes[twice]]
-        if matters.any() and not _in_order(placed.start[codes], series, ~placed.repeated[codes]):
+        starts = placed.start[codes]
+        starts[twice[second]] = later.start[codes[twice[second]]]
+        if matters.any() and not _rising(starts if rising >= falling else -starts, series):
             raise ScenarioError(
                 f"{origin}: '{labels[codes[twice[matters][0]]]}' comes twice as the clocks go "
-                "back, and the rows are in no order that tells which is which. Add their offsets."
+                "back, and the order of the rows does not tell which is which. Add their offsets, "
+                "or choose one series with `where`."
             )
         codes = codes.copy()
         codes[twice[second]] += len(labels)
@@ -53,12 +56,12 @@ def locate(
     return Coded(labels, codes), placed
 
 
-def _in_order(starts: np.ndarray, series: list[Indices], chosen: np.ndarray) -> bool:
-    chosen = chosen & ~np.isnan(starts)
+def _rising(starts: np.ndarray, series: list[Indices]) -> bool:
+    chosen = ~np.isnan(starts)
     keys = combined(int(chosen.sum()), *(each[chosen] for each in series))
     order = np.argsort(keys, kind="stable")
     steps = np.diff(starts[chosen][order])[np.diff(keys[order]) == 0]
-    return bool(steps.size and ((steps >= 0).all() or (steps <= 0).all()))
+    return bool((steps >= 0).all())
 
 
 def seems_outside(label: object, time: Timeline) -> bool:
