@@ -120,3 +120,15 @@ def test_units_do_not_change_a_structured_market(seed):
 
     assert_allclose(prices(1e6, 1e-6), prices(1, 1), rtol=1e-8)
     assert_allclose(prices(1e-6, 1e6), prices(1, 1), rtol=1e-8)
+
+
+@pytest.mark.parametrize(("floor", "limit", "worth"), [(0, 0, 8), (2, 2, 7.6), (-5, 0, 8)])
+@pytest.mark.parametrize("initial", [[20, 0], "equilibrium"])
+def test_a_cap_that_leaves_no_room_has_a_finite_price(floor, limit, worth, initial):
+    """The second firm makes 10, so the first one's margin is 10 - 1 - 1 - 0.2 times its output."""
+    scenario = {"firms": 2, "demand": {"intercept": 10, "slope": 0.1}, "cost": {"per_unit": 1}}
+    scenario |= {"capacity": 10, "floor": [floor, 0], "initial": initial}
+    ds = evosim.simulate(scenario | {"shared": {"ban": {"use": [1, 0], "limit": limit}}})
+    assert_allclose(ds.production.squeeze(), [limit, 10])
+    assert_allclose(ds.shared_price, worth)
+    assert ds.evosim.check().ok.all()

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import evosim
-from evosim.scenario import model, notices
+from evosim.scenario import model
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.time.dates import read_moments
 from evosim.scenario.time.placement import Fit, place
@@ -17,11 +17,6 @@ from evosim.trajectory.restore import reopen
 from tests.helpers import refusal, steel, write
 
 BERLIN = "Europe/Berlin"
-
-
-@pytest.fixture(autouse=True)
-def warnings_afresh():
-    notices.warn.cache_clear()
 
 
 def span(start, stop, step=None, **more):

@@ -11,8 +11,8 @@ from evosim.calibration.observations import PRICE, PRODUCTION
 from evosim.errors import ScenarioError, listing
 from evosim.market.industry import Industry
 from evosim.market.model import in_period
+from evosim.scenario import notices
 from evosim.scenario.build import read_unchecked
-from evosim.scenario.checks import notices
 from evosim.scenario.demand_forms import LINE_KEYS
 from evosim.scenario.model import Scenario, dense
 from evosim.scenario.period_markets import Block

@@ -13,8 +13,8 @@ from evosim.calibration import change, costs, snapshot
 from evosim.calibration.evidence import TOUCHING, Evidence, gather
 from evosim.calibration.result import Calibration
 from evosim.errors import EquilibriumError, ScenarioError, listing
-from evosim.scenario import calibrated
-from evosim.scenario.checks import idle_settings, likely_slips, notices
+from evosim.scenario import calibrated, notices
+from evosim.scenario.checks import idle_settings, likely_slips
 from evosim.scenario.configuration import Configuration, configure, read_settings
 from evosim.scenario.overrides import value_at
 from evosim.scenario.reading import scalars, yaml_text

@@ -52,7 +52,9 @@ def check(file: str, overrides: Sequence[str]) -> None:
             axis.labels[k] for axis, at in zip(axes, shift.where, strict=True) for k in at or ()
         ]
         end = periods[shift.end] if shift.end < len(periods) else "beyond the run"
-        amount = _shown(scenario, PARAMETERS[shift.target], np.array([shift.amount]))
+        amounts = np.array([shift.amount]) if shift.amounts is None else shift.amounts
+        amount = _shown(scenario, PARAMETERS[shift.target], amounts)
+        amount += "" if shift.per == "period" else f" per {shift.per}"
         print(
             f"Shift {shift.name}: {shift.kind} {amount} on {shift.target}"
             f"{' for ' * bool(names)}{listing(names)}, from {periods[shift.start]} to {end}."

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from evosim.errors import ScenarioError
-from evosim.scenario import overrides
-from evosim.scenario.checks import notices
+from evosim.scenario import notices, overrides
 from evosim.scenario.reading import yaml_text
 from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.source import built_in

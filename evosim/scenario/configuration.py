@@ -10,9 +10,9 @@ import numpy as np
 
 from evosim.errors import ScenarioError, suggestion
 from evosim.market.options import SolverOptions
-from evosim.scenario import overrides
+from evosim.scenario import notices, overrides
 from evosim.scenario.build import build
-from evosim.scenario.checks import idle_settings, notices
+from evosim.scenario.checks import idle_settings
 from evosim.scenario.model import Scenario
 from evosim.scenario.reading import scalars, yaml_text
 from evosim.scenario.reading.faults import Problems

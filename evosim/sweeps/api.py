@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from evosim.errors import listing
-from evosim.scenario.checks import notices
+from evosim.scenario import notices
 from evosim.scenario.configuration import DEFAULT_SCENARIO, read_settings
 from evosim.scenario.reading import scalars
 from evosim.scenario.source import ScenarioLike

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError, listing
-from evosim.scenario.checks import notices
+from evosim.scenario import notices
 from evosim.scenario.configuration import Run
 from evosim.sweeps.folder import SweepFolder, kept_warnings
 from evosim.sweeps.study import Study

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from evosim.errors import EvosimError, TrajectoryError
-from evosim.scenario.checks import notices
+from evosim.scenario import notices
 from evosim.simulation import evolve
 from evosim.sweeps.study import Study, parse
 from evosim.trajectory import files, restore

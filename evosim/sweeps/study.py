@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from evosim.errors import ScenarioError
-from evosim.scenario.checks import notices
+from evosim.scenario import notices
 from evosim.scenario.configuration import Configuration, Run, configure
 from evosim.scenario.reading import scalars
 from evosim.scenario.source import ScenarioLike, Source, open_source

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from evosim.scenario.checks import notices
+from evosim.scenario import notices
 from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import PARAMETERS
 

@@ -53,12 +53,12 @@ def read_timing(
         return {}
     if max(start.period, 0) > min(end.period, last):
         felt = kind in LASTING and start.period <= last
-        notices.warn(
+        notices.say(
             f"the shift '{name}' lies outside the run's periods, {time.labels[0]} to "
             f"{time.labels[-1]}, so {'only its lasting effect counts' if felt else 'it is idle'}."
         )
     elif "per" not in spec and kind in PACED and time.unit and (not grid or grid.skips_years):
-        notices.warn(
+        notices.say(
             f"the shift '{name}' counts periods, which {'skip years' if grid else 'are uneven'}. "
             "To follow elapsed time add `per: year` (or month, day, hour); to go on counting, "
             "`per: period`."
@@ -86,7 +86,7 @@ def _per(name: str, spec: Mapping[str, Any], kind: str, time: Timeline) -> str:
     per = scalars.choice(spec.get("per", "period"), (*PER, "period"))
     if per != "period" and (kind not in PACED or time.unit is None):
         why = "the periods are names" if kind in PACED else "it paces only growth, ramp and cycle"
-        notices.warn(f"`per` does nothing in the shift '{name}', because {why}.")
+        notices.say(f"`per` does nothing in the shift '{name}', because {why}.")
         return "period"
     if per in ("day", "hour") and time.near is None:
         raise ScenarioError(f"the periods are mere numbers, with no {per}s. Give `time` dates.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +15,23 @@ from evosim.scenario.time.dates import ORDERS, read_moments
 from evosim.scenario.time.moments import DAY, Moment, from_seconds, to_seconds
 from evosim.vi.problem import Array
 
-if TYPE_CHECKING:
-    from evosim.scenario.time.timeline import Timeline
+
+class Periods(Protocol):
+    """What placing needs of a `Timeline`, which itself finds labels by placing them."""
+
+    @property
+    def unit(self) -> str | None: ...
+    @property
+    def zone(self) -> str | None: ...
+    @property
+    def instants(self) -> bool: ...
+    @property
+    def near(self) -> int | None: ...
+    @property
+    def stamps(self) -> Array: ...
+    @property
+    def bounds(self) -> tuple[Array, Array]: ...
+    def find(self, label: Any) -> int | None: ...
 
 
 class Fit(IntEnum):
@@ -50,7 +65,7 @@ class Placement(NamedTuple):
 
 
 def place(
-    labels: Sequence[Any], time: Timeline, order: str | None = None, second: bool = False
+    labels: Sequence[Any], time: Periods, order: str | None = None, second: bool = False
 ) -> Placement:
     """Read a column or a header of labels, and place them on a run's periods.
 
@@ -77,7 +92,7 @@ def place(
 
 
 def place_moments(
-    moments: Sequence[Moment | None], time: Timeline, second: bool = False
+    moments: Sequence[Moment | None], time: Periods, second: bool = False
 ) -> Placement:
     """Like `place`, for what `read_moments` gave, on a timeline that has a `unit`."""
     unread = np.array([not _is_comparable(moment, time) for moment in moments], bool)
@@ -134,14 +149,14 @@ def refuse_mixed_clocks(moments: Sequence[Moment | None], instants: bool) -> Non
             )
 
 
-def _is_comparable(moment: Moment | None, time: Timeline) -> bool:
+def _is_comparable(moment: Moment | None, time: Periods) -> bool:
     """A number such as 7 is no year to a run of dates or months."""
     return moment is not None and (
         moment.unit != "year" or time.unit == "year" or 1000 <= moment.ordinal <= 9998
     )
 
 
-def _intervals(moments: Sequence[Moment | None], time: Timeline) -> Array:
+def _intervals(moments: Sequence[Moment | None], time: Periods) -> Array:
     assert time.unit
     bounds = np.full((len(moments), 2), np.nan)
     for unit in {moment.unit for moment in moments if moment}:

@@ -62,7 +62,7 @@ def _warn_of_unused(labels: Sequence[Any], time: Axis, origin: str) -> None:
     if isinstance(time, Timeline) and time.unit == "year" and time.near is None:
         early = np.flatnonzero(place(labels, time).fit == Fit.BEFORE).tolist()
         if early:
-            notices.warn(
+            notices.say(
                 f"in {origin}, label {listing(labels[k] for k in early)} went unused: the periods "
                 f"are {time.labels[0]} to {time.labels[-1]}. Index it by those, if that was meant."
             )

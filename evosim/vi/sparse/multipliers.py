@@ -15,7 +15,7 @@ from evosim.vi.problem import Array
 from evosim.vi.sparse.problem import Separable, System
 
 TOUCHING = 1e-12  # a variable this near a kink or a bound, relative to its size, is on it
-FAR = 1e9  # stands in for an infinite change in a multiplier, over its usual size
+FAR = 1e7  # stands in for an infinite change in a multiplier, over its usual size
 
 
 class Multipliers:
@@ -87,7 +87,8 @@ class Multipliers:
         low, high = np.minimum(-most - self._net, 0), np.maximum(-least - self._net, 0)
         low[least == most] = high[least == most] = 0.0
         counts = np.diff(matrix.indptr) * ~self.problem.fixed
-        lone, bounds = matrix[counts == 1], np.tile([-FAR, FAR], (usual.size, 1))
+        far = FAR * max(1.0, np.abs(self.prices[self._movable] / usual).max())
+        lone, bounds = matrix[counts == 1], np.tile([-far, far], (usual.size, 1))
         ends = np.sort(np.stack([low, high])[:, counts == 1] / lone.data, axis=0)
         np.maximum.at(bounds[:, 0], lone.indices, ends[0])
         np.minimum.at(bounds[:, 1], lone.indices, ends[1])

@@ -18,6 +18,7 @@ from evosim.vi.sparse.problem import DOWN, KINK, LEAST_SLOPE, LOWER, UP, UPPER, 
 # From (z, λ) to the answer that it stands for, and the residual to judge that by.
 Certify = Callable[[Array, Array], tuple[Array, Array, float]]
 
+LEAP = 1e5  # in a row's price, over its usual size
 MANY_VARIABLES = 200
 TOUCHING = 1e-14  # a variable this near a kink or a bound, relative to its size, is on it
 
@@ -86,6 +87,9 @@ class Faces:
         self._factor(at)
         accuracy = min(max(at.residual, 1e-8), 1e-3)
         move, rise = self.system.solve(-at.excess, at.gap, accuracy, ~free * (at.point - z))
+        # Where no free variable can meet a row, its price leaps, and would drown all the others.
+        if np.any(np.abs(rise) * self.scale.reach > LEAP * self.scale.row_size):
+            return None
         target = np.concatenate([np.where(free, z + move, at.point), prices + rise])
         return target if np.isfinite(target).all() else None
 
@@ -108,6 +112,7 @@ class Faces:
         length = min(length, self.problem.longest(start, self.problem.split(target)[0] - start))
         x = target + (1 - length) * (at.x - target)
         z = self.problem.split(x)[0]
+        z[np.abs(z) <= 1e-7 * np.abs(start)] = 0.0  # all that is left is the system's small give
         np.clip(z, np.minimum(at.low, start), np.maximum(at.high, start), z, where=length < 1)
         np.clip(z, at.low, at.high, z, where=length == 1)
         return self.approximate(x)
