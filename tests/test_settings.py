@@ -12,7 +12,7 @@ from evosim.cli.sweep_syntax import SweptOverrides
 from evosim.scenario.configuration import configure, read_settings
 from evosim.scenario.source import built_in
 from evosim.sweeps import design
-from tests.helpers import steel
+from tests.helpers import steel, write
 
 OUTPUTS = {"A": 50, "B": 30, "C": 20}
 ELASTICITY = "scenario.demand.elasticity"
@@ -145,3 +145,10 @@ def test_calibrating_again_keeps_the_base_year(command, caplog):
     xr.testing.assert_equal(evosim.resume("s", workers=1), ds)
     with pytest.raises(evosim.ScenarioError, match="holds no observations"):
         evosim.sweep("academic", {ELASTICITY: [1]}, recalibrate=True)
+
+
+def test_an_override_reaches_into_a_tables_where():
+    write("t.csv", "firm,Element,value\nNorth,low,1\nSouth,low,2\nNorth,high,3\nSouth,high,4\n")
+    scenario = steel(capacity={"table": "t.csv", "where": {"Element": "low"}})
+    ds = evosim.simulate(scenario, ["scenario.capacity.where.Element=high"])
+    assert ds.capacity.sel(commodity="bar").values.tolist() == [3, 4]

@@ -30,6 +30,9 @@ def assign(tree: Any, key: str, value: Any, parent: str = "") -> Any:
     if _is_parameter(parent):
         if is_table(tree) and key in TABLE_KEYS:
             return {**tree, key: value}
+        option, _, name = key.partition(".")
+        if is_table(tree) and option in ("where", "rename"):
+            return {**tree, option: {**(tree.get(option) or {}), name: value}}
         # One entry of a parameter: every other entry keeps the value that it had.
         return {OTHERS: tree, key: value}
     entries = (

@@ -7,8 +7,8 @@ from math import prod
 import numpy as np
 
 from evosim.errors import ScenarioError, listing
+from evosim.scenario import notices
 from evosim.scenario.axes import Axis
-from evosim.scenario.notices import warn
 from evosim.scenario.parameters import Parameter
 from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.tables import gaps, periods
@@ -152,7 +152,10 @@ class _Arrangement:
         for name, k in list(dict(found).items())[: SHOWN if strict else None]:
             if not name:
                 doubt = f"{place(k)} names no {axis.dim}. Fill it in, or add `skip: ['']`."
-                self.faults.append(doubt) if strict else warn(f"{doubt} Such rows were left out.")
+                if strict:
+                    self.faults.append(doubt)
+                else:
+                    notices.say(f"{doubt} Such rows were left out.")
             elif strict:
                 self.faults.append(
                     f"{place(k)}: {axis.unknown(name)} Give its right name in `rename`, "
@@ -203,7 +206,7 @@ class _Arrangement:
             if strict or (could_fill and not periods.seems_outside(label, time)):
                 self.faults += [message] * (len(self.faults) < SHOWN)
             else:
-                warn(f"{message} It was not used.")
+                notices.say(f"{message} It was not used.")
 
     def _report_gaps(self, holes: Mask) -> None:
         for series in np.flatnonzero(holes.any(axis=0))[:SHOWN]:
@@ -230,14 +233,19 @@ class _Arrangement:
             near = {label: name for name in unseen[:8] if (label := _nearest(name, strangers))}
             pairs = ", ".join(f"{quoted(label)}: {quoted(name)}" for label, name in near.items())
             hint = f" If its nearest labels are meant, add `rename: {{{pairs}}}`." if near else ""
+            if not near and len(unseen) == len(axis) and strangers:
+                hint = (
+                    f" Its {axis.dim} column has only other names ({listing(strangers, 3)}): use "
+                    "those in the scenario, `rename` them, or keep one with `where`."
+                )
             doubt = f"{self.cells.origin} has no row for {listing(names)}"
             doubt += " in the run" * self.timed
             if self.fill is None and self.spec.others == "ignore":
                 self.faults.append(f"{doubt}. Add one, or set `missing`.{hint}")
             elif self.fill is not None and strangers:
-                warn(f"{doubt}, so `missing` gives {self.fill:g}.{hint}")
+                notices.say(f"{doubt}, so `missing` gives {self.fill:g}.{hint}")
             elif self.fill is None and (near or unseen != names):
-                warn(f"{doubt}, so the default holds.{hint}")
+                notices.say(f"{doubt}, so the default holds.{hint}")
 
 
 def _nearest(name: str, labels: list[str]) -> str | None:

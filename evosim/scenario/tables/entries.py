@@ -3,7 +3,7 @@
 import numpy as np
 
 from evosim.errors import ScenarioError
-from evosim.scenario.notices import warn
+from evosim.scenario import notices
 from evosim.scenario.parameters import Range
 from evosim.scenario.tables.cells import Cells
 from evosim.scenario.tables.grid import Indices
@@ -75,7 +75,7 @@ def _aggregated(cells: Cells, used: Indices, slots: Indices) -> tuple[Indices, I
     if how == "sum" and cells.placed:
         times = np.add.reduceat(np.append(True, ~same | (np.diff(starts) > 0)), firsts, dtype=int)
         if times.min() < 0.8 * times.max() or times.min() < times.max() in (4, 12):
-            warn(
+            notices.say(
                 f"the sum from {cells.place(used[firsts[times.argmin()]])} has values for "
                 f"{times.min()} times, where others have {times.max()}. Is that period complete?"
             )

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from evosim.errors import ScenarioError, listing
-from evosim.scenario.notices import warn
+from evosim.scenario import notices
 from evosim.scenario.parameters import INITIAL, Parameter
 from evosim.scenario.reading.scalars import folded
 from evosim.scenario.tables import periods, series
@@ -85,7 +85,9 @@ def read_cells(whole: Sheet, clues: Clues, parameter: Parameter) -> tuple[Cells,
     cells.vet = partial(series.check, cells, chosen, kept, layout, columns)
     cells.contrast = partial(series.contrast, sheet, layout, columns)
     if sheet.grid.hides_errors and (spec.missing is not None or spec.gaps != "error"):
-        warn(f"in {sheet.origin}, an error such as #REF! reads as an empty cell. Save it as .xlsx.")
+        notices.say(
+            f"in {sheet.origin}, an error such as #REF! reads as an empty cell. Save it as .xlsx."
+        )
     facts = [sheet.description, f"{len(chosen.rows):,} rows", layout.describe(sheet), kind]
     facts += [f"passed over rows {listing(sorted(sheet.notes))}"] * bool(sheet.notes)
     return cells, "; ".join(facts)
@@ -114,7 +116,7 @@ def _check_renames(sheet: Sheet, layout: Layout, clues: Clues) -> None:
         seen = {folded(label) for labels in (sheet.header, *columns) for label in labels}
         for old, new in clues.spec.rename:
             if not {folded(old), folded(new)} & seen:
-                warn(f"`rename` names '{old}', which is no label in {sheet.origin}.")
+                notices.say(f"`rename` names '{old}', which is no label in {sheet.origin}.")
 
 
 def _names(texts: list[str], cells: Cells, number: Callable[[str], float]) -> Array:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from evosim.errors import ScenarioError, listing
-from evosim.scenario.notices import warn
+from evosim.scenario import notices
 from evosim.scenario.reading.scalars import folded
 from evosim.scenario.tables.cells import Cells
 from evosim.scenario.tables.grid import Coded, Indices, Mask, coded, combined
@@ -87,7 +87,7 @@ def check(
         raise ScenarioError(_refusal(cells, chosen, {k: seen[k].take(rows) for k in mixed}, groups))
     for k in doubtful:
         values = seen[k].take(rows).present()
-        warn(
+        notices.say(
             f"rows of {chosen.origin} that differ in {chosen.title(k)} ({listing(values, 4)}) are "
             f"read together. If that is right, add `skip: [{quoted(chosen.name(k))}]`; if not, "
             "choose with `where`."
