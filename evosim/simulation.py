@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,7 +13,6 @@ from evosim.errors import EquilibriumError
 from evosim.market.diagnosis.failure import blame_default_initial
 from evosim.progress import progress_bar
 from evosim.scenario.configuration import DEFAULT_SCENARIO, configure, read_settings
-from evosim.scenario.model import dense
 from evosim.scenario.source import ScenarioLike
 from evosim.trajectory.layout import FILE_NAME
 from evosim.trajectory.store import MemoryStore, Store
@@ -20,41 +21,68 @@ from evosim.trajectory.writer import FileStore
 if TYPE_CHECKING:
     import xarray as xr
 
-    from evosim.market.industry import Structure
-    from evosim.market.model import Market
-    from evosim.market.solver import PeriodSolver
-    from evosim.vi.problem import Array
+    from evosim.market.model import Equilibrium, Market
+
+
+# A window starts from the last one's plan, which is not stored. So every so many start afresh, and
+# a resumed run solves again from the latest of those.
+WARM_WINDOWS = 32
 
 
 def evolve(store: Store, progress: bool = False) -> None:
     """Solve every period that `store` lacks. Each equilibrium is the next one's start and `a`."""
-    from evosim.market.solver import PeriodSolver  # imports numba, which is slow
-
     scenario = store.run.scenario
     with store, progress_bar("periods", len(scenario.time), progress) as show:
-        solver = PeriodSolver(scenario.names, store.run.options)
-        for block in scenario.blocks():
-            store.begin(block)
-            for period, market, structure in block.markets(store.periods):
-                try:
-                    if store.last is not None:
-                        previous = store.last.production
-                    elif scenario.initial is not None:
-                        previous = dense(scenario.initial, market.floor.shape)
-                    else:
-                        previous = _default_initial(solver, market, structure)
-                        store.set_initial(previous)
-                    market = market._replace(previous=previous)
-                    store.append(solver.solve(market, structure, store.last))
-                except EquilibriumError as error:
-                    label = scenario.time.labels[period]
-                    raise EquilibriumError(f"In period {label}, {error}") from None
+        try:
+            for answer in (_in_windows if scenario.in_windows else _one_by_one)(store):
+                store.append(answer)
                 show(store.periods)
+        except EquilibriumError as error:
+            label = scenario.time.labels[store.periods]
+            raise EquilibriumError(f"In period {label}, {error}") from None
 
 
-def _default_initial(solver: PeriodSolver, market: Market, structure: Structure | None) -> Array:
+def _one_by_one(store: Store) -> Iterator[Equilibrium]:
+    from evosim.market.solver import PeriodSolver  # imports numba, which is slow
+
+    solver = PeriodSolver(store.run.scenario.names, store.run.options)
+    for block in store.run.scenario.blocks():
+        store.begin(block)
+        for _, market, structure in block.markets(store.periods):
+            if store.initial is None:
+                with _default_initial(market) as free:
+                    store.start_from(solver.solve(free, structure, None).production)
+            previous = store.last.production if store.last else store.initial
+            yield solver.solve(market._replace(previous=previous), structure, store.last)
+
+
+def _in_windows(store: Store) -> Iterator[Equilibrium]:
+    from evosim.market.planner import Planner
+
+    scenario, planner = store.run.scenario, Planner(store.run.scenario.names, store.run.options)
+    again = store.periods - store.periods % WARM_WINDOWS
+    last = store.recall(again - 1) if again else None
+    for block in scenario.blocks():
+        store.begin(block)
+        for period in range(max(block.first, again), block.last):
+            labels = scenario.time.labels[period : period + 1]
+            if period % WARM_WINDOWS == 0:
+                planner.forget()
+            if period == 0 and scenario.initial is None:
+                window = block.window(0, 1)
+                with _default_initial(window.market) as free:
+                    start = planner.plan(replace(window, market=free), 0, labels)[0]
+                store.start_from(start.production)
+            previous = last.production if last else store.initial
+            [last] = planner.plan(block.window(period, period + 1, previous), 1, labels)
+            if period >= store.periods:
+                yield last
+
+
+@contextmanager
+def _default_initial(market: Market) -> Iterator[Market]:
     try:
-        return solver.solve(market.without_costs_of_change(), structure, None).production
+        yield market.without_costs_of_change()
     except EquilibriumError as error:
         if market.per_increase.any() or market.per_decrease.any():
             raise EquilibriumError(blame_default_initial(str(error))) from None

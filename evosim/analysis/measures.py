@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-OWN_DIMS = ("time", "firm", "commodity", "constraint", "cap")
+OWN_DIMS = ("time", "firm", "region", "hub", "link", "commodity", "substitute", "constraint", "cap")
 NOISE = 1e-9  # a difference this small, relative to its terms, cannot be told from 0
 
 

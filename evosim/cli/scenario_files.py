@@ -37,7 +37,7 @@ def check(file: str, overrides: Sequence[str]) -> None:
         if names := scenario.axes[dim].labels:
             print(f"{counted(len(names), dim)}: {listing(names)}")
     print()
-    rows = [_row(scenario, PARAMETERS[key], v) for key, v in scenario.inputs.items() if v.size]
+    rows = [_row(scenario, scenario.parameters[key], v) for key, v in scenario.inputs.items() if v.size]
     given = scenario.initial
     rows.append(
         ["initial", "equilibrium", ""] if given is None else _row(scenario, INITIAL, given[None])
@@ -47,13 +47,13 @@ def check(file: str, overrides: Sequence[str]) -> None:
     for story in tables.understood:
         print(f"Table {story}.")
     for shift in scenario.shifts:
-        axes = (scenario.axes[dim] for dim in PARAMETERS[shift.target].dims)
+        axes = (scenario.axes[dim] for dim in scenario.parameters[shift.target].dims)
         names = [
             axis.labels[k] for axis, at in zip(axes, shift.where, strict=True) for k in at or ()
         ]
         end = periods[shift.end] if shift.end < len(periods) else "beyond the run"
         amounts = np.array([shift.amount]) if shift.amounts is None else shift.amounts
-        amount = _shown(scenario, PARAMETERS[shift.target], amounts)
+        amount = _shown(scenario, scenario.parameters[shift.target], amounts)
         amount += "" if shift.per == "period" else f" per {shift.per}"
         print(
             f"Shift {shift.name}: {shift.kind} {amount} on {shift.target}"

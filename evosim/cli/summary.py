@@ -1,7 +1,7 @@
 """What the command prints when it is done."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import islice
+from itertools import islice, product
 
 from rich import box
 from rich.console import Console
@@ -80,8 +80,12 @@ def _print_run(store: FileStore) -> None:
     if tally.first is not None and last is not None:
         ends = {labels[store.periods - tally.periods]: tally.first, labels[-1]: last}
         outputs = {f"output, {label}": end.production.sum(axis=0) for label, end in ends.items()}
-        outputs |= {f"price, {label}": end.price for label, end in ends.items()}
-        _print_columns("commodity", names.commodity, outputs)
+        prices = {f"price, {label}": end.price.ravel() for label, end in ends.items()}
+        _print_columns("commodity", names.commodity, outputs | ({} if names.region else prices))
+        markets = list(product(names.region, names.commodity))
+        places = [", ".join(market[: 1 + (len(names.commodity) > 1)]) for market in markets]
+        sold = {f"sales, {label}": end.sales.sum(axis=0).ravel() for label, end in ends.items()}
+        _print_columns("region", places, sold | prices)
         caps = {f"use, {label}": end.shared_usage for label, end in ends.items()}
         caps |= {f"price, {label}": end.shared_price for label, end in ends.items()}
         _print_columns("cap", names.cap, caps)

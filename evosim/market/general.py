@@ -1,7 +1,9 @@
 """Any market, assembled from its parts and solved as one sparse problem."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from evosim.market import formulas
 from evosim.market.assembly.builder import Guesses, joined
 from evosim.market.assembly.draft import Draft, Reading
 from evosim.market.assembly.forces import Forces, Numbers
+from evosim.market.diagnosis.clashes import unplanned
 from evosim.market.diagnosis.failure import unsolved
 from evosim.market.industry import Industry
 from evosim.market.model import Equilibrium, Names
@@ -40,14 +43,15 @@ class GeneralSolver:
         start = formulas.starting_point(industry.market, near, industry.structure.linear)
         guesses = {"output": industry.affordable(start)[None]}
         if last is not None:
-            guesses |= {"constraints": last.shadow_price[None], "shared": last.shared_price[None]}
+            guesses |= {"constraints.*.limit": last.shadow_price[None]}
+            guesses |= {"shared.*.limit": last.shared_price[None]}
         return self.window(Window.of(industry), guesses)
 
 
 class Assembled:
     def __init__(self, draft: Draft, system: NormalEquations, names: Names) -> None:
         self.draft, self.system, self.names = draft, system, names
-        self.readers = [part.add(draft) for part in PARTS]
+        self.readers = [read for part in PARTS if (read := part.add(draft))]
         self.problem, self.guess = draft.finish()
         assert isinstance(self.problem.f, Forces)
         self.forces, self._slacks = self.problem.f, joined(draft.slacks)
@@ -59,19 +63,25 @@ class Assembled:
         return replace(self.problem, term=term)
 
     def solve(
-        self, options: SolverOptions, problem: Separable | None = None, start: Array | None = None
+        self,
+        options: SolverOptions,
+        problem: Separable | None = None,
+        start: Array | None = None,
+        labels: Sequence[Any] = (),
     ) -> "Solution":
-        """Solve the period, or a `problem` from `holding`."""
+        """Solve the window, or a `problem` from `holding`. `labels` name a window's periods."""
         problem = problem or self.problem
         start = self.completed(problem, self.guess if start is None else start)
-        found = solver.solve(
-            problem, self.system, start, options, lambda *x: self._certify(problem, *x)
-        )
-        if not found.converged:
-            first = self.draft.window.first_market()
-            found = replace(found, x=found.x[self.draft.output[0]])
-            raise unsolved(first.market, first.structure, found, self.names, options.tolerance)
-        return Solution(self, problem, found.x, found.iterations, found.residual)
+        found = solver.solve(problem, self.system, start, options, partial(self._certify, problem))
+        if found.converged:
+            return Solution(self, problem, found.x, found.iterations, found.residual)
+        if labels:
+            raise unplanned(
+                self.draft, problem, start, found, self.names, labels, options.tolerance
+            )
+        first = self.draft.window.first_market()
+        found = replace(found, x=found.x[self.draft.output[0]])
+        raise unsolved(first.market, first.structure, found, self.names, options.tolerance)
 
     def completed(self, problem: Separable, x: Array) -> Array:
         """A copy of (z, λ) that is within its bounds, and whose sums add up."""
@@ -118,8 +128,13 @@ class Assembled:
             self.forces,
         )
         scale, gauged = problem.scale(z), forces.gauges(z)[1]
-        gain = np.maximum(net + least, -net - most) / scale.force + ROUNDING
-        strict = self.draft.yardsticks(z, gauged, gain[self.draft.output] > -1e-9)
+        force = scale.force
+        if (
+            self.draft.gauge.shape[1] > 1
+        ):  # a market that is cut off may be far dearer than the rest
+            force = np.maximum(force, 1e-4 * problem.rows.pulls(prices))
+        gain = np.maximum(net + least, -net - most) / force + ROUNDING
+        strict = self.draft.sellers.yardsticks(z, gauged, gain[self.draft.output] > -1e-9)
         leverage = (gauged / strict)[forces.gauge]
         leverage[self._derived] = leverage[forces.by_rows[1]] = 1.0
         rows = problem.rows
@@ -161,8 +176,8 @@ class Solution:
                 f"the limits' prices are not unique, and the least could not be found ({error}). "
                 "Remove limits that repeat each other, or check the inputs for extreme values."
             ) from None
-        results["price"] = results["price"][:, 0]
-        del results["sales"]
+        if "location" not in draft.window.values:
+            results["price"], results["sales"] = results["price"][:, 0], results["sales"][:, :, 0]
         return [
             Equilibrium(
                 **{name: values[k] for name, values in results.items()},
@@ -171,6 +186,16 @@ class Solution:
             )
             for k in range(least or draft.window.periods)
         ]
+
+    def guesses(self, later: int, periods: int) -> Guesses:
+        """For a window of so many `periods` that begins this much `later`."""
+        draft, (z, prices) = self.assembled.draft, self.problem.split(self.x)
+        steps = np.minimum(later + np.arange(periods), draft.window.periods - 1)
+        z, prices = np.append(z, 0.0), np.append(prices, 0.0)  # for what is absent
+        found = {name: z[numbers[steps]] for name, numbers in draft.named_variables.items()}
+        for name, numbers in draft.named_rows.items():
+            found[name] = prices[numbers[steps]] / draft.weight(numbers)[steps]
+        return found
 
     def responses(self, held: Numbers) -> Array:
         """The derivative of every variable by each of those that are `held`, a row each."""

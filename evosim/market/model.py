@@ -49,6 +49,10 @@ class Equilibrium(NamedTuple):
     producer_price: Array = ABSENT  # (n, m)
     tax_revenue: Array = ABSENT  # (n, m)
     leader_residual: float = 0.0
+    sales: Array = ABSENT  # (n, R, m)
+    shipment: Array = ABSENT  # (n, links, m)
+    flow: Array = ABSENT  # (links, m)
+    link_price: Array = ABSENT  # (links,)
 
 
 class Names(NamedTuple):
@@ -58,6 +62,9 @@ class Names(NamedTuple):
     commodity: tuple[str, ...]
     constraint: tuple[str, ...]
     cap: tuple[str, ...] = ()
+    region: tuple[str, ...] = ()
+    hub: tuple[str, ...] = ()
+    link: tuple[str, ...] = ()
     other_owners: tuple[str, ...] = ()  # those that are not firms
 
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from evosim.errors import ScenarioError
+from evosim.errors import ScenarioError, listing
 from evosim.scenario import calibrated, demand_forms
 from evosim.scenario.axes import Axis
 from evosim.scenario.checks import likely_slips
 from evosim.scenario.checks.validation import check_periods
 from evosim.scenario.model import Scenario, own_unless_owned
-from evosim.scenario.parameters import INITIAL, NAME, PARAMETERS, Parameter, keys_under
+from evosim.scenario.parameters import INITIAL, NAME, PLACES, Parameter, keys_under, table
 from evosim.scenario.reading import scalars
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.reading.size_limits import Limit
@@ -21,11 +21,13 @@ from evosim.scenario.shifts.reader import read_shifts
 from evosim.scenario.source import Source
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.time.timeline import Timeline
-from evosim.scenario.values import random_markets
+from evosim.scenario.values import links, random_markets
 from evosim.scenario.values.dimensions import count_of, read_names, read_time
 from evosim.scenario.values.names import Vocabulary
 from evosim.scenario.values.numbers import ValueReader, stack
 from evosim.vi.problem import Array
+
+SECTIONS = ("demand", "cost", "tax")
 
 
 def build(
@@ -69,6 +71,18 @@ def read_unchecked(
     return scenario, reader.faulty
 
 
+def _check_whole(parameter: Parameter, values: Array) -> None:
+    if parameter.fixed and len(values) > 1:
+        raise ScenarioError("it cannot change over time. Give it one value for all periods.")
+    if parameter.key == "location" and np.isnan(values).any():
+        raise ScenarioError("missing for some firms. With `regions`, each needs a place.")
+    if parameter.key == "demand.substitutes" and values.shape[1] == values.shape[2] > 1:
+        others = values[:, ~np.eye(values.shape[1], dtype=bool)]
+        own = values.diagonal(axis1=1, axis2=2)
+        if own.any() and not (own[..., None] == others[:, None]).any(axis=2).all():
+            raise ScenarioError("a commodity is no substitute for itself. Leave those entries out.")
+
+
 class _Reader:
     """A value that is at fault is left out, so that the rest can still be checked."""
 
@@ -77,24 +91,28 @@ class _Reader:
         self.top = problems.section("", source.content, keys_under(""))
         self.sections = {"": self.top} | {
             name: problems.section(name, self.top.get(name), keys_under(f"{name}."))
-            for name in ("demand", "cost", "tax")
+            for name in SECTIONS
         }
         self.axes = self._dimensions(room)
-        self.seed, self.drawn = 0, {}
+        self.parameters, self.seed, self.drawn = table(self.axes["region"]), 0, {}
         with problems.under("seed"):
             self.seed = scalars.whole_number(self.top.get("seed", 0))
         if "generator" in self.top:
             with problems.under("generator"):
                 scalars.choice(self.top["generator"], ("paper",))
                 shape = len(self.axes["firm"]), len(self.axes["commodity"])
+                if len(self.axes["region"]):
+                    raise ScenarioError("the paper's random market has no `regions`. Remove one.")
                 self.drawn = random_markets.draw(*shape, self.seed)
             if not self.drawn:
                 problems.refuse()
         self.members = {
             "constraint": self._members("constraints", "constraint"),
             "cap": self._members("shared", "cap"),
+            "link": self._members("links", "link"),
         }
-        self.vocabulary, self.faulty = Vocabulary(self.axes["firm"]), set[str]()
+        places = Axis("place", (*self.axes["region"].labels, *self.axes["hub"].labels))
+        self.vocabulary, self.faulty = Vocabulary(self.axes["firm"], places), set[str]()
 
     def _dimensions(self, room: Limit) -> dict[str, Axis]:
         top, axes = {"time": 1, "commodities": 1} | self.top, dict[str, Axis]()
@@ -112,22 +130,35 @@ class _Reader:
             firms = read_names("firm", top.get("firms"), self.tables)
             room.enforce(periods * Limit.OUTPUTS.enforce(len(firms) * width))
             axes["firm"] = firms
-        if len(axes) < 3:  # nothing else can be read without them
+        for dim in ("region", "hub"):
+            with self.problems.under(f"{dim}s"):
+                given = top.get(f"{dim}s")
+                axes[dim] = Axis(dim, ()) if given is None else read_names(dim, given, self.tables)
+        if len(axes) < 5:  # nothing else can be read without them
             self.problems.refuse()
-        return axes
+        if len(axes["hub"]) and not len(axes["region"]):
+            self.problems.add("hubs", "they have no meaning without `regions`. Add those.")
+        if both := [hub for hub in axes["hub"].labels if axes["region"].find(hub) is not None]:
+            self.problems.add("hubs", f"{listing(both)} is a region too. Keep it in one list.")
+        return axes | {"substitute": Axis("substitute", axes["commodity"].labels)}
 
     def _members(self, section: str, dim: str) -> dict[str, dict[str, Any]]:
         """Read the named entries of a section, and make their axis."""
         drawn = self.drawn.get(f"{section}.*.limit", np.empty((0, 0, 0)))
         names, members = [f"row{k + 1}" for k in range(drawn.shape[2])], {}
         known = keys_under(f"{section}.*.")
-        for name, entry in self.problems.section(section, self.top.get(section)).items():
+        entries = self.top.get(section)
+        if section == "links":
+            with self.problems.under(section):
+                entries, written = None, entries
+                entries = links.by_name(written, self.tables)
+        for name, entry in self.problems.section(section, entries).items():
             with self.problems.under(f"{section}.{name}"):
                 member = self.problems.section(f"{section}.{name}", entry, known)
                 if (name := scalars.name(name)) in members:
                     raise ScenarioError("another has the same name. Keep one.")
-                members[name] = member
-                if "use" not in member and name not in names:
+                members[name] = self._flat(f"{section}.{name}", f"{section}.*.", member)
+                if section != "links" and "use" not in member and name not in names:
                     raise ScenarioError("`use` is missing. To limit total output, write `use: 1`.")
         self.axes[dim] = Axis(dim, tuple(dict.fromkeys([*names, *members])))
         with self.problems.under(section):
@@ -137,28 +168,46 @@ class _Reader:
             return members
         raise ScenarioError(*self.problems.found)
 
+    def _flat(self, key: str, pattern: str, member: dict[str, Any]) -> dict[str, Any]:
+        """A member's entries, with those of any section of its own under dotted keys."""
+        for name in [name for name in member if pattern + name not in self.parameters]:
+            known = keys_under(f"{pattern}{name}.")
+            inner = self.problems.section(f"{key}.{name}", member.pop(name), known)
+            member |= {f"{name}.{each}": value for each, value in inner.items()}
+        return member
+
     def inputs(self) -> dict[str, Array]:
-        inputs, commodities = dict[str, Array](), self.axes["commodity"]
-        for key, parameter in PARAMETERS.items():
-            if parameter.optional and not self._is_set(parameter):
+        inputs, regional = dict[str, Array](), bool(len(self.axes["region"]))
+        markets = [self.axes[dim] for dim in self.parameters["demand.quantity"].dims]
+        for key, parameter in self.parameters.items():
+            if parameter.needs and not regional:
+                if self._is_set(parameter) and (not parameter.across or key == PLACES[1]):
+                    self.problems.add(
+                        key.split(".")[0], "it has no meaning without `regions`. Add those."
+                    )
+                continue
+            if parameter.optional and key not in PLACES and not self._is_set(parameter):
                 continue
             if key in demand_forms.POINT_KEYS and any(
                 k in (*inputs, *self.faulty) for k in demand_forms.LINE_KEYS
             ):
-                excused = demand_forms.by_line(inputs, len(commodities)) | bool(
+                excused = demand_forms.by_line(inputs, tuple(map(len, markets))) | bool(
                     self.faulty & {*demand_forms.LINE_KEYS}
                 )
-                usual = self.drawn.get(key, np.array([[parameter.default]], float))
+                usual = self.drawn.get(
+                    key, np.full((1,) * (1 + len(markets)), parameter.default, float)
+                )
                 self.drawn[key] = np.where(excused, 1.0, usual)
             before = len(self.problems.found)
             with self.problems.under(key):
                 values = self._stacked(parameter) if parameter.across else self._plain(parameter)
+                _check_whole(parameter, values)
             if len(self.problems.found) == before:
                 inputs[key] = values
             else:
                 self.faulty.add(key)
         if any(key in inputs for key in ("demand.form", *demand_forms.LINE_KEYS)):
-            demand_forms.settle_forms(inputs, self.sections["demand"], commodities, self.problems)
+            demand_forms.settle_forms(inputs, self.sections["demand"], markets, self.problems)
         return inputs
 
     def shifts(self, inputs: dict[str, Array]) -> tuple[Shift, ...]:
@@ -170,12 +219,13 @@ class _Reader:
         if any(key in inputs for key in demand_forms.LINE_KEYS) or any(
             s.target in demand_forms.LINE_KEYS for s in shifts
         ):
-            lines = demand_forms.by_line(inputs, len(self.axes["commodity"]))
+            shape = tuple(len(self.axes[dim]) for dim in self.parameters["demand.quantity"].dims)
+            lines = demand_forms.by_line(inputs, shape)
             shifts = tuple(demand_forms.narrowed(shifts, lines, self.problems))
         periods = len(self.axes["time"])
         self.later_shifts = tuple((k, s) for k, s in enumerate(shifts) if s.start >= periods)
         shifts = tuple(shift for shift in shifts if shift.start < periods)
-        for parameter in (PARAMETERS[s.target] for s in shifts if s.target not in inputs):
+        for parameter in (self.parameters[s.target] for s in shifts if s.target not in inputs):
             inputs[parameter.key] = np.full(
                 (1,) * (1 + len(parameter.dims)), parameter.default, float
             )
@@ -183,11 +233,10 @@ class _Reader:
 
     def _is_set(self, parameter: Parameter) -> bool:
         section, _, name = parameter.key.rpartition(".")
-        return (
-            bool(self.members[parameter.across])
-            if parameter.across
-            else name in self.sections[section]
-        )
+        if not parameter.across:
+            return name in self.sections[section]
+        members, name = self.members[parameter.across].values(), parameter.key.partition("*.")[2]
+        return any(name in ("use", "limit") or name in member for member in members)
 
     def _plain(self, parameter: Parameter) -> Array:
         section, _, name = parameter.key.rpartition(".")
@@ -203,6 +252,19 @@ class _Reader:
         assert parameter.across
         axis, along = self.axes[parameter.across], 1 + parameter.dims.index(parameter.across)
         reader, parts = ValueReader(parameter, self.axes, self.tables), {}
+        members, leaf = self.members[parameter.across], parameter.key.partition("*.")[2]
+        written = {name: member.get(leaf, parameter.default) for name, member in members.items()}
+        if parameter.range is NAME:
+            for name, value in written.items():
+                with self.problems.under(parameter.key.replace("*", name)):
+                    written[name] = 0.0
+                    if value is None:
+                        raise ScenarioError("missing. A link needs both `from` and `to`.")
+                    written[name] = self.vocabulary.number(parameter, value)
+        if not parameter.own_dims and all(type(v) in (int, float) for v in written.values()):
+            at_once = np.array([[*written.values()]], float)  # there may be thousands of links
+            if parameter.range.holds(at_once).all():
+                return at_once
         background = self.drawn.get(parameter.key)
         drawn = 0 if background is None else background.shape[along]
         for name, member in self.members[parameter.across].items():
@@ -211,7 +273,7 @@ class _Reader:
                 underneath = None
                 if background is not None and position < drawn:
                     underneath = np.moveaxis(background, along, 0)[position]
-                parts[position] = reader.read(member.get(parameter.key.split(".")[-1]), underneath)
+                parts[position] = reader.read(member.get(leaf), underneath)
             Limit.ENTRIES.enforce(len(axis) * np.size(parts.get(position, 0)))
         if background is None:
             background = np.full((1,) * (1 + len(parameter.dims)), parameter.default)

@@ -1,6 +1,6 @@
 """Which curve each commodity's demand follows, and which keys that leaves without a use."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,23 +17,24 @@ LINE_KEYS = ("demand.intercept", "demand.slope")
 POINT_KEYS = ("demand.elasticity", "demand.quantity", "demand.price")
 
 
-def by_line(inputs: Mapping[str, Array], count: int) -> np.ndarray:
-    """Whether each commodity has an intercept or a slope, in place of a reference point."""
+def by_line(inputs: Mapping[str, Array], shape: tuple[int, ...]) -> np.ndarray:
+    """Whether each market has an intercept or a slope, in place of a reference point."""
     given = [~np.isnan(inputs[key][0]) for key in LINE_KEYS if key in inputs]
-    return np.any([np.zeros(count, bool), *(np.broadcast_to(g, count) for g in given)], axis=0)
+    return np.any([np.zeros(shape, bool), *(np.broadcast_to(g, shape) for g in given)], axis=0)
 
 
 def settle_forms(
-    inputs: dict[str, Array], written: Mapping[str, Any], axis: Axis, problems: Problems
+    inputs: dict[str, Array], written: Mapping[str, Any], axes: Sequence[Axis], problems: Problems
 ) -> None:
     """Fill in `demand.form`, and put NaN for whatever a commodity's curve does not use."""
-    lines, form = by_line(inputs, len(axis)), inputs.get("demand.form", np.full((1, 1), UNNAMED))
+    shape = tuple(map(len, axes))
+    ones = np.ones((1,) * (1 + len(shape)))
+    lines, form = by_line(inputs, shape), inputs.get("demand.form", UNNAMED * ones)
 
     def whose(faulty: np.ndarray) -> str:
-        return listing(axis.labels[j] for j in np.flatnonzero(faulty).tolist())
+        names = ([a.labels[k] for a, k in zip(axes, at, strict=True)] for at in np.argwhere(faulty))
+        return listing(" in ".join(reversed(each)) for each in names)
 
-    if len(form) > 1:
-        problems.add("demand.form", "it cannot change over time. Give one for each commodity.")
     if (curved := lines & (form[0] == FORMS.index("isoelastic"))).any():
         problems.add(
             "demand.form",
@@ -42,14 +43,12 @@ def settle_forms(
         )
     inputs["demand.form"] = np.where(form[:1] == UNNAMED, lines, form[:1]).astype(float)
     for key in LINE_KEYS:
-        if (
-            lacking := lines & ~by_line({key: inputs[key]} if key in inputs else {}, len(axis))
-        ).any():
+        if (lacking := lines & ~by_line({key: inputs[key]} if key in inputs else {}, shape)).any():
             if key in inputs or key.removeprefix("demand.") not in written:
                 problems.add(
                     key, f"missing for {whose(lacking)}. A line needs both intercept and slope."
                 )
-            inputs[key] = np.ones((1, 1))
+            inputs[key] = ones
     for key in (key for key in POINT_KEYS if key in inputs and lines.any()):
         inputs[key] = np.where(lines, np.nan, inputs[key])
         if lines.all() and key.removeprefix("demand.") in written:
@@ -66,11 +65,17 @@ def narrowed(shifts: tuple[Shift, ...], lines: np.ndarray, problems: Problems) -
         if shift.target not in (*LINE_KEYS, *POINT_KEYS):
             yield shift
             continue
-        fits, (chosen,) = lines == (shift.target in LINE_KEYS), shift.where
-        if fits.all() if chosen is None else fits[list(chosen)].all():
+        fits, chosen = lines == (shift.target in LINE_KEYS), shift.where[-1]
+        named = fits[
+            np.ix_(*(at or range(n) for at, n in zip(shift.where, fits.shape, strict=True)))
+        ]
+        if named.all():
             yield shift
-        elif chosen is None and fits.any():
+        elif chosen is None and named.any() and fits.ndim == 1:
             yield replace(shift, where=(tuple(np.flatnonzero(fits).tolist()),))
+        elif chosen is None and named.any():
+            amounts = shift.amount * np.ones((1, 1, 1)) if shift.amounts is None else shift.amounts
+            yield replace(shift, amounts=np.where(fits, amounts, np.nan))
         else:
             others = POINT_KEYS if shift.target in LINE_KEYS else LINE_KEYS
             problems.add(

@@ -10,7 +10,15 @@ import numpy as np
 
 from evosim.market.model import Names
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import FORMS, NAMED_DIMS, PARAMETERS, UNNAMED
+from evosim.scenario.parameters import (
+    FORMS,
+    NAMED_DIMS,
+    PARAMETERS,
+    PLACES,
+    UNNAMED,
+    Parameter,
+    table,
+)
 from evosim.scenario.period_markets import Block
 from evosim.scenario.shifts.effects import RunningShift, Shift
 from evosim.scenario.time.timeline import Timeline
@@ -48,8 +56,19 @@ class Scenario:
         labels: list[Any] = [tuple(self.axes[dim].labels) for dim in NAMED_DIMS]
         return Names._make([*labels, self.other_owners])
 
+    @cached_property
+    def parameters(self) -> Mapping[str, Parameter]:
+        return table(self.axes["region"])
+
+    @property
+    def in_windows(self) -> bool:
+        """Whether its periods need more than a single `Market` to describe them."""
+        return not {"location", "demand.substitutes"}.isdisjoint(self.inputs)
+
     def vocabulary(self, key: str) -> np.ndarray:
         """The names that a parameter's numbers stand for. `UNNAMED` picks the last."""
+        if key in PLACES:
+            return np.array((*self.names.region, *self.names.hub), object)
         owners = (*self.names.firm, *self.other_owners, "")
         return np.array(FORMS if key == "demand.form" else owners, object)
 
@@ -70,21 +89,22 @@ class Scenario:
     @cached_property
     def constant(self) -> dict[str, Array]:
         return {
-            key: dense(_filled(key, self.inputs), (1, *self.shape(PARAMETERS[key].dims)))
+            key: self._full(key, _filled(key, self.inputs))
             for key in self.inputs
             if key not in self.varying
         }
 
     @cached_property
     def block_length(self) -> int:
-        dims: list[Any] = [PARAMETERS[key].dims for key in self.varying]
+        dims: list[Any] = [self.parameters[key].dims for key in self.varying]
         dims += [("firm", "constraint"), *[("firm", "commodity")] * 4]  # the results
+        dims += [("firm", dim, "commodity") for dim in ("region", "link")]
         numbers = sum(prod(self.shape(each)) for each in dims)
         return max(1, min(BLOCK_NUMBERS // numbers, 1024))
 
     def blocks(self) -> Iterator[Block]:
         """Always from the first period: noise and ramps depend on what came before."""
-        shapes = {key: self.shape(PARAMETERS[key].dims) for key in self.varying}
+        shapes = {key: self.shape(self.parameters[key].dims) for key in self.varying}
         running = [
             RunningShift(shift, shapes[shift.target], self.seed, self.time) for shift in self.shifts
         ]
@@ -99,10 +119,15 @@ class Scenario:
                 for each in running:
                     if (key := each.shift.target) in keys:
                         values[key] = each.apply(values[key], first, last)
-            if "owner" in values:
-                values["owner"] = own_unless_owned(values["owner"], len(self.axes["firm"]))
-            full = {key: dense(v, (len(v), *shapes[key])) for key, v in values.items()}
+            full = {key: self._full(key, each) for key, each in values.items()}
             yield Block(first, last, self.constant | full)
+
+    def _full(self, key: str, values: Array) -> Array:
+        if key == "owner":
+            values = own_unless_owned(values, len(self.axes["firm"]))
+        elif key == "demand.substitutes":  # one number stands for every pair of two commodities
+            values = np.where(np.eye(len(self.axes["commodity"]), dtype=bool), 0.0, values)
+        return dense(values, (len(values), *self.shape(self.parameters[key].dims)))
 
 
 def _filled(key: str, values: Mapping[str, Array]) -> Array:

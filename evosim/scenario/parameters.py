@@ -1,7 +1,7 @@
 """Every parameter: its dimensions, default and range, and its name in a trajectory."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -24,13 +24,16 @@ UPPER = Range("a number or .inf", lambda v: v > -math.inf)
 SHARE = Range("from 0 to 1", lambda v: (v >= 0) & (v <= 1))
 RATE = Range("finite and below 1 (write 20% or 0.2)", lambda v: (v < 1) & (v > -math.inf))
 NAME = Range("a name", np.isfinite)
+LOSS = Range("0 or more, and below 1 (write 2% or 0.02)", lambda v: (v >= 0) & (v < 1))
+ROOM = Range("0 or more (or .inf)", lambda v: v >= 0)
 LOWER = Range("a number or -.inf", lambda v: v < math.inf)
 
 OTHERS = "*"  # in a mapping, the value for the names left out
 UNNAMED = -1  # for a parameter whose values are names: no leader, or no owner but the firm itself
 FORMS = ("isoelastic", "linear")
-NAMED_DIMS = ("firm", "commodity", "constraint", "cap")
-COMMODITY, FIRM, OUTPUT = ("commodity",), ("firm",), ("firm", "commodity")
+NAMED_DIMS = ("firm", "commodity", "constraint", "cap", "region", "hub", "link")
+PLACES = ("location", "links.*.from", "links.*.to")  # the keys that name one
+MARKET, FIRM, OUTPUT = ("region", "commodity"), ("firm",), ("firm", "commodity")
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,8 @@ class Parameter:
     """A `*` in `key` stands for a name, and those names run along the dimension `across`.
 
     An `optional` one is in a scenario only if it is set or shifted. A default of NaN lets entries
-    go without a value, or take that of the key which the parameter `follows`.
+    go without a value, or take that of the key which the parameter `follows`. A `fixed` one cannot
+    change over time, and one that `needs` a dimension has no meaning in a scenario without it.
     """
 
     key: str
@@ -50,6 +54,8 @@ class Parameter:
     across: str | None = None
     optional: bool = False
     follows: str = ""
+    fixed: bool = False
+    needs: str = ""
     from_text: Callable[[str], float] | None = None  # reads a table's cell, if not as a number
 
     @property
@@ -87,15 +93,21 @@ def _optional(
     return replace(_plain(key, dims, allowed, long_name, default), optional=True, follows=follows)
 
 
-PARAMETERS = {
+def _link(key: str, allowed: Range, long_name: str, default: float | None = None) -> Parameter:
+    names = f"links.*.{key}", f"link_{key.replace('.', '_')}"
+    kind: dict[str, Any] = {"optional": True, "fixed": allowed is NAME, "needs": "region"}
+    return Parameter(*names, ("link",), allowed, long_name, default, "link", **kind)
+
+
+_ALL = {
     parameter.key: parameter
     for parameter in (
-        _optional("demand.form", COMMODITY, NAME, "form of demand", UNNAMED),
-        _optional("demand.intercept", COMMODITY, POSITIVE, "price at no output", math.nan),
-        _optional("demand.slope", COMMODITY, POSITIVE, "fall in price per unit", math.nan),
-        _plain("demand.elasticity", COMMODITY, POSITIVE, "price elasticity of demand"),
-        _plain("demand.quantity", COMMODITY, POSITIVE, "reference quantity of demand"),
-        _plain("demand.price", COMMODITY, POSITIVE, "reference price of demand", 1.0),
+        _optional("demand.form", MARKET, NAME, "form of demand", UNNAMED),
+        _optional("demand.intercept", MARKET, POSITIVE, "price at no output", math.nan),
+        _optional("demand.slope", MARKET, POSITIVE, "fall in price per unit", math.nan),
+        _plain("demand.elasticity", MARKET, POSITIVE, "price elasticity of demand"),
+        _plain("demand.quantity", MARKET, POSITIVE, "reference quantity of demand"),
+        _plain("demand.price", MARKET, POSITIVE, "reference price of demand", 1.0),
         _plain("cost.per_unit", OUTPUT, FINITE, "constant part of marginal cost"),
         _plain("cost.scale", OUTPUT, POSITIVE_OR_INF, "scale of rising marginal cost", math.inf),
         _plain("cost.elasticity", OUTPUT, POSITIVE, "elasticity of rising marginal cost", 1.0),
@@ -132,7 +144,11 @@ PARAMETERS = {
             across="constraint",
         ),
         _optional(
-            "conduct", FIRM, SHARE, "conduct, from 0 for a price taker to 1 for Cournot", 1.0
+            "conduct",
+            ("firm", "region"),
+            SHARE,
+            "conduct, from 0 for a price taker to 1 for Cournot",
+            1.0,
         ),
         _optional("owner", FIRM, NAME, "owner", UNNAMED),
         _optional("leader", (), NAME, "Stackelberg leader", UNNAMED),
@@ -158,20 +174,57 @@ PARAMETERS = {
             across="cap",
             optional=True,
         ),
+        _optional(
+            "demand.substitutes",
+            ("commodity", "substitute"),
+            FINITE,
+            "units of a commodity that weigh on its price as one unit of the substitute does",
+            0.0,
+        ),
+        *(
+            replace(each, optional=True, needs="region")
+            for each in (
+                replace(_plain("location", FIRM, NAME, "place of production"), fixed=True),
+                _plain("bulk", OUTPUT, POSITIVE, "load for each unit sent", 1.0),
+                _plain("tariff", ("firm", *MARKET), FINITE, "tariff on each unit sold", 0.0),
+            )
+        ),
+        _link("from", NAME, "place where a link starts"),
+        _link("to", NAME, "place where a link ends"),
+        _link("cost", FINITE, "constant part of the charge for a unit of load", 0.0),
+        _link("scale", POSITIVE_OR_INF, "scale of a link's rising charge", math.inf),
+        _link("elasticity", POSITIVE, "elasticity of a link's rising charge", 1.0),
+        _link("capacity", ROOM, "most load on a link", math.inf),
+        _link("loss", LOSS, "share of what is sent that does not arrive", 0.0),
     )
 }
+_ALL["demand.form"] = replace(_ALL["demand.form"], fixed=True)
+
+
+def without_regions(dims: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(dim for dim in dims if dim != "region")
+
+
+# A scenario without regions has no such dimension. In one with them, a quantity of 0 is no market.
+PARAMETERS = {key: each.over(without_regions(each.dims)) for key, each in _ALL.items()}
+REGIONAL = _ALL | {"demand.quantity": replace(_ALL["demand.quantity"], range=NOT_NEGATIVE)}
 INITIAL = _plain("initial", OUTPUT, FINITE, "production before the first period")
 SETTINGS = (
-    *("name", "time", "firms", "commodities", "seed", "generator"),
+    *("name", "time", "firms", "commodities", "regions", "hubs", "seed", "generator"),
     *("entry", "exit", "shifts", "calibrated"),
 )
 
 
-def find(key: str) -> tuple[Parameter, str] | None:
+def table(regions: Sized) -> dict[str, Parameter]:
+    """The parameters of a scenario with these regions, if any."""
+    return REGIONAL if len(regions) else PARAMETERS
+
+
+def find(key: str, among: Mapping[str, Parameter] = PARAMETERS) -> tuple[Parameter, str] | None:
     """The parameter that a dotted key addresses, and the name in place of its `*`."""
-    if key in PARAMETERS:
-        return PARAMETERS[key], "*" if "*" in key else ""
-    for parameter in PARAMETERS.values():
+    if key in among:
+        return among[key], "*" if "*" in key else ""
+    for parameter in sorted(among.values(), key=lambda each: -len(each.key)):
         if parameter.across and (name := parameter.name_in(key)):
             return parameter, name
     return None

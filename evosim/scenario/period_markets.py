@@ -10,7 +10,8 @@ import numpy as np
 
 from evosim.market.industry import Industry, Structure
 from evosim.market.model import Market
-from evosim.scenario.parameters import PARAMETERS
+from evosim.market.window import Window, in_one_region
+from evosim.scenario.parameters import PARAMETERS, REGIONAL
 from evosim.vi.problem import Array
 
 _MARKET_KEYS = {
@@ -35,6 +36,14 @@ _STRUCTURE_KEYS = {
     "shared_limit": "shared.*.limit",
     "leader": "leader",
 }
+
+
+class _WithDefaults(dict[str, Array]):
+    sizes: dict[str, int]
+
+    def __missing__(self, key: str) -> Array:
+        parameter = REGIONAL[key]
+        return np.full((1, *(self.sizes[dim] for dim in parameter.dims)), parameter.default, float)
 
 
 @dataclass(frozen=True)
@@ -67,9 +76,13 @@ class Block:
         fields: dict[str, Any] = {
             f: self.values[k] for f, k in _STRUCTURE_KEYS.items() if k in self.values
         }
-        if not fields:
+        if not fields and not {"location", "demand.substitutes"} & self.values.keys():
             return None
         plain = Structure.plain(*self.values["floor"].shape[1:])._asdict()
+        if "location" in self.values:
+            markets = self.values["demand.quantity"].shape[1:]
+            plain["linear"] = np.zeros(markets, bool)
+            plain["conduct"] = np.ones((plain["conduct"].size, markets[0]))
         fields = {field: np.asarray(value)[None] for field, value in plain.items()} | fields
         return Structure(**fields | {"linear": fields["linear"] > 0})
 
@@ -78,6 +91,26 @@ class Block:
         span = range(max(start, self.first), self.last)
         structures = self._each(self.structures, span) if self.structures else repeat(None)
         return zip(span, self._each(self.periods, span), structures, strict=False)
+
+    def window(self, first: int, last: int, previous: Array | None = None) -> Window:
+        """Some of the block's periods, after these `previous` outputs."""
+        span = slice(first - self.first, last - self.first)
+
+        def cut(values: Array) -> Array:
+            return values if len(values) == 1 else values[span]
+
+        plain = Structure.plain(*self.values["floor"].shape[1:])
+        structure = self.structures or Structure._make(np.asarray(v)[None] for v in plain)
+        market, structure = (each._make(map(cut, each)) for each in (self.periods, structure))
+        if "location" not in self.values:
+            market, structure = in_one_region(market, structure)
+        if previous is not None:
+            market = market._replace(previous=previous[None])
+        values = _WithDefaults({key: cut(each) for key, each in self.values.items()})
+        values.sizes = dict(zip(("firm", "commodity"), market.floor.shape[1:], strict=True))
+        values.sizes["region"] = market.quantity.shape[1]
+        values.sizes["link"] = self.values.get("links.*.from", np.empty(0)).size
+        return Window(last - first, market, structure, values)
 
     def industry(self, previous: Array) -> Industry:
         """The first period alone, with any structure spelt out."""

@@ -9,7 +9,7 @@ import numpy as np
 from evosim.market.model import Equilibrium
 from evosim.scenario.configuration import Run
 from evosim.scenario.model import Scenario, dense
-from evosim.scenario.parameters import INITIAL, NAME, OUTPUT, PARAMETERS
+from evosim.scenario.parameters import INITIAL, MARKET, NAME, OUTPUT, PARAMETERS, without_regions
 from evosim.scenario.period_markets import Block
 from evosim.version import __version__
 
@@ -20,7 +20,7 @@ AMOUNTS = PLANNED + "shift_{}"  # a shift's amounts, by its place among the shif
 
 RESULTS = {
     "production": (OUTPUT, float, "production"),
-    "price": (("commodity",), float, "market price"),
+    "price": (MARKET, float, "market price"),
     "profit": (("firm",), float, "profit, net of the cost of change"),
     "cost_of_change": (OUTPUT, float, "cost of changing production"),
     "previous_production": (OUTPUT, float, "production that changes are measured from"),
@@ -34,9 +34,14 @@ RESULTS = {
     "producer_price": (OUTPUT, float, "market price less taxes"),
     "tax_revenue": (OUTPUT, float, "taxes paid"),
     "leader_residual": ((), float, "unit-free marginal profit that the leader has left"),
+    "sales": (("firm", *MARKET), float, "sales"),
+    "shipment": (("firm", "link", "commodity"), float, "what a firm sends along a link"),
+    "flow": (("link", "commodity"), float, "what all firms send along a link"),
+    "link_price": (("link",), float, "price of a link's capacity, for a unit of load"),
 }
 _TAXES = ("tax.per_unit", "tax.rate")
 ONLY_WITH = {"producer_price": _TAXES, "tax_revenue": _TAXES, "leader_residual": ("leader",)}
+ONLY_WITH |= {"sales": ("location",)}
 assert tuple(RESULTS) == Equilibrium._fields
 
 
@@ -58,13 +63,14 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
     """All variables, less those along a dimension of length 0, which NetCDF cannot hold."""
 
     def record(dims: tuple[str, ...], dtype: Any, long_name: str) -> Variable:
+        dims = dims if len(scenario.axes["region"]) else without_regions(dims)
         return Variable(("time", *dims), np.empty((0, *scenario.shape(dims)), dtype), long_name)
 
     time = scenario.time
     zone = time.zone if time.unit == "date" and time.zone != "UTC" else None
     found = {"time": Variable(("time",), time.coordinate(0, 0), "period", time.labels, zone)}
     for dim, axis in scenario.axes.items():
-        if dim != "time":
+        if dim != "time" and (dim != "substitute" or "demand.substitutes" in scenario.inputs):
             found[dim] = Variable((dim,), np.array(axis.labels, object), dim, axis.labels)
     for name, description in RESULTS.items():
         if name not in ONLY_WITH or any(key in scenario.inputs for key in ONLY_WITH[name]):
@@ -72,7 +78,7 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
     initial = np.array(np.nan) if scenario.initial is None else scenario.initial
     found["initial"] = Variable(OUTPUT, dense(initial, scenario.shape(OUTPUT)), INITIAL.long_name)
     for key, values in scenario.inputs.items():
-        parameter = PARAMETERS[key]
+        parameter = scenario.parameters[key]
         name, dims, long_name = parameter.variable, parameter.dims, parameter.long_name
         texts = scenario.vocabulary(key) if parameter.range is NAME else ()
         if key in scenario.constant:
@@ -84,7 +90,10 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
         found[PLANNED + name] = _planned(dims, values, f"{long_name}, unshifted", texts)
     for k, shift in enumerate(scenario.shifts):
         if shift.amounts is not None:
-            dims, long_name = PARAMETERS[shift.target].dims, f"amounts of the shift {shift.name}"
+            dims, long_name = (
+                scenario.parameters[shift.target].dims,
+                f"amounts of the shift {shift.name}",
+            )
             found[AMOUNTS.format(k)] = _planned(dims, shift.amounts, long_name)
     empty = {dim for dim, axis in scenario.axes.items() if not len(axis)}
     return {name: variable for name, variable in found.items() if empty.isdisjoint(variable.dims)}

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from evosim.market.options import SolverOptions
 from evosim.scenario.axes import Axis
 from evosim.scenario.configuration import Run
 from evosim.scenario.model import Scenario
-from evosim.scenario.parameters import NAMED_DIMS, PARAMETERS, UNNAMED, Parameter
+from evosim.scenario.parameters import NAMED_DIMS, PLACES, UNNAMED, Parameter, table
 from evosim.scenario.shifts.effects import Shift
 from evosim.scenario.time.alignment import stored_timeline
 from evosim.scenario.time.listed import listed_timeline
@@ -37,7 +38,8 @@ def reopen(path: Path) -> FileStore:
             )
         store = FileStore(_run(raw), path, file, raw.header)
         if store.periods:
-            store.last = _last(raw, store.run.scenario)
+            store.recall = partial(_record, raw, store.run.scenario)
+            store.last, store.initial = store.recall(-1), raw.stored("initial").astype(float)
         store.mark("running", "")
     except BaseException:
         file.close()
@@ -50,6 +52,7 @@ def _run(raw: RawFile) -> Run:
     plan = json.loads(attrs["plan"])
     time = _timeline(plan, raw)
     axes = {"time": time} | {dim: Axis(dim, tuple(raw.labels(dim))) for dim in NAMED_DIMS}
+    axes["substitute"] = Axis("substitute", axes["commodity"].labels)
     initial = raw.stored("initial").astype(float) if plan["initial"] == "given" else None
     shifts = tuple(_shift(k, fields, raw) for k, fields in enumerate(plan["shifts"]))
     later = tuple((k, Shift(**fields)) for k, fields in plan.get("later_shifts", ()))
@@ -57,8 +60,9 @@ def _run(raw: RawFile) -> Run:
     scenario = Scenario(
         attrs["title"], time, axes, inputs, initial, shifts, plan["seed"], owners, later
     )
-    for key, parameter in PARAMETERS.items():
-        if not parameter.optional or parameter.variable in raw.header.variables:
+    for key, parameter in scenario.parameters.items():
+        linkless = key in PLACES and "location" in inputs
+        if not parameter.optional or linkless or parameter.variable in raw.header.variables:
             inputs[key] = _input(raw, parameter, scenario)
     options = SolverOptions(**json.loads(attrs["configuration"])["solver"])
     return Run(scenario, options, attrs["configuration"])
@@ -92,7 +96,7 @@ def _shift(position: int, fields: dict[str, Any], raw: RawFile) -> Shift:
         fields = fields | {"open_ended": bool(at_end) and not given}
     if (name := layout.AMOUNTS.format(position)) not in raw.header.variables:
         return Shift(**fields)
-    shape = _planned_shape(raw, name, PARAMETERS[fields["target"]])
+    shape = _planned_shape(raw, name, table(raw.labels("region"))[fields["target"]])
     return Shift(**fields, amounts=raw.values(name).astype(float).reshape(shape))
 
 
@@ -113,9 +117,9 @@ def _input(raw: RawFile, parameter: Parameter, scenario: Scenario) -> Array:
     return values.astype(float).reshape(_planned_shape(raw, name, parameter))
 
 
-def _last(raw: RawFile, scenario: Scenario) -> Equilibrium:
+def _record(raw: RawFile, scenario: Scenario, period: int) -> Equilibrium:
     return Equilibrium._make(
-        np.array(raw.stored(name)[-1], kind)
+        np.array(raw.stored(name)[period], kind)
         if name in raw.header.variables
         else np.zeros(scenario.shape(dims))
         for name, (dims, kind, _) in layout.RESULTS.items()

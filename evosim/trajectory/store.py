@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
@@ -12,6 +12,7 @@ import numpy as np
 from evosim.errors import EvosimError
 from evosim.market.model import Equilibrium
 from evosim.scenario.configuration import Run
+from evosim.scenario.model import dense
 from evosim.scenario.period_markets import Block
 from evosim.scenario.reading.size_limits import Limit
 from evosim.trajectory import layout
@@ -42,14 +43,19 @@ class Tally:
 class Store(ABC):
     """Takes a block of inputs, then its periods' equilibria. On exit it records how the run ended.
 
-    `periods` counts whole periods, and `last` is the latest of them.
+    `periods` counts whole periods, and `last` is the latest of them. One that was opened with
+    some periods in it can `recall` those. `initial` is None until it is known.
     """
+
+    recall: Callable[[int], Equilibrium]
 
     def __init__(self, run: Run) -> None:
         self.run = run
         self.periods = 0
         self.last: Equilibrium | None = None
-        self.tally = Tally()
+        self.tally, scenario = Tally(), run.scenario
+        shape = scenario.shape(("firm", "commodity"))
+        self.initial = None if scenario.initial is None else dense(scenario.initial, shape)
 
     def begin(self, block: Block) -> None:
         self._first, columns = block.first, self._columns(block)
@@ -68,6 +74,11 @@ class Store(ABC):
         self.last = equilibrium
         self.periods += 1
 
+    def start_from(self, production: Array) -> None:
+        """Record the outputs before the first period, once they are solved for."""
+        self.initial = production
+        self._keep_initial(production)
+
     def __enter__(self) -> Self:
         return self
 
@@ -83,8 +94,7 @@ class Store(ABC):
         return values
 
     @abstractmethod
-    def set_initial(self, production: Array) -> None:
-        """Record the outputs that the first period starts from, once they are solved for."""
+    def _keep_initial(self, production: Array) -> None: ...
 
     @abstractmethod
     def dataset(self) -> xr.Dataset:
@@ -107,7 +117,7 @@ class MemoryStore(Store):
         Limit.RESULTS.enforce(sum(int(np.prod(shape)) for shape in shapes.values()))
         self.records = {name: np.empty(shapes[name], data.dtype) for name, data in empty.items()}
 
-    def set_initial(self, production: Array) -> None:
+    def _keep_initial(self, production: Array) -> None:
         self.variables["initial"].data[...] = production
 
     def _columns(self, block: Block) -> Mapping[str, np.ndarray]:

@@ -52,7 +52,7 @@ class FileStore(Store):
 
         return cls(run, path, files.create(path, pieces()), header)
 
-    def set_initial(self, production: Array) -> None:
+    def _keep_initial(self, production: Array) -> None:
         with files.writing(self.path):
             begin = self.header.variables["initial"].begin
             files.write_at(self.file, begin, production.astype(">f8").tobytes())

@@ -16,7 +16,8 @@ from evosim.vi.sparse.problem import Separable
 from evosim.vi.sparse.rows import Rows
 
 # What describes a variable, with the defaults. Those from `up` on are weighted.
-_TRAITS = {"lower": 0.0, "upper": np.inf, "kink": 0.0, "guess": 0.0, "gauge": 0, "share": 1.0}
+_TRAITS = {"lower": 0.0, "upper": np.inf, "kink": 0.0, "guess": 0.0, "firm": -1, "period": 0}
+_TRAITS |= {"gauge": 0, "share": 1.0}
 _TRAITS |= {"up": 0.0, "down": 0.0, "cost": 0.0, "slope": 0.0, "weight": 1.0}
 _ROW = {name: k for k, name in enumerate(_TRAITS)}
 _TERM = [_ROW[name] for name in ("lower", "upper", "kink", "up", "down")]
@@ -41,6 +42,8 @@ class Builder:
         self.positive: list[Numbers] = [_NONE]
         self.named_variables: dict[str, Numbers] = {}
         self.named_rows: dict[str, Numbers] = {}
+        # For messages, by a variable's name: its dimensions, and the keys behind its two bounds.
+        self.meanings: dict[str, tuple[tuple[str, ...], Any, Any]] = {}
         # These three list rows, each with a variable.
         self.definitions: list[tuple[Numbers, Numbers]] = []
         self.slacks: list[tuple[Numbers, Numbers]] = [(_NONE, _NONE)]
@@ -57,12 +60,14 @@ class Builder:
         """One for each true entry, with the marginal cost `cost` + `slope`·z.
 
         It also pays `up` for each unit above its `kink`, and `down` for each below. It is usually
-        a `share` of the size that its `gauge` shows.
+        a `share` of the size that its `gauge` shows. `firm` says whose choice it is, if anyone's.
         """
         numbers, count = self._number("variables", where)
         if count:
             table = np.repeat(_DEFAULTS, count, axis=1)
             traits["guess"] = self._guess(name, where, traits.get("guess", 0.0))
+            if len(where) > 1:
+                traits["period"] = np.arange(len(where)).reshape(self.weight(where).shape)
             for trait, value in traits.items():
                 table[_ROW[trait]] = _picked(value, where, count)
             if self._weighted:
@@ -89,12 +94,15 @@ class Builder:
             terms = (_picked(each, kept, count) for each in (rows, variables, coefficients))
             self._entries.append([t if np.ndim(t) else np.full(count, t) for t in terms])
 
-    def limits(self, name: str, where: np.ndarray, limit: ArrayLike) -> Numbers:
-        """Rows whose terms come to at most `limit`. Each needs a term."""
-        rows = self.rows(name, where, limit)
-        if name in self.named_rows:
-            slacks = self.remainders(f"room under {name}", rows)
+    def limits(
+        self, key: str, dims: tuple[str, ...], where: np.ndarray, limit: ArrayLike
+    ) -> Numbers:
+        """Rows whose terms come to at most the `limit` that this key sets. Each needs a term."""
+        rows = self.rows(key, where, limit)
+        if key in self.named_rows:
+            slacks = self.remainders(name := f"room under {key}", rows)
             self.slacks.append((rows[where], slacks[where]))
+            self.meanings[name] = dims, key, None
         return rows
 
     def remainders(self, name: str, rows: Numbers, **traits: ArrayLike) -> Numbers:
@@ -116,6 +124,8 @@ class Builder:
         if name in self.named_variables:
             self.add(rows, variables, -1.0)
             self.definitions.append((rows[where], variables[where]))
+            if "gauge" not in traits:
+                self._scaled_by_rows.append(self.definitions[-1])
         return rows, variables
 
     def rising_cost(
@@ -134,6 +144,7 @@ class Builder:
         row, variable, values = map(np.concatenate, zip(*self._entries, strict=True))
         rows = Rows(row, variable, values.astype(float, copy=False), right, table.shape[1])
         trait = dict(zip(_TRAITS, table, strict=True))
+        self.firm_of, self.period_of = (trait[name].astype(np.intp) for name in ("firm", "period"))
         scales = self.gauges, trait["gauge"].astype(np.intp), trait["share"], trait["weight"]
         by_rows = joined([(_NONE, _NONE), *self._scaled_by_rows])
         forces = Forces(trait["cost"], trait["slope"], self.curves, *scales, rows, by_rows)

@@ -28,7 +28,9 @@ class Markets(Protocol):
     """Arrays are (T, R, m)."""
 
     demand: Demand
-    total: Numbers  # variables, absent where there is no market
+    present: np.ndarray  # whether there is a market
+    total: Numbers  # variables
+    felt: Numbers  # those that the prices answer to: the totals, with their substitutes
     into_total: Numbers  # the rows that define them
     effects: Array | None  # (T, m, m) how much each total, by column, weighs on each price
 
@@ -41,6 +43,19 @@ class Markets(Protocol):
         """Give a guess totals at which every price is defined."""
 
 
+class Sellers(Protocol):
+    """Arrays have an entry for each owner, or price taker, in each market and period."""
+
+    sold: Numbers  # variables
+    market: Numbers  # positions in a flattened (T, R, m)
+    owner: Numbers
+    conduct: Array
+    taxed: Array  # the share of the price that it does not keep
+
+    def yardsticks(self, z: Array, gauged: Array, marginal: np.ndarray) -> Array:
+        """From the gauges' prices and the `marginal` outputs to what errors are measured by."""
+
+
 class Draft(Builder):
     """A problem in the making. Earlier parts leave here what later ones attach to."""
 
@@ -48,8 +63,8 @@ class Draft(Builder):
     supply: Terms  # (T, n, m) what each firm has to sell
     offers: Offers
     markets: Markets
-    # From z, the gauges' prices and the `marginal` outputs to what errors are measured by.
-    yardsticks: Callable[[Array, Array, np.ndarray], Array]
+    sellers: Sellers
+    link_limits: Numbers  # (T, links) rows
 
     def __init__(self, window: Window, guesses: Guesses) -> None:
         super().__init__(window.weight, guesses)
@@ -58,6 +73,9 @@ class Draft(Builder):
         # There is a gauge for each market, and then one for each commodity as a whole.
         self.gauge = np.arange(np.prod(shape)).reshape(shape)
         self.overall = self.gauge[:, -1:]
+        self.firm = np.arange(window.shape[1])[:, None]
+        # The most that each firm may buy in its own market, and sell beyond what it makes.
+        self.may_buy = self.may_draw = np.zeros((1, *window.shape[1:]))
 
     def everywhere(self, where: np.ndarray) -> np.ndarray:
         """A mask, for every period."""

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from evosim.market.formulas import rising_cost
+from evosim.market.formulas import production_cost, rising_cost
 from evosim.vi.problem import Array
 from evosim.vi.sparse.normal_equations import Coupling
 from evosim.vi.sparse.rows import Rows
@@ -51,6 +51,11 @@ class Forces:
             curve.add_force(z, f)
         return f
 
+    def outlay(self, z: Array) -> float:
+        """What z costs, apart from its kinks."""
+        rising = (curve.outlay(z) for curve in self.curves if isinstance(curve, RisingCost))
+        return float(z @ (self.cost + self.slope * z / 2) + sum(rising))
+
     def slopes(self, z: Array, push: Array) -> tuple[Array, Coupling | None]:
         diagonal = self.slope.copy()
         entries = [each for curve in self.curves for each in curve.add_slope(z, push, diagonal)]
@@ -91,6 +96,10 @@ class RisingCost:
         if self._known[0] is not z:
             self._known = z, rising_cost(z[self.variables], self.scale, self.elasticity)
         return self._known[1]  # type: ignore[return-value]
+
+    def outlay(self, z: Array) -> float:
+        x = z[self.variables]
+        return float((self.weight * production_cost(x, 0 * x, self.scale, self.elasticity)).sum())
 
     def add_force(self, z: Array, f: Array) -> None:
         self._known = None, None

@@ -36,12 +36,16 @@ def divided_owners(
         return
     for k, now in distinct(structures):
         firsts, group = np.unique(now.owner, return_index=True, return_inverse=True)[1:]
-        first = firsts[group]
+        first, conduct = firsts[group], now.conduct.reshape(len(group), -1)
         for key, differs, reason in (
-            ("conduct", now.conduct != now.conduct[first], "an owner has one view of the market"),
+            (
+                "conduct",
+                (conduct != conduct[first]).any(axis=1),
+                "an owner has one view of the market",
+            ),
             (
                 "tax.rate",
-                (now.tax_rate != now.tax_rate[first]).any(axis=1) & (now.conduct > 0),
+                (now.tax_rate != now.tax_rate[first]).any(axis=1) & conduct.any(axis=1),
                 "their joint profit would not be concave",
             ),
         ):

@@ -7,9 +7,8 @@ from evosim.market.assembly.draft import Draft, Results
 
 def add(draft: Draft) -> Results:
     use, limit = draft.window.structure.shared_use, draft.window.structure.shared_limit
-    rows = draft.limits(
-        "shared", draft.everywhere(np.isfinite(limit) & use.any(axis=(2, 3))), limit
-    )
+    in_force = draft.everywhere(np.isfinite(limit) & use.any(axis=(2, 3)))
+    rows = draft.limits("shared.*.limit", ("cap",), in_force, limit)
     draft.add(rows[..., None, None], draft.output[:, None], use)
     return lambda found: {
         "shared_price": found.price(rows),

@@ -1,4 +1,4 @@
-"""Each market's total, which earns its price."""
+"""Each market's total, which earns its price. Substitutes' totals weigh on that price too."""
 
 from collections.abc import Sequence
 
@@ -20,36 +20,73 @@ def add(draft: Draft) -> Results:
 class _Markets:
     """`Markets`, and the `Curve` that gives each total its price."""
 
-    effects: Array | None = None
-
     def __init__(self, draft: Draft) -> None:
         window, market = draft.window, draft.window.market
+        self.present = present = draft.everywhere(market.quantity > 0)
+        self._quantity, self._whole = market.quantity * present, bool(present.all())
+        if not self._whole:
+            point = ("elasticity", "quantity", "price")
+            market = market._replace(
+                **{k: np.where(present, getattr(market, k), 1.0) for k in point}
+            )
         self.demand = Demand(market, window.structure.linear)
-        present = draft.everywhere(market.quantity > 0)
-        gauge = draft.gauge[:, : present.shape[1]]
-        self.into_total, self.total = draft.sums("total", present, gauge=gauge)
         self._curved, self._weight = present & ~self.demand.linear, draft.weight(present)
-        draft.positive.append(self.total[self._curved])
         self._known: tuple[bytes, tuple[Array, Array, Array]] | None = None
+        gauge = draft.gauge[:, : present.shape[1]]
+
+        self.effects: Array | None = None
+        if "demand.substitutes" in window.values:
+            others = draft.everywhere(window.values["demand.substitutes"])
+            self.effects = others + np.eye(present.shape[2])
+            # A curve that is given by a point still passes through it.
+            by_point = np.isnan(window.values["demand.intercept"])
+            by_point = by_point.reshape(len(by_point), -1, present.shape[2])
+            self._offset = by_point * ((by_point * self._quantity) @ others.mT)
+            into_felt, self.felt = draft.sums("felt total", present, self._offset, gauge=gauge)
+        self.into_total, self.total = draft.sums("total", present, gauge=gauge)
+        if self.effects is None:
+            self.felt = self.total
+        else:
+            draft.add(into_felt[..., None], self.total[:, :, None], self.effects[:, None])
+            pairs = present[..., None] & present[:, :, None] & (others != 0)[:, None]
+            self._pairs = pairs.nonzero()
+        draft.positive.append(self.felt[self._curved])
+        self._totals = self.total[present]
+
+    def _of(self, z: Array) -> Array:
+        return z[self.felt] if self._whole else np.where(self.present, z[self.felt], 1.0)
 
     def at(self, z: Array) -> tuple[Array, Array, Array]:
-        total = z[self.total]
-        if not self._known or self._known[0] != total.tobytes():
-            self._known = total.tobytes(), self.demand(total)
+        felt = self._of(z)
+        if not self._known or self._known[0] != felt.tobytes():
+            found = self.demand(felt)
+            price, slope, bend = (v if v.shape == felt.shape else v + 0 * self.felt for v in found)
+            self._known = felt.tobytes(), (price, slope, bend)
         return self._known[1]
 
     def prices(self, found: Reading) -> Array:
-        return self.at(found.z)[0]
+        return np.where(self.present, self.at(found.z)[0], np.nan)
 
     def repair(self, z: Array) -> None:
-        if (priceless := self._curved & (z[self.total] <= 0)).any():
-            z[self.total[priceless]] = (self.demand.market.quantity + 0 * self.total)[priceless]
+        if not (priceless := self._curved & (self._of(z) <= 0)).any():
+            return
+        if self.effects is not None:
+            priceless = self.present & priceless.any(axis=2, keepdims=True)
+            felt = self._quantity @ self.effects.mT - self._offset
+            z[self.felt[priceless]] = np.where(felt > 0, felt, self._quantity)[priceless]
+        z[self.total[priceless]] = self._quantity[priceless]
 
     def gauges(self, z: Array) -> tuple[Array, Array]:
-        return self.demand.size(z[self.total]).ravel(), self.demand.yardstick(self.at(z)[0]).ravel()
+        size, price = self.demand.size(self._of(z)), self.demand.yardstick(self.at(z)[0])
+        if size.shape[1] > 1:
+            there = size * (self.present | ~self.present.any(axis=1, keepdims=True))
+            overall = there.sum(axis=1, keepdims=True)
+            usual = np.exp((there * np.log(price)).sum(axis=1, keepdims=True) / overall)
+            size, price = np.hstack([size, overall]), np.hstack([price, usual])
+        return size.ravel(), price.ravel()
 
     def add_force(self, z: Array, f: Array) -> None:
-        f[self.total] -= self._weight * self.at(z)[0]
+        f[self._totals] -= (self._weight * self.at(z)[0])[self.present]
 
     def add_slope(self, z: Array, push: Array, diagonal: Array) -> Sequence[Entries]:
         price, slope, _ = self.at(z)
@@ -57,6 +94,10 @@ class _Markets:
             fall = np.minimum(push[self.total] / (self._weight * price), 1 - 1e-6)
             if (far := (np.abs(fall) > SHORT_MOVE) & self._curved).any():
                 growth = (1 - fall) ** -self.demand.market.elasticity - 1
-                slope = np.where(far, fall * price / (growth * z[self.total]), slope)
-        diagonal[self.total] += self._weight * slope
-        return ()
+                slope = np.where(far, fall * price / (growth * self._of(z)), slope)
+        slope = self._weight * slope
+        diagonal[self._totals] += slope[self.present]
+        if self.effects is None or not self._pairs[0].size:
+            return ()
+        t, r, j, k = self._pairs
+        return [(self.total[t, r, j], self.total[t, r, k], slope[t, r, j] * self.effects[t, j, k])]

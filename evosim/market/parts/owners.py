@@ -1,7 +1,8 @@
 """Who sells, and what holds each seller back from the full price: market power and `tax.rate`.
 
 A seller that keeps the share k of the price, has the conduct θ and sells T loses kθσT + (1 - k)π on
-one more unit. T is an owner's sales in one market. A price taker is a seller on its own.
+one more unit. T is an owner's sales in one market. A price taker is a seller on its own. With
+substitutes, it also loses its share of what that unit takes off each of its other prices.
 """
 
 from collections.abc import Sequence
@@ -21,7 +22,7 @@ def add(draft: Draft) -> Results:
     sellers, offers, window = _Sellers(draft), draft.offers, draft.window
     if sellers.held.size:
         draft.curves.append(sellers)
-    draft.yardsticks = sellers.yardsticks
+    draft.sellers = sellers
 
     def results(found: Reading) -> dict[str, Array]:
         price, structure = draft.markets.prices(found), window.structure
@@ -43,7 +44,7 @@ def add(draft: Draft) -> Results:
 
 
 class _Sellers:
-    """A `Curve`. Its arrays have an entry for each seller in each market and period."""
+    """`Sellers`, and the `Curve` that holds them back."""
 
     def __init__(self, draft: Draft) -> None:
         self.draft, self.markets, window = draft, draft.markets, draft.window
@@ -68,33 +69,61 @@ class _Sellers:
             return (values if len(values) == len(leads) else values.repeat(len(leads), 0))[leads]
 
         self.sold, self.market = each(np.where(summed, sums, terms[0][0])), each(market)
-        self.power, self.taxed = each((1 - taxed) * conduct), each(taxed)
+        self.conduct, self.taxed = each(conduct), each(taxed)
+        self.owner = each(structure.owner[:, firm]).astype(np.intp)
+        self.power = (1 - self.taxed) * self.conduct
         self.held = held = np.flatnonzero((self.power != 0) | (self.taxed != 0))
         weight = each(window.weight[:, None] + 0 * market)[held]
         self._held = self.sold[held], self.market[held]
         self._rates = weight * self.power[held], weight * self.taxed[held]
-        curved = ~(self.markets.demand.linear | (total == ABSENT)).take(self.market[held])
+        curved = ~np.broadcast_to(self.markets.demand.linear, total.shape).take(self.market[held])
         self._coupled = np.flatnonzero(curved | (self.taxed[held] != 0))
+        self._across = None if self.markets.effects is None else self._substitutes()
         # Only their costs tell these plants apart.
         self._ranked = np.zeros(window.shape, bool)
-        self._ranked[period, firm, commodity] = (count > 1) | (conduct == 0)
+        np.logical_or.at(self._ranked, (period, firm, commodity), (count > 1) | (conduct == 0))
 
-    def _at(self, z: Array) -> list[Array]:
-        shape = self.markets.total.shape
-        found = (v if v.shape == shape else v + np.zeros(shape) for v in self.markets.at(z))
-        return [values.take(self._held[1]) for values in found]
+    def _substitutes(self) -> tuple[Numbers, Numbers, Array]:
+        """Pairs of one owner's sales in one region, and the weight of the second's restraint."""
+        assert self.markets.effects is not None
+        (shape, effects), market = (self.markets.total.shape, self.markets.effects), self._held[1]
+        period, _, commodity = np.unravel_index(market, shape)
+        strong = self.conduct[self.held] > 0
+        place = (self.owner[self.held] * self.markets.total.size + market) // shape[2]
+        group = np.unique(place, return_inverse=True)[1]
+        fellows = np.full((group.max(initial=0) + 1, shape[2]), ABSENT)
+        fellows[group[strong], commodity[strong]] = np.flatnonzero(strong)
+        felt = effects[period, :, commodity] * (np.arange(shape[2]) != commodity[:, None])
+        one, other = np.nonzero((felt != 0) & (fellows[group] != ABSENT) & strong[:, None])
+        partner = fellows[group[one], other]
+        return self._held[0][one], partner, felt[one, other] * self._rates[0][partner]
 
     def add_force(self, z: Array, f: Array) -> None:
-        (price, slope, _), sold, (power, taxed) = self._at(z), self._held[0], self._rates
-        f[sold] += power * slope * z[sold] + taxed * price
+        (sold, market), (power, taxed), (price, slope, _) = (
+            self._held,
+            self._rates,
+            self.markets.at(z),
+        )
+        depressed = slope.take(market) * z[sold]
+        f[sold] += power * depressed + taxed * price.take(market)
+        if self._across:
+            one, other, rate = self._across
+            np.add.at(f, one, rate * depressed[other])
 
     def add_slope(self, z: Array, push: Array, diagonal: Array) -> Sequence[Entries]:
-        (_, slope, bend), (sold, market), (power, taxed) = self._at(z), self._held, self._rates
+        (sold, market), (power, taxed), entries = self._held, self._rates, []
+        slope, bend = (values.take(market) for values in self.markets.at(z)[1:])
         diagonal[sold] += power * slope
-        if not (some := self._coupled).size:
-            return ()
-        by_total = -(power * bend * z[sold] + taxed * slope)[some]
-        return [(sold[some], self.markets.total.take(market[some]), by_total)]
+        if (some := self._coupled).size:
+            by_total = -(power * bend * z[sold] + taxed * slope)[some]
+            entries.append((sold[some], self.markets.felt.take(market[some]), by_total))
+        if self._across and self._across[0].size:
+            one, other, rate = self._across
+            entries.append((one, sold[other], rate * slope[other]))
+            if self.markets.demand.any_curved:
+                felt = self.markets.felt.take(market[other])
+                entries.append((one, felt, -rate * (bend * z[sold])[other]))
+        return entries
 
     def yardsticks(self, z: Array, gauged: Array, marginal: np.ndarray) -> Array:
         """The gauges' prices, but less where a price has run away from all margins and costs.
@@ -121,7 +150,7 @@ class _Sellers:
         most = np.where(contested, np.fmin(most, MOST_CONTRAST * dearest), most)
         strict = gauged.reshape(self.draft.gauge.shape).copy()
         each = strict[:, : price.shape[1]]
-        np.fmin(each, most, each, where=~markets.demand.linear)
+        np.fmin(each, most, each, where=markets.present & ~markets.demand.linear)
         return strict.ravel()
 
 

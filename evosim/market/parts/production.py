@@ -21,10 +21,12 @@ def add(draft: Draft) -> Results:
         cost=market.per_unit,
         slope=(market.cost_elasticity == 1) / market.scale,
         guess=market.previous,
+        firm=draft.firm,
         gauge=draft.overall,
         share=1 / firms,
     )
     draft.rising_cost(output, market.scale, market.cost_elasticity, market.floor)
+    draft.meanings["output"] = ("firm", "commodity"), "floor", "capacity"
     draft.supply = [(output, 1.0)]
     firm, commodity = np.divmod(np.arange(firms * commodities), commodities)
     draft.offers = Offers(firm, 0 * firm, commodity, [(output.reshape(periods, -1), 1.0)])

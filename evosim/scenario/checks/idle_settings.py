@@ -70,7 +70,7 @@ def is_among(key: str, overridden: Collection[str]) -> bool:
 
 def _chosen(scenario: Scenario, shift: Shift) -> np.ndarray:
     chosen = np.ones((1,) * len(shift.where), bool)
-    for axis, size in enumerate(scenario.shape(PARAMETERS[shift.target].dims)):
+    for axis, size in enumerate(scenario.shape(scenario.parameters[shift.target].dims)):
         if (positions := shift.where[axis]) is not None:
             along = np.isin(np.arange(size), positions)
             chosen = chosen & along.reshape(-1, *[1] * (len(shift.where) - axis - 1))
@@ -119,7 +119,7 @@ def _always(scenario: Scenario, key: str, value: float) -> np.ndarray:
 
 
 def _idle_entries(scenario: Scenario, key: str, value: Any) -> Iterator[tuple[str, str]]:
-    parameter = PARAMETERS[key]
+    parameter = scenario.parameters[key]
     if not (reasons := [*_unread(scenario, key), *_replaced(scenario, key)]):
         return
     shape, idle = scenario.shape(parameter.dims), np.False_
@@ -161,7 +161,7 @@ def _lone_halves(scenario: Scenario, given: Any) -> Iterator[tuple[str, str]]:
         if not given(section) or f"{section}.*.use" not in scenario.inputs:
             continue
         for half, other, value in (("use", "limit", np.inf), ("limit", "use", 0.0)):
-            along = PARAMETERS[key := f"{section}.*.{other}"].dims.index(dim)
+            along = scenario.parameters[key := f"{section}.*.{other}"].dims.index(dim)
             absent = np.moveaxis(_always(scenario, key, value), along, 0)
             absent = np.broadcast_to(absent.reshape(len(absent), -1).all(axis=1), len(names))
             for name in (names[k] for k in np.flatnonzero(absent).tolist()):

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from evosim.errors import listing
-from evosim.market.diagnosis import conflicts, existence
+from evosim.market.diagnosis import conflicts, existence, geography
 from evosim.market.diagnosis.failure import blame_default_initial
 from evosim.market.diagnosis.feasibility import empty_sets, unreachable_caps
 from evosim.market.industry import Structure
@@ -17,6 +17,7 @@ from evosim.scenario.parameters import PARAMETERS
 from evosim.scenario.period_markets import Block
 from evosim.scenario.reading.faults import MOST_PER_KEY, Problems
 
+_BEYOND = {"location": "regions", "demand.substitutes": "demand.substitutes"}
 _OWN_LIMITS = {"floor", "capacity", "constraints.*.use", "constraints.*.limit"}
 _LIMITS = _OWN_LIMITS | {"shared.*.use", "shared.*.limit"}
 _ECONOMICS = set(PARAMETERS) - {"demand.quantity", "demand.price", "cost.elasticity"}
@@ -30,6 +31,7 @@ _CHECKS = (
     (existence.too_inelastic, _ECONOMICS),
     (existence.unbounded_profits, _ECONOMICS),
 )
+_ANYWHERE = (empty_sets, unreachable_caps, conflicts.divided_owners)  # the rest assume one market
 
 
 def check_periods(
@@ -38,10 +40,16 @@ def check_periods(
     """Note each fault once, in the first period that has it. `inputs` lacks the `faulty` keys."""
     sound, seen = set(PARAMETERS) - faulty, set[str]()
     if faulty:
-        stand_ins = {key: np.ones((1,) * (1 + len(PARAMETERS[key].dims))) for key in faulty}
+        stand_ins = {
+            key: np.ones((1,) * (1 + len(scenario.parameters[key].dims))) for key in faulty
+        }
         stand_ins |= {key: 0 * stand_ins[key] for key in faulty & {"owner", "leader"}}
         if faulty & {"demand.intercept", "demand.slope"}:
             stand_ins |= dict.fromkeys(("demand.intercept", "demand.slope"), np.ones((1, 1)))
+            if len(scenario.axes["region"]):
+                stand_ins |= {
+                    key: stand_ins[key][None] for key in ("demand.intercept", "demand.slope")
+                }
         scenario = replace(scenario, inputs=stand_ins | dict(scenario.inputs))
     for block in scenario.blocks():
         for key in (key for key in scenario.varying if key in sound):
@@ -49,7 +57,7 @@ def check_periods(
                 problems.add(place, message)
                 sound.discard(key)
         if block.structures and plain_only and not faulty:
-            _check_solver(block.structures, plain_only, problems)
+            _check_solver(scenario, block.structures, plain_only, problems)
         for period, cause in _obstacles(scenario, block, sound):
             if (subject := _subject(cause)) not in seen and len(seen) < 2 * MOST_PER_KEY:
                 seen.add(subject)
@@ -58,9 +66,12 @@ def check_periods(
             break
 
 
-def _check_solver(structures: Structure, plain_only: Sequence[str], problems: Problems) -> None:
+def _check_solver(
+    scenario: Scenario, structures: Structure, plain_only: Sequence[str], problems: Problems
+) -> None:
     used = (now.features() for _, now in conflicts.distinct(structures))
-    if features := next(filter(None, used), None):
+    beyond = [words for key, words in _BEYOND.items() if key in scenario.inputs]
+    if features := beyond or next(filter(None, used), None):
         problems.add(
             "solver",
             f"{listing(plain_only)} cannot be combined with {listing(features)}. "
@@ -71,8 +82,12 @@ def _check_solver(structures: Structure, plain_only: Sequence[str], problems: Pr
 def _obstacles(scenario: Scenario, block: Block, sound: set[str]) -> Iterator[tuple[int, str]]:
     # Later periods may start from any output, but the first one's start is known.
     anywhere = block.periods._replace(previous=np.ones_like(block.periods.previous))
+    if scenario.in_windows and sound == set(PARAMETERS):
+        for each in geography.CHECKS:
+            faults = each(block.window(block.first, block.last), scenario.names)
+            yield from ((block.first + k, cause) for k, cause in islice(faults, MOST_PER_KEY))
     for check, needs in _CHECKS:
-        if needs <= sound:
+        if needs <= sound and (check in _ANYWHERE or not scenario.in_windows):
             if needs is _ECONOMICS and block.first == 0:
                 yield from ((0, cause) for cause in _at_the_start(check, scenario, block))
             faults = check(anywhere, block.structures, scenario.names)
@@ -103,7 +118,7 @@ def _subject(cause: str) -> str:
 
 
 def _out_of_range(scenario: Scenario, block: Block, key: str) -> Iterator[tuple[str, str]]:
-    parameter, values = PARAMETERS[key], block.values[key]
+    parameter, values = scenario.parameters[key], block.values[key]
     inside = parameter.range.holds(values)
     if not parameter.follows and not inside.all():  # the other form of demand has no such key
         inside |= np.isnan(scenario.inputs[key][0])

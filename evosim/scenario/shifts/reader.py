@@ -20,7 +20,8 @@ from evosim.scenario.time.timeline import Timeline
 from evosim.scenario.values.names import Vocabulary
 
 KINDS = ("set", "add", "times", "growth", "ramp", "cycle", "noise")
-KEYS = ("target", *KINDS, "firm", "commodity", "start", "end", "per")
+SELECTORS = ("firm", "region", "commodity")
+KEYS = ("target", *KINDS, *SELECTORS, "start", "end", "per")
 
 
 def read_shifts(
@@ -45,15 +46,15 @@ def read_shifts(
         kinds = [kind for kind in KINDS if kind in spec]
         fields |= read_timing(name, spec, "".join(kinds[:1]), time, problems)
         with problems.under(key):
-            target = PARAMETERS.get(str(spec.get("target")))
-            if target and target.range is NAME and target.key != "demand.form":
+            target = parameters.table(axes["region"]).get(str(spec.get("target")))
+            if target and target.range is NAME and not target.fixed:
                 if kinds != ["set"]:
                     raise ScenarioError(
                         f"{target.key} is a name, so it takes `set` and no other kind."
                     )
                 number = vocabulary.number if is_single(spec["set"]) else vocabulary.numbered
                 spec["set"], parameter = number(target, spec["set"]), vocabulary.reading(target)
-            if spec.get("target") != "demand.form":
+            if "target" in fields or not (target and target.fixed):
                 amount, more = _kind(spec, key, problems)
                 if is_single(amount):
                     fields |= more | {"amount": scalars.number(amount)}
@@ -70,9 +71,13 @@ def read_shifts(
 
 
 def _target(target: Any, axes: Mapping[str, Axis]) -> tuple[Parameter, str]:
-    found = parameters.find(str(target))
+    found = parameters.find(str(target), parameters.table(axes["region"]))
     if target == "demand.form":
         raise ScenarioError("demand.form cannot shift. Shift that form's own parameters.")
+    if found and found[0].fixed:
+        raise ScenarioError(f"{target} cannot change over time. Set it in the scenario.")
+    if found and found[0].needs and not len(axes[found[0].needs]):
+        raise ScenarioError(f"{target} has no meaning without `{found[0].needs}s`. Add those.")
     if found and (found[0].across is None or len(axes[found[0].across])):
         return found
     known = [
@@ -95,7 +100,7 @@ def _where(
     chosen: dict[str, tuple[int, ...]] = {}
     if parameter.across and member != "*":
         chosen[parameter.across] = (axes[parameter.across].index(member),)
-    for dim in (dim for dim in ("firm", "commodity") if dim in spec):
+    for dim in (dim for dim in SELECTORS if dim in spec):
         names = spec[dim] if isinstance(spec[dim], list | tuple | np.ndarray) else [spec[dim]]
         if dim not in parameter.dims:
             problems.add(

@@ -1,6 +1,6 @@
 """A scenario's tables, each file parsed once."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -58,6 +58,33 @@ class Tables:
 
         with self._blaming(spec):
             return layout.read_labels(self._sheet(Clues(spec, {}), dim, fit), spec, dim)
+
+    def records(
+        self, spec: TableSpec, names: Sequence[str], amounts: Sequence[str]
+    ) -> dict[str, list[Any]]:
+        """A table with a row a thing, by column: `names` as text, and None for an empty cell."""
+        clues, known = Clues(spec, {}, (*names, *amounts)), (*names, *amounts)
+        with self._blaming(spec):
+            sheet = self._sheet(clues, known, lambda s: sum(s.find(n) is not None for n in known))
+        for column, cells in spec.where:
+            texts = map(folded, sheet.grid.texts(sheet.rows, [sheet.index(column)]))
+            sheet = sheet.only(np.isin(list(texts), [folded(cell) for cell in cells]))
+        others = {*map(folded, (*known, *dict(spec.where))), *spec.skip}
+        for heading in (h for h in map(sheet.name, sheet.columns) if folded(h) not in others):
+            raise ScenarioError(
+                f"{spec.table}: the column '{heading}' is unknown. {suggestion(heading, known)} "
+                f"To leave it out, add `skip: [{heading}]`."
+            )
+        found: dict[str, list[Any]] = {}
+        for key in (key for key in known if sheet.find(key) is not None and key not in spec.skip):
+            texts = sheet.grid.texts(sheet.rows, [sheet.index(key)])
+            if key in names:
+                found[key] = [spec.renamed(text) or None for text in texts]
+            else:
+                values = _numbers(sheet, key, texts, spec).tolist()
+                found[key] = [None if value != value else value for value in values]
+        self.understood[f"{spec.table}: {len(sheet.rows):,} rows of {listing(found)}"] = None
+        return found
 
     def has_column(self, spec: TableSpec, name: str) -> bool:
         return self._any_sheet(spec).find(name) is not None
@@ -169,6 +196,18 @@ def _fit(sheet: Sheet, clues: Clues, parameter: Parameter | None) -> int:
     return 1 + bool(down or across)
 
 
+def _numbers(sheet: Sheet, key: str, texts: list[str], spec: TableSpec) -> Array:
+    def place(k: int) -> str:
+        return f"{spec.table} row {sheet.line(k)}, column '{key}'"
+
+    every, others = np.ones(len(texts), bool), sheet.all_cells(sheet.columns)
+    mark = spec.decimal or numbers.decimal_mark(texts, every, others, sheet.grid.plain, place)
+    values, unread = numbers.read_numbers(texts, mark)
+    for k, text in unread.items():
+        raise ScenarioError(f"{place(k)}: {numbers.why_unread(text)}")
+    return values
+
+
 def settings_table(path: Path) -> dict[str, list[Any]]:
     """A sweep's paired settings: each column's values under its key."""
     tables, spec = Tables(Path()), TableSpec(str(path))
@@ -183,19 +222,11 @@ def settings_table(path: Path) -> dict[str, list[Any]]:
     columns = {}
     for key in filter(None, sheet.header):
         texts = sheet.grid.texts(sheet.rows, [sheet.index(key)])
-
-        def place(k: int, key: str = key) -> str:
-            return f"{path} row {sheet.line(k)}, column '{key}'"
-
         if "" in texts:
-            raise ScenarioError(f"{place(texts.index(''))}: no value. Give one, or write null.")
+            place = f"{path} row {sheet.line(texts.index(''))}, column '{key}'"
+            raise ScenarioError(f"{place}: no value. Give one, or write null.")
         if all(map(numbers.looks_numeric, texts)) and not all(map(str.isdigit, texts)):
-            every, others = np.ones(len(texts), bool), sheet.all_cells(sheet.columns)
-            mark = numbers.decimal_mark(texts, every, others, sheet.grid.plain, place)
-            values, unread = numbers.read_numbers(texts, mark)
-            for k, text in unread.items():
-                raise ScenarioError(f"{place(k)}: {numbers.why_unread(text)}")
-            columns[key] = values.tolist()
+            columns[key] = _numbers(sheet, key, texts, spec).tolist()
         else:
             columns[key] = [parse_value(text) for text in texts]
     return columns

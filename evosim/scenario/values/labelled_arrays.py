@@ -9,10 +9,9 @@ from evosim.errors import ScenarioError, listing
 from evosim.scenario import notices
 from evosim.scenario.axes import Axis
 from evosim.scenario.tables.cells import Cells
+from evosim.scenario.tables.spec import DIMS
 from evosim.scenario.time.placement import Fit, place
 from evosim.scenario.time.timeline import Timeline
-
-DIMS = ("time", "firm", "commodity")
 
 
 def is_labelled(value: Any) -> bool:
@@ -69,4 +68,10 @@ def _warn_of_unused(labels: Sequence[Any], time: Axis, origin: str) -> None:
 
 
 def _matching(labels: Sequence[Any], axes: Mapping[str, Axis]) -> list[str]:
-    return [dim for dim in DIMS if any(axes[dim].find(label) is not None for label in labels)]
+    return [
+        dim
+        for dim in DIMS
+        if dim in axes
+        and dim != "substitute"
+        and any(axes[dim].find(label) is not None for label in labels)
+    ]

@@ -1,8 +1,9 @@
-"""Parameters whose values are names: owners, the leader and the form of demand.
+"""Parameters whose values are names: owners, the leader, places and the form of demand.
 
 They are read as numbers that stand for the names, so that tables and shifts serve them too.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from evosim.errors import ScenarioError
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import FORMS, UNNAMED, Parameter
+from evosim.scenario.parameters import FORMS, PLACES, UNNAMED, Parameter
 from evosim.scenario.reading import scalars
 from evosim.scenario.tables.numbers import MISSING
 from evosim.scenario.tables.spec import is_table
@@ -25,6 +26,7 @@ class Vocabulary:
     """Owners are numbered from the firms on, so that a firm can own itself or others."""
 
     firms: Axis
+    places: Axis = field(default_factory=lambda: Axis("place", ()))
     holdings: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     @property
@@ -34,7 +36,10 @@ class Vocabulary:
     def number(self, parameter: Parameter, value: Any) -> float:
         if parameter.key == "demand.form":
             return FORMS.index(scalars.choice(value, FORMS))
-        if value is None or value == "" or value != value:  # an empty cell
+        empty = value is None or value == "" or value != value
+        if parameter.key in PLACES:
+            return math.nan if empty else self.places.index(scalars.name(value))
+        if empty:
             return UNNAMED
         name = scalars.name(value)
         if (firm := self.firms.find(name)) is not None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from evosim.errors import ScenarioError, listing, suggestion
+from evosim.errors import ScenarioError, counted, listing, suggestion
 from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import OTHERS, Parameter
 from evosim.scenario.reading import scalars
@@ -132,14 +132,18 @@ class ValueReader:
 
     def _mapping(self, mapping: Mapping[Any, Any], dims: tuple[str, ...]) -> Array:
         named = {key: value for key, value in mapping.items() if key != OTHERS}
-        if len(dims) == 2 and len(named) == 1:
+        if len(dims) > 1 and len(named) == 1:
             named = dict(self._nested(key, value, dims) for key, value in named.items())
         hits = [sum(self.axes[dim].find(key) is not None for key in named) for dim in dims]
         along = hits.index(max(hits))
         if named and hits.count(len(named)) > 1 and all(map(scalars.is_number, named.values())):
+            first, second = [dim for dim, hit in zip(dims, hits, strict=True) if hit == len(named)][
+                :2
+            ]
+            plurals = " or ".join(counted(2, dim)[2:] for dim in (first, second))
             raise ScenarioError(
-                f"{listing(named)} could name firms or commodities. Nest them as "
-                "{firm: {commodity: value}}, with '*' for every firm or every commodity."
+                f"{listing(named)} could name {plurals}. Nest them as "
+                f"{{{first}: {{{second}: value}}}}, with '*' for every {first} or every {second}."
             )
         axis, entries, faults = self.axes[dims[along]], {}, list[str]()
         for key, value in named.items():

@@ -1,0 +1,98 @@
+"""Why a window has no equilibrium, and above all which limits leave it no feasible plan.
+
+A linear program lets every row be broken at a price. If it must break some, the limits that have a
+price in it are those that clash.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from evosim.errors import EquilibriumError, listing
+from evosim.market.assembly.draft import Draft
+from evosim.market.model import Names
+from evosim.vi.problem import Array
+from evosim.vi.result import Result
+from evosim.vi.sparse.problem import LOWER, UPPER, Separable
+
+
+def unplanned(
+    draft: Draft,
+    problem: Separable,
+    start: Array,
+    found: Result,
+    names: Names,
+    labels: Sequence[Any],
+    tolerance: float,
+) -> EquilibriumError:
+    """For a solve that went from `start` to `found`. `labels` name the window's periods."""
+    with np.errstate(all="ignore"):
+        if limits := _clash(draft, problem, problem.split(start)[0], names, labels):
+            return Infeasible(f"no plan is feasible. These limits clash: {limits}. Loosen one.")
+    markets, remedy = draft.markets, "Raise solver.max_iterations, or check for extreme values."
+    inelastic = markets.present & ~markets.demand.linear & (markets.demand.market.elasticity <= 1)
+    if inelastic.any():
+        shrunk = np.where(inelastic, found.x[markets.felt] / markets.demand.market.quantity, np.inf)
+        _, r, j = np.unravel_index(shrunk.argmin(), shrunk.shape)
+        remedy = (
+            f"Demand for {names.commodity[j]}{f' in {names.region[r]}' if names.region else ''} "
+            "may be too inelastic for the few owners that can reach it: raise demand.elasticity, "
+            "lower their conduct, or use linear demand."
+        )
+    return EquilibriumError(
+        f"the solver found no equilibrium ({found}, against a tolerance of {tolerance:g}). {remedy}"
+    )
+
+
+class Infeasible(EquilibriumError):
+    """The window's limits cannot all hold."""
+
+
+def _clash(
+    draft: Draft, problem: Separable, z: Array, names: Names, periods: Sequence[Any]
+) -> str | None:
+    """Words for the limits that cannot all hold, or None if they can. z sets the scale."""
+    from scipy import sparse
+    from scipy.optimize import linprog
+
+    scale, count = problem.scale(z), problem.rows.shape[0]
+    if not np.isfinite(scale.size).all():
+        return None
+    rows = sparse.diags_array(1 / scale.row_size) @ problem.rows.matrix()
+    rows, eye = rows @ sparse.diags_array(scale.size), sparse.eye_array(count)
+    bounds = np.hstack([problem.term[:2] / scale.size, np.tile([[0], [np.inf]], 2 * count)])
+    found = linprog(
+        np.append(np.zeros(z.size), np.ones(2 * count)),
+        A_eq=sparse.hstack([rows, eye, -eye]),
+        b_eq=problem.rows.right / scale.row_size,
+        bounds=bounds.T,
+        options={"primal_feasibility_tolerance": 1e-10},
+    )
+    if found.status or found.fun < 1e-10:
+        return None
+    binding = {LOWER: found.lower.marginals, UPPER: found.upper.marginals}
+    involved = defaultdict(list)
+    for side, prices in binding.items():
+        for words, period in _described(draft, names, side, np.abs(prices[: z.size]) > 1e-9):
+            involved[words].append(periods[period])
+    return listing((f"{words} in {listing(when, 3)}" for words, when in involved.items()), 6)
+
+
+def _described(
+    draft: Draft, names: Names, side: int, priced: np.ndarray
+) -> Iterator[tuple[str, int]]:
+    for name, (dims, *keys) in draft.meanings.items():
+        numbers = draft.named_variables.get(name)
+        if numbers is None or keys[side] is None:
+            continue
+        key = np.broadcast_to(keys[side], numbers.shape)
+        for period, *entry in np.argwhere((numbers >= 0) & priced[numbers]).tolist():
+            labels = {dim: getattr(names, dim)[k] for dim, k in zip(dims, entry, strict=True)}
+            words = str(key[period, *entry])
+            for dim in {"constraint", "cap", "link"} & set(dims):
+                words = words.replace("*", labels[dim])
+            words += f" of {labels['firm']}" if "firm" in dims else ""
+            several = "commodity" in dims and len(names.commodity) > 1
+            yield words + (f" for {labels['commodity']}" if several else ""), period

@@ -1,0 +1,33 @@
+"""One window after another, each started from the last one's plan."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from evosim.errors import EquilibriumError
+from evosim.market.diagnosis.deviations import best_move
+from evosim.market.general import GeneralSolver, Solution
+from evosim.market.model import Equilibrium, Names
+from evosim.market.options import SolverOptions
+from evosim.market.window import Window
+
+
+class Planner:
+    def __init__(self, names: Names, options: SolverOptions) -> None:
+        self.names, self.options, self._solver = names, options, GeneralSolver(names)
+        self._last: tuple[Solution, int] | None = None
+
+    def forget(self) -> None:
+        """Solve the next window from its own data alone."""
+        self._last = None
+
+    def plan(self, window: Window, carried_out: int, labels: Sequence[Any]) -> list[Equilibrium]:
+        """The first periods of the window's checked equilibrium. `labels` name its periods."""
+        guesses = self._last[0].guesses(self._last[1], window.periods) if self._last else {}
+        assembled = self._solver.window(window, guesses)
+        found = assembled.solve(self.options, labels=labels)
+        move = best_move(assembled.draft, found.problem, assembled.system, found.x)
+        if move and self.options.non_nash == "stop":
+            raise EquilibriumError(move.describe(self.names))
+        self._last = found, carried_out
+        answers = found.equilibria(max(carried_out, 1))
+        return [answer._replace(nash_gap=move.gain) for answer in answers] if move else answers
