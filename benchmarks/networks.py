@@ -15,18 +15,25 @@ def _links(random: Generator, places: list[str], extra: int) -> dict[str, dict[s
     pairs |= {(a, b) for a, b in random.integers(count, size=(extra * count, 2)).tolist()}
     ends = sorted({pair for a, b in pairs if a != b for pair in ((a, b), (b, a))})
     return {
-        f"{places[a]}_{places[b]}": {"from": places[a], "to": places[b], "cost": random.uniform(1, 6)}
+        f"{places[a]}_{places[b]}": {
+            "from": places[a],
+            "to": places[b],
+            "cost": random.uniform(1, 6),
+        }
         for a, b in ends
     }
 
 
 def trade(firms: int, regions: int, periods: int, seed: int = 0) -> Scenario:
-    """Cournot firms with costs of change, on lossy links of which many are full. Demand is linear."""
+    """Cournot firms with costs of change, on lossy links of which many are full."""
     random, places = np.random.default_rng(seed), [f"R{k}" for k in range(regions)]
     links, size = _links(random, places, 1), regions / firms
     for link in links.values():
         link |= {"capacity": random.uniform(10, 80), "loss": random.uniform(0, 0.03)}
-    demand = {"intercept": random.uniform(70, 120, regions), "slope": random.uniform(0.5, 1, regions)}
+    demand = {
+        "intercept": random.uniform(70, 120, regions),
+        "slope": random.uniform(0.5, 1, regions),
+    }
     costs = {"per_unit": random.uniform(5, 30, firms), "scale": size * random.uniform(2, 6, firms)}
     return {
         "time": periods,
@@ -66,14 +73,16 @@ def awkward(seed: int, form: str = "linear", quantity: float = 1, money: float =
             link["elasticity"] = 1.0 if linear else random.choice([0.5, 1.0, 2.0])
             link["scale"] = quantity * uniform(2, 20) / money ** link["elasticity"]
     markets = len(regions), m
-    demand = {
+    demand: dict[str, Any] = {
         "form": form,
         "price": money * uniform(30, 70, markets),
         "quantity": quantity * uniform(10, 60, markets),
         "elasticity": uniform(0.3, 2, markets) if linear else uniform(1.1, 2.5, markets),
     }
     if m > 1 and linear and chance():  # with equal slopes, a convex program has the same answer
-        demand["elasticity"] = uniform(0.5, 2) * demand["price"] / demand["quantity"] * quantity / money
+        demand["elasticity"] = (
+            uniform(0.5, 2) * demand["price"] / demand["quantity"] * quantity / money
+        )
         demand["substitutes"] = uniform(-0.2, 0.7)
     if len(regions) > 1 and chance(0.2):
         demand["quantity"][-1, -1] = 0.0
@@ -92,7 +101,9 @@ def awkward(seed: int, form: str = "linear", quantity: float = 1, money: float =
         "demand": demand,
         "cost": {
             "per_unit": money * (uniform(5, 30, (n, m)) if chance(0.7) else np.full((n, m), 10.0)),
-            "scale": quantity / money * np.where(chance(0.3, (n, m)), np.inf, uniform(1, 4, (n, m))),
+            "scale": quantity
+            / money
+            * np.where(chance(0.3, (n, m)), np.inf, uniform(1, 4, (n, m))),
             "per_increase": money * uniform(0, 6, (n, m)) * chance(0.7),
             "per_decrease": money * uniform(0, 3, (n, m)) * chance(0.7),
         },

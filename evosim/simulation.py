@@ -53,6 +53,7 @@ def _one_by_one(store: Store) -> Iterator[Equilibrium]:
                 with _default_initial(market) as free:
                     store.start_from(solver.solve(free, structure, None).production)
             previous = store.last.production if store.last else store.initial
+            assert previous is not None
             yield solver.solve(market._replace(previous=previous), structure, store.last)
 
 

@@ -129,18 +129,25 @@ class Analysis:
         return audit(self._ds, tolerance)
 
     def derivatives(
-        self, parameter: str, *, time: Any = None, firm: Any = None, commodity: Any = None
+        self,
+        parameter: str,
+        *,
+        time: Any = None,
+        firm: Any = None,
+        commodity: Any = None,
+        region: Any = None,
     ) -> xr.Dataset:
         """How a period's `production`, `price` and `shared_price` answer a rise in a parameter.
 
-        `parameter` is a key such as "cost.per_unit", or "previous_production". `firm` and
-        `commodity` narrow it as they do a shift; `time` picks periods. Along `side` come the slopes
-        above ("up") and below ("down") its value, and `one_sided` marks where they differ.
+        `parameter` is a key such as "cost.per_unit", or "previous_production". `firm`,
+        `region` and `commodity` narrow it as they do a shift; `time` picks periods. Along `side`
+        come the slopes above ("up") and below ("down") its value, and `one_sided` marks where they
+        differ. With regions there are those of `sales`, `flow` and `link_price` too.
         """
         from evosim.analysis.derivatives import derivatives
 
         ds = self._ds if time is None else selection.periods(self._ds, time)
-        return derivatives(ds, parameter, {"firm": firm, "commodity": commodity})
+        return derivatives(ds, parameter, {"firm": firm, "region": region, "commodity": commodity})
 
     def grid(self) -> xr.Dataset:
         """A full grid of runs, with a dimension for each swept key in place of `run`."""

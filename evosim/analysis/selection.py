@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from evosim.analysis import measures
-from evosim.scenario.parameters import INITIAL, PARAMETERS
+from evosim.scenario.parameters import INITIAL, REGIONAL
 from evosim.scenario.time.alignment import stored_timeline
 from evosim.scenario.time.placement import Fit, place
 from evosim.trajectory.layout import RESULTS
 
-DIMS = {each.variable: each.dims for each in (*PARAMETERS.values(), INITIAL)} | {
+DIMS = {each.variable: each.dims for each in (*REGIONAL.values(), INITIAL)} | {
     name: ("time", *dims) for name, (dims, *_) in RESULTS.items()
 }
 

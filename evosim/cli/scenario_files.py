@@ -11,7 +11,7 @@ from evosim.cli.summary import print_table
 from evosim.errors import counted, listing
 from evosim.scenario.configuration import configure, read_settings
 from evosim.scenario.model import Scenario
-from evosim.scenario.parameters import INITIAL, NAME, NAMED_DIMS, PARAMETERS, Parameter
+from evosim.scenario.parameters import INITIAL, NAME, NAMED_DIMS, Parameter
 from evosim.scenario.tables.library import Tables
 from evosim.trajectory import files
 from evosim.vi.problem import Array
@@ -37,7 +37,9 @@ def check(file: str, overrides: Sequence[str]) -> None:
         if names := scenario.axes[dim].labels:
             print(f"{counted(len(names), dim)}: {listing(names)}")
     print()
-    rows = [_row(scenario, scenario.parameters[key], v) for key, v in scenario.inputs.items() if v.size]
+    rows = [
+        _row(scenario, scenario.parameters[key], v) for key, v in scenario.inputs.items() if v.size
+    ]
     given = scenario.initial
     rows.append(
         ["initial", "equilibrium", ""] if given is None else _row(scenario, INITIAL, given[None])

@@ -39,7 +39,7 @@ def slopes(at: Callable[[float], Results | None], span: float, sizes: Results) -
             step /= 100
             continue
         first, second, third = (np.diff(points, order, axis=0) for order in (1, 2, 3))
-        if (moved := np.abs(first[1:]).min(axis=0).max()) > 10 * FIRST_STEP:
+        if (moved := np.nanmax(np.abs(first[1:]).min(axis=0))) > 10 * FIRST_STEP:
             step *= FIRST_STEP / moved
             continue
         smooth = np.abs(third[0]) <= 1e-6 * moved + NOISE
@@ -49,7 +49,7 @@ def slopes(at: Callable[[float], Results | None], span: float, sizes: Results) -
             steady = np.abs(first[0]) <= 3 * np.abs(first[1]) + 1e-6
             slope = np.where(~smooth & steady, first[1], slope)
         found = np.where(np.isnan(found), slope / step, found)
-        if not (shrinks and np.isnan(found).any()):
+        if not (shrinks and np.isnan(found[~np.isnan(here)]).any()):
             break
         step, shrinks = step / 50, shrinks - 1
     parts = np.split(found * size, np.cumsum([each.size for each in sizes.values()])[:-1])

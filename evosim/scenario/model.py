@@ -19,7 +19,7 @@ from evosim.scenario.parameters import (
     Parameter,
     table,
 )
-from evosim.scenario.period_markets import Block
+from evosim.scenario.period_markets import Block, in_windows
 from evosim.scenario.shifts.effects import RunningShift, Shift
 from evosim.scenario.time.timeline import Timeline
 from evosim.vi.problem import Array
@@ -62,8 +62,7 @@ class Scenario:
 
     @property
     def in_windows(self) -> bool:
-        """Whether its periods need more than a single `Market` to describe them."""
-        return not {"location", "demand.substitutes"}.isdisjoint(self.inputs)
+        return in_windows(self.inputs)
 
     def vocabulary(self, key: str) -> np.ndarray:
         """The names that a parameter's numbers stand for. `UNNAMED` picks the last."""

@@ -33,7 +33,8 @@ UNNAMED = -1  # for a parameter whose values are names: no leader, or no owner b
 FORMS = ("isoelastic", "linear")
 NAMED_DIMS = ("firm", "commodity", "constraint", "cap", "region", "hub", "link")
 PLACES = ("location", "links.*.from", "links.*.to")  # the keys that name one
-MARKET, FIRM, OUTPUT = ("region", "commodity"), ("firm",), ("firm", "commodity")
+MARKET = ("region", "commodity")
+COMMODITY, FIRM, OUTPUT = ("commodity",), ("firm",), ("firm", "commodity")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Some consecutive periods' parameters, as the markets and structures that the solver takes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
@@ -36,6 +36,11 @@ _STRUCTURE_KEYS = {
     "shared_limit": "shared.*.limit",
     "leader": "leader",
 }
+
+
+def in_windows(keys: Container[str]) -> bool:
+    """Whether a period with these parameters needs more than a `Market` and a `Structure`."""
+    return "location" in keys or "demand.substitutes" in keys
 
 
 class _WithDefaults(dict[str, Array]):
@@ -76,7 +81,7 @@ class Block:
         fields: dict[str, Any] = {
             f: self.values[k] for f, k in _STRUCTURE_KEYS.items() if k in self.values
         }
-        if not fields and not {"location", "demand.substitutes"} & self.values.keys():
+        if not fields and not in_windows(self.values):
             return None
         plain = Structure.plain(*self.values["floor"].shape[1:])._asdict()
         if "location" in self.values:
@@ -96,12 +101,15 @@ class Block:
         """Some of the block's periods, after these `previous` outputs."""
         span = slice(first - self.first, last - self.first)
 
-        def cut(values: Array) -> Array:
+        def cut(values: Any) -> Any:
             return values if len(values) == 1 else values[span]
 
         plain = Structure.plain(*self.values["floor"].shape[1:])
         structure = self.structures or Structure._make(np.asarray(v)[None] for v in plain)
-        market, structure = (each._make(map(cut, each)) for each in (self.periods, structure))
+        market, structure = (
+            Market._make(map(cut, self.periods)),
+            Structure._make(map(cut, structure)),
+        )
         if "location" not in self.values:
             market, structure = in_one_region(market, structure)
         if previous is not None:

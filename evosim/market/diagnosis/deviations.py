@@ -40,8 +40,8 @@ class Move(NamedTuple):
         return (
             f"the solution of the inequality is no Nash equilibrium. {who} would gain "
             f"{self.gain:.6g} by moving sales of {names.commodity[commodity]}{where} from "
-            f"{self.old:.6g} to {self.new:.6g}. Raise demand.elasticity or the firm's floor, or set "
-            "solver.non_nash=flag to go on and mark such periods."
+            f"{self.old:.6g} to {self.new:.6g}. Raise demand.elasticity or the firm's floor, or "
+            "set solver.non_nash=flag to go on and mark such periods."
         )
 
 
@@ -82,15 +82,16 @@ def _doubts(draft: Draft, z: Array) -> tuple[np.ndarray, Array]:
     doubtful = (sellers.conduct > 0) & curved.any(axis=2).take(sellers.market // shape[2])
     for seller in np.flatnonzero(doubtful).tolist():
         # If no move beats the tangent, none beats costs that are convex.
-        own, step = _own(draft, seller), 1e-6 * max(most[seller], z[markets.felt].max())
+        own, step = _own(draft, seller), 1e-6 * z[markets.felt.take(sellers.market[seller])]
         tried = np.append(
             _tries(sold[seller], most[seller]), sold[seller] + step * np.array([-1, 1])
         )
-        plans = np.tile(sold[own], (tried.size + 1, 1))
+        plans: Array = np.tile(sold[own], (tried.size + 1, 1))
         plans[:-1, own == seller] = tried[:, None]
-        *earned, less, more, now = (_revenue(draft, z, own, plan) for plan in plans)
+        earned = np.array([_revenue(draft, z, own, plan) for plan in plans])
+        less, more, now = earned[-3:].tolist()
         tangent = now + (more - less) / (2 * step) * (tried[:-2] - sold[seller])
-        doubtful[seller] = np.any(earned - tangent > NEGLIGIBLE * abs(now))
+        doubtful[seller] = np.any(earned[:-3] - tangent > NEGLIGIBLE * abs(now))
     return doubtful, most
 
 
@@ -105,8 +106,8 @@ def _tries(sold: float, most: float) -> Array:
 def _revenue(draft: Draft, z: Array, own: Numbers, plan: Array) -> float:
     """What an owner expects from these sales, as each total moves by its conduct's share."""
     markets, sellers, shape = draft.markets, draft.sellers, draft.markets.total.shape
-    change = sellers.conduct[own] * (plan - z[sellers.sold[own]])
-    change = np.bincount(sellers.market[own], change, markets.total.size).reshape(shape)
+    moves = sellers.conduct[own] * (plan - z[sellers.sold[own]])
+    change = np.bincount(sellers.market[own], moves, markets.total.size).reshape(shape)
     felt = z[markets.felt] + (change if markets.effects is None else change @ markets.effects.mT)
     least = np.where(markets.demand.linear, -np.inf, 1e-9 * z[markets.felt])
     price = draft.weight(felt) * markets.demand(np.maximum(felt, least))[0]
@@ -142,9 +143,10 @@ def _search(
         points = sorted(gains)
         values = np.array([-np.inf, *map(gains.get, points), -np.inf])
         peaks = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
-        for k in (k for k in peaks if points[k] != z[variable]):
+        for k in (k for k in peaks.tolist() if points[k] != z[variable]):
             for other in {points[max(k - 1, 0)], points[min(k + 1, len(points) - 1)]} - {points[k]}:
-                gains[middle] = gain(middle := (points[k] + other) / 2)
+                middle = (points[k] + other) / 2
+                gains[middle] = gain(middle)
     best = max(gains, key=lambda sales: gains[sales])
     if not gains[best] > NEGLIGIBLE * abs(_revenue(draft, z, own, z[sellers.sold[own]])):
         return None

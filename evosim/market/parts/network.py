@@ -1,4 +1,4 @@
-"""Regions and the links between them. Each firm ships its own goods, and sells where they arrive."""
+"""Regions and the links between them. Each firm ships its own goods to where it sells."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def add(draft: Draft) -> Results | None:
         draft.everywhere(window.market.quantity > 0),
     )
     location, start, end = (values[key][0] for key in ("location", "links.*.from", "links.*.to"))
-    ways = routes(location, start, end, open_.any(axis=0))
+    ways = routes(location, start, end, np.asarray(open_.any(axis=0)))
     stops = draft.rows("stop", np.ones((periods, ways.stops[0].size), bool))
     for variables, coefficient in draft.supply:
         draft.add(stops[:, ways.home], variables, coefficient)

@@ -71,7 +71,7 @@ def _check_solver(
 ) -> None:
     used = (now.features() for _, now in conflicts.distinct(structures))
     beyond = [words for key, words in _BEYOND.items() if key in scenario.inputs]
-    if features := beyond or next(filter(None, used), None):
+    if features := beyond or next(filter(None, used), []):
         problems.add(
             "solver",
             f"{listing(plain_only)} cannot be combined with {listing(features)}. "

@@ -193,7 +193,7 @@ def _values(
         raise ScenarioError(f"{sheet.origin} has no {asked} among its headings: {headings}.")
     raise ScenarioError(
         f"{sheet.origin}: which of its columns ({headings or 'none'}) hold the values? "
-        f"Add `column:`, or `across:` with one of {listing(DIMS)}."
+        f"Add `column:`, or `across:` with one of {listing(d for d in DIMS if d in clues.axes)}."
     )
 
 

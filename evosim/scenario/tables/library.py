@@ -67,8 +67,8 @@ class Tables:
         with self._blaming(spec):
             sheet = self._sheet(clues, known, lambda s: sum(s.find(n) is not None for n in known))
         for column, cells in spec.where:
-            texts = map(folded, sheet.grid.texts(sheet.rows, [sheet.index(column)]))
-            sheet = sheet.only(np.isin(list(texts), [folded(cell) for cell in cells]))
+            texts = list(map(folded, sheet.grid.texts(sheet.rows, [sheet.index(column)])))
+            sheet = sheet.only(np.isin(texts, [folded(cell) for cell in cells]))
         others = {*map(folded, (*known, *dict(spec.where))), *spec.skip}
         for heading in (h for h in map(sheet.name, sheet.columns) if folded(h) not in others):
             raise ScenarioError(

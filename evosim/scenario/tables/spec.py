@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import Any, Self
 
 from evosim.errors import ScenarioError, suggestion
-from evosim.scenario.parameters import REGIONAL
+from evosim.scenario.parameters import OUTPUT, REGIONAL
 from evosim.scenario.reading import scalars
 
 # The names of constraints and caps are part of a key, so no value runs along them.
-DIMS = ("time", *dict.fromkeys(d for p in REGIONAL.values() for d in p.own_dims))
+DIMS = ("time", *dict.fromkeys([*OUTPUT, *(d for p in REGIONAL.values() for d in p.own_dims)]))
 _CHOICES = {
     "across": DIMS,
     "gaps": ("error", "hold", "interpolate"),

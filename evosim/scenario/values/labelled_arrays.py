@@ -41,11 +41,11 @@ def to_cells(value: Any, axes: Mapping[str, Axis]) -> Cells:
     series, labels = value, dict[str, Any]()
     for level, name in enumerate(series.index.names):
         codes, distinct = series.index.get_level_values(level).factorize(use_na_sentinel=False)
-        fits = [name] if name in DIMS else _matching(list(distinct), axes)
+        fits = [name] if name in DIMS and name in axes else _matching(list(distinct), axes)
         if len(fits) != 1 or fits[0] in labels:
             raise ScenarioError(
                 f"cannot tell which dimension of {origin} has the label '{distinct[0]}'. "
-                f"Name each one: {', '.join(DIMS)}."
+                f"Name each one: {', '.join(dim for dim in DIMS if dim in axes)}."
             )
         labels[fits[0]] = list(distinct), codes
     if "time" in labels:

@@ -68,9 +68,10 @@ class ValueReader:
         if getattr(value, "ndim", None) == 0:
             value = value.item()
         if is_table(value):
-            return self.tables.values(TableSpec.read(value), self.parameter.over(dims), self.axes)
+            spec = TableSpec.read(value)
+            return self.tables.values(spec, self.parameter.over(dims), self._labelled(dims))
         if labelled_arrays.is_labelled(value):
-            cells = labelled_arrays.to_cells(value, self.axes)
+            cells = labelled_arrays.to_cells(value, self._labelled(dims))
             return arrange(cells, self.parameter.over(dims), self.axes)
         if isinstance(value, Mapping) and self._by_period(value, dims):
             raise ScenarioError(
@@ -83,6 +84,14 @@ class ValueReader:
         if isinstance(value, list | tuple | range | np.ndarray) and dims:
             return self._list(list(value), dims)
         return np.full((1,) * (1 + len(dims)), np.nan if value is None else scalars.number(value))
+
+    def _labelled(self, dims: tuple[str, ...]) -> dict[str, Axis]:
+        """The axes that labels could belong to. Without regions, "region" is a heading like any."""
+        return {
+            dim: axis
+            for dim, axis in self.axes.items()
+            if len(axis) and (dim != "substitute" or dim in dims)
+        }
 
     def _by_period(self, mapping: Mapping[Any, Any], dims: tuple[str, ...]) -> bool:
         if not mapping or (key := next(iter(mapping))) == OTHERS:
