@@ -27,6 +27,7 @@ def calibrate(
     """Find a scenario whose one period reproduces the outputs and prices observed in `base`.
 
     The first three arguments take a table's path, or any form that a scenario's value can have.
+    With `regions` in the assumptions, `production` holds each firm's sales by region.
     `base` defaults to the last period. `assumptions` is a partial scenario, which `overrides`
     adjust. `fit_change` fits the cost of change to the whole history: one "common" value, or one
     for each "firm" or "output". `output` is a folder for scenario.yaml and its tables.

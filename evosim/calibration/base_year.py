@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 
 from evosim.calibration import costs, observations
-from evosim.calibration.evidence import REFUSED, TOUCHING, Evidence, Observed, check_limits
+from evosim.calibration.evidence import (
+    REFUSED,
+    SUBSTITUTES,
+    TOUCHING,
+    Evidence,
+    Observed,
+    check_limits,
+)
 from evosim.errors import ScenarioError
 from evosim.scenario import calibrated, overrides
 from evosim.scenario.build import read_unchecked
@@ -22,6 +29,7 @@ from evosim.scenario.values.numbers import ValueReader
 from evosim.vi.problem import Array
 
 FITTED = ("cost.per_unit", "cost.scale", "floor", "capacity", "demand.quantity", "demand.price")
+_REGIONS = "recalibrate: it cannot be combined with `regions`. Calibrate once for each setting."
 
 
 def record_of(source: Source) -> Mapping[str, Any] | None:
@@ -41,6 +49,8 @@ def as_assumed(source: Source) -> Source:
             f"recalibrate: {source.origin or 'this scenario'} holds no observations. Sweep a "
             "scenario that `calibrate` made."
         )
+    if source.content.get("regions") is not None:
+        raise ScenarioError(_REGIONS)
     content = {**source.content, calibrated.KEY: record}
     for name, key in calibrated.ASSUMED.items():
         if name in record:
@@ -76,6 +86,8 @@ class _Base:
 
 def is_lost(scenario: Scenario, record: Mapping[str, Any], tables: Tables) -> bool:
     """Whether the base period, solved, misses the observed outputs or prices."""
+    if scenario.names.region:
+        return False  # the record has no sales to compare
     base = _Base.read(scenario, record, tables)
     period, observed = next(base.evidence.periods())
     block = next(block for block in scenario.blocks() if period < block.last)
@@ -94,6 +106,10 @@ def recalibrated(configuration: Configuration, tables: Tables) -> Configuration:
     scenario, _ = read_unchecked(source, problems, tables, Limit.ON_DISK)
     for key in (key for key in REFUSED if overrides.value_at(source.content, key) is not None):
         problems.add(key, REFUSED[key])
+    if scenario.names.region:
+        raise ScenarioError(_REGIONS)
+    if "demand.substitutes" in scenario.inputs:
+        problems.add("demand.substitutes", SUBSTITUTES)
     problems.refuse()
     base = _Base.read(replace(scenario, shifts=()), record, tables)
     check_limits(base.evidence)

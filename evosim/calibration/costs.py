@@ -64,7 +64,7 @@ def explain(
         kept = (cost >= lowest - rounding) | (excess["capacity"] > -TOUCHING)
         kept &= (cost <= highest + rounding) | (excess["floor"] > -TOUCHING)
         unexplained &= ~kept
-    fitted = _curve(assumed, x, np.maximum(implied, 0.0), fit_scale)
+    fitted = curve(assumed, x, np.maximum(implied, 0.0), fit_scale)
     while True:
         values = assumed | {key: np.where(kept, assumed[key], fitted[key]) for key in fitted}
         values["capacity"] = np.where((x > 0) | kept, np.maximum(market.capacity, x), 0.0)
@@ -80,7 +80,7 @@ def explain(
             unexplained[move.firms, move.commodity] = True  # even at no cost, a deep cut would pay
 
 
-def _curve(values: dict[str, Array], x: Array, cost: Array, fit_scale: bool) -> dict[str, Array]:
+def curve(values: dict[str, Array], x: Array, cost: Array, fit_scale: bool) -> dict[str, Array]:
     """A curve through the marginal `cost` at x, flattened where it would start below 0."""
     scale, elasticity = values["cost.scale"], values["cost.elasticity"]
     assumed = (x / scale) ** (1 / elasticity)

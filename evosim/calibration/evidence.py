@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from evosim.calibration import observations
-from evosim.calibration.observations import PRICE, PRODUCTION
+from evosim.calibration.observations import PRICE, PRODUCTION, REGIONAL_PRICE, SALES
 from evosim.errors import ScenarioError, listing
 from evosim.market.industry import Industry
 from evosim.market.model import in_period
@@ -33,6 +33,10 @@ REFUSED = {
         "Give `demand.form: linear` and an elasticity.",
     ),
 }
+SUBSTITUTES = (
+    "calibration takes them only with `regions`. Name one region, and make it every firm's "
+    "`location`."
+)
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,10 @@ class Observed:
 
 @dataclass(frozen=True)
 class Evidence:
-    """The observations cover the scenario's periods from `first` on."""
+    """The observations cover the scenario's periods from `first` on.
+
+    With regions, `production` holds the sales in each, and `periods` has no meaning.
+    """
 
     scenario: Scenario
     assumed: frozenset[str]  # the keys under `cost` that were given
@@ -91,13 +98,16 @@ class Evidence:
 def gather(source: Source, given: Mapping[str, Any], base: Any, history: bool) -> Evidence:
     """`given` holds `production`, `price` and `elasticity`, and `source` the assumptions."""
     tables, problems, given = Tables(source.folder), Problems(), dict(given)
+    observed = PRODUCTION if source.content.get("regions") is None else SALES
+    if history and observed is SALES:
+        problems.add("fit_change", "it cannot be combined with `regions`. Assume cost.per_change.")
     for key, value in given.items():
         with problems.under(key):
-            given[key] = observations.as_value(value, key, tables)
+            given[key] = observations.as_value(value, key, tables, observed)
     problems.refuse()
     content = {key: value for key, value in source.content.items() if value is not None}
     with problems.under("production"):
-        seen = observations.dimensions(given["production"], tables, content)
+        seen = observations.dimensions(given["production"], tables, content, observed)
         if not ("firms" in seen or "firms" in content):
             raise ScenarioError(
                 "it names no firms. For a table, say where they are with `firm: COLUMN` or "
@@ -129,6 +139,8 @@ def gather(source: Source, given: Mapping[str, Any], base: Any, history: bool) -
         scenario = _without_elasticity_shifts(scenario)
     if history and scenario.inputs.keys() & {"cost.per_increase", "cost.per_decrease"}:
         problems.add("fit_change", "it would replace cost.per_increase and per_decrease. Drop one.")
+    if "demand.substitutes" in scenario.inputs and observed is PRODUCTION:
+        problems.add("demand.substitutes", SUBSTITUTES)
     if "leader" in scenario.varying:
         problems.add("leader", REFUSED["leader"])
     problems.refuse()
@@ -155,30 +167,50 @@ def _observe(
         period = len(time) - 1 if base is None else time.index(base)
     problems.refuse()
     axes = {**scenario.axes, "time": time if history else listed_timeline([time.labels[period]])}
-    for parameter in (PRODUCTION, PRICE):
+    regional = bool(scenario.names.region)
+    for parameter in (SALES, REGIONAL_PRICE) if regional else (PRODUCTION, PRICE):
         with problems.under(parameter.key):
             found.append(observations.read(parameter, given[parameter.key], axes, tables))
     problems.refuse()
     production, price = found
-    for k, j in np.argwhere(production.sum(axis=1) == 0)[:1]:
+    total = production.sum(axis=1)
+    for k, j in np.argwhere((total.sum(axis=1) if regional else total) == 0)[:1]:
         raise ScenarioError(
             f"production: nobody makes {scenario.names.commodity[j]} in {axes['time'].labels[k]}, "
             "so no demand curve can pass through it. Leave that commodity or period out."
         )
     evidence = Evidence(scenario, assumed, production, price, 0 if history else period, period)
-    check_limits(evidence)
+    if regional:
+        _check_markets(scenario, total[0], price[0])
+    else:
+        check_limits(evidence)
     return evidence
 
 
+def _check_markets(scenario: Scenario, total: Array, price: Array) -> None:
+    def named(marked: np.ndarray) -> str:
+        names = scenario.names
+        return listing(f"{names.commodity[j]} in {names.region[r]}" for r, j in np.argwhere(marked))
+
+    if (unpriced := (total > 0) & (price == 0)).any():
+        raise ScenarioError(f"price: missing or 0 for {named(unpriced)}, where there are sales.")
+    if (unsold := (total == 0) & (price > 0)).any():
+        notices.say(f"Nobody sells {named(unsold)}, so the scenario has no market there.")
+
+
 def check_limits(evidence: Evidence) -> None:
-    scenario, problems = evidence.scenario, Problems()
     for period, observed in evidence.periods():
-        for key, excess in observed.excess().items():
-            names = scenario.names.cap if key.startswith("shared") else scenario.names.firm
-            if broken := dict.fromkeys(names[at[0]] for at in np.argwhere(excess > TOUCHING)):
-                problems.add(
-                    key,
-                    f"the outputs observed in {scenario.time.labels[period]} break it, for "
-                    f"{listing(broken)}. Correct the observations, or loosen the assumption.",
-                )
-        problems.refuse()
+        check_period(evidence.scenario, period, observed)
+
+
+def check_period(scenario: Scenario, period: int, observed: Observed) -> None:
+    problems = Problems()
+    for key, excess in observed.excess().items():
+        names = scenario.names.cap if key.startswith("shared") else scenario.names.firm
+        if broken := dict.fromkeys(names[at[0]] for at in np.argwhere(excess > TOUCHING)):
+            problems.add(
+                key,
+                f"the outputs observed in {scenario.time.labels[period]} break it, for "
+                f"{listing(broken)}. Correct the observations, or loosen the assumption.",
+            )
+    problems.refuse()

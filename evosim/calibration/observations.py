@@ -12,6 +12,7 @@ from evosim.errors import ScenarioError
 from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import (
     COMMODITY,
+    MARKET,
     NOT_NEGATIVE,
     OTHERS,
     OUTPUT,
@@ -21,7 +22,7 @@ from evosim.scenario.parameters import (
 from evosim.scenario.reading import scalars
 from evosim.scenario.tables.layout import is_total
 from evosim.scenario.tables.library import Tables
-from evosim.scenario.tables.spec import DIMS, TableSpec, is_table
+from evosim.scenario.tables.spec import TableSpec, is_table
 from evosim.scenario.time.listed import listed_timeline
 from evosim.scenario.values import labelled_arrays
 from evosim.scenario.values.dimensions import read_time
@@ -30,15 +31,18 @@ from evosim.vi.problem import Array
 
 PRODUCTION = Parameter("production", "production", OUTPUT, NOT_NEGATIVE, "observed output")
 PRICE = Parameter("price", "price", COMMODITY, POSITIVE, "observed price")
+SALES = replace(PRODUCTION, dims=("firm", *MARKET), long_name="observed sales")
+REGIONAL_PRICE = replace(PRICE, dims=MARKET, range=NOT_NEGATIVE, default=0.0)  # 0 is none
 KEYS = {"time": "time", "firm": "firms", "commodity": "commodities"}
 
 
-def as_value(given: Any, column: str, tables: Tables) -> Any:
+def as_value(given: Any, column: str, tables: Tables, observed: Parameter) -> Any:
     """A path stands for its table, whose values are in the column of this name if it has one."""
     if isinstance(given, str | os.PathLike) and not scalars.is_number(given):
         given = {"table": given}
     if hasattr(given, "expand_dims") and column == PRODUCTION.key:  # the labels that `sel` leaves
-        return given.expand_dims([d for d in DIMS if d in given.coords and d not in given.dims])
+        dims = ("time", *observed.dims)
+        return given.expand_dims([d for d in dims if d in given.coords and d not in given.dims])
     if not is_table(given):
         return given
     # Assumptions may come from a file in another folder, which other tables are relative to.
@@ -46,39 +50,47 @@ def as_value(given: Any, column: str, tables: Tables) -> Any:
     spec = TableSpec.read(given)
     if spec.column or spec.across:
         return given
+    if observed is SALES and column == SALES.key and tables.has_column(spec, "sales"):
+        column = "sales"
     if tables.has_column(spec, column):
         return given | {"column": column}
     return given | {"across": "time"} if tables.has_periods_across(spec) else given
 
 
-def dimensions(production: Any, tables: Tables, known: Container[str]) -> dict[str, Any]:
+def dimensions(
+    production: Any, tables: Tables, known: Container[str], observed: Parameter
+) -> dict[str, Any]:
     """The keys `time`, `firms` and `commodities` that are not `known` and that the outputs give."""
     found: dict[str, Any]
+    dims = ("time", *observed.dims)
     if is_table(production):
         spec = TableSpec.read(production)
-        wanted = (dim for dim in tables.dimensions(spec) if KEYS[dim] not in known)
+        wanted = (dim for dim in tables.dimensions(spec) if dim in KEYS and KEYS[dim] not in known)
         found = {dim: tables.labels(replace(spec, column=None), dim) for dim in wanted}
         if "time" in found:
             found["time"] = listed_timeline(found["time"], spec.dates, sort=True).labels
     elif labelled_arrays.is_labelled(production):
-        found = _levels(production)
+        found = _levels(production, dims)
     elif isinstance(production, Mapping):
-        nested = (name for row in production.values() if isinstance(row, Mapping) for name in row)
+        rows = [row for row in production.values() if isinstance(row, Mapping)]
+        if observed is SALES:
+            rows = [each for row in rows for each in row.values() if isinstance(each, Mapping)]
+        nested = (name for row in rows for name in row)
         found = {"firm": [*production], "commodity": [*dict.fromkeys(nested)]}
         found = {dim: [n for n in names if n != OTHERS] for dim, names in found.items() if names}
     else:
         shape = np.array(production, object).shape
-        found = dict(zip(DIMS if len(shape) > 2 else OUTPUT, shape, strict=False))
+        found = dict(zip(dims if len(shape) >= len(dims) else dims[1:], shape, strict=False))
     if "firms" not in known and not isinstance(firms := found.get("firm", 0), int):
         for name in filter(is_total, firms):
             raise ScenarioError(
                 f"is '{name}' a firm, or a sum of the others? Remove it, or else list `firms` in "
                 "the assumptions."
             )
-    return {KEYS[dim]: labels for dim, labels in found.items()}
+    return {KEYS[dim]: labels for dim, labels in found.items() if dim in KEYS}
 
 
-def _levels(value: Any) -> dict[str, Any]:
+def _levels(value: Any, dims: Container[str] = KEYS) -> dict[str, Any]:
     """Levels named after a dimension are that one. Failing a `firm`, a lone other is the firms."""
     if hasattr(value, "dims"):
         levels = [(d, value[d].values if d in value.coords else value.sizes[d]) for d in value.dims]
@@ -86,8 +98,8 @@ def _levels(value: Any) -> dict[str, Any]:
         value = labelled_arrays.indexed(value)
         indexes = [value.index, *[value.axes[-1]] * (value.ndim > 1 and value.shape[1] > 1)]
         levels = [(n, i.unique(k).values) for i in indexes for k, n in enumerate(i.names)]
-    found = {name: labels for name, labels in levels if name in DIMS}
-    if len(others := [labels for name, labels in levels if name not in DIMS]) == 1:
+    found = {name: labels for name, labels in levels if name in dims}
+    if len(others := [labels for name, labels in levels if name not in dims]) == 1:
         found.setdefault("firm", others[0])
     if not isinstance(periods := found.get("time", 1), int):
         found["time"] = listed_timeline(list(periods), sort=True).labels
@@ -108,14 +120,28 @@ def base_only(time: Any, base: Any, tables: Tables) -> Sequence[Any]:
     return [periods.labels[-1 if base is None else periods.index(base)]]
 
 
+def _with_gaps_as_0(value: Any) -> Any:
+    if is_table(value):
+        return value if "gaps" in value else {"missing": 0} | value
+    if isinstance(value, Mapping):
+        return {name: _with_gaps_as_0(each) for name, each in value.items()}
+    if isinstance(value, list | tuple | np.ndarray) and np.ndim(np.array(value, object)):
+        return [_with_gaps_as_0(each) for each in value]
+    if hasattr(value, "fillna"):
+        return value.fillna(0)
+    return 0.0 if value != value else value
+
+
 def read(parameter: Parameter, value: Any, axes: Mapping[str, Axis], tables: Tables) -> Array:
-    for dim in DIMS if hasattr(value, "coords") else ():
+    for dim in (*KEYS, "region") if hasattr(value, "coords") else ():
         if dim in value.coords and dim not in value.dims and len(axes[dim]) == 1:
             value = value.expand_dims(dim)  # so that a label that does not match is noticed
+    if parameter is REGIONAL_PRICE:
+        value = _with_gaps_as_0(value)
     values = ValueReader(parameter, axes, tables).read(value)
     shape = tuple(len(axes[dim]) for dim in ("time", *parameter.dims))
-    if parameter is PRODUCTION and values.shape[1:] != shape[1:]:
-        lacking = OUTPUT[values.shape[1] == shape[1]]
+    if parameter.key == PRODUCTION.key and values.shape[1:] != shape[1:]:
+        lacking = parameter.dims[np.not_equal(values.shape[1:], shape[1:]).argmax()]
         raise ScenarioError(f"it has no value for each {lacking}. Give it that dimension.")
     if len(values) != shape[0] and parameter is PRODUCTION:
         raise ScenarioError("it has no periods, and a cost of change needs a history. Add `time`.")

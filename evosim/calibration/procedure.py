@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from evosim.calibration import change, costs, snapshot
+from evosim.calibration import change, costs, regional, snapshot
 from evosim.calibration.evidence import TOUCHING, Evidence, gather
 from evosim.calibration.result import Calibration
 from evosim.errors import EquilibriumError, ScenarioError, listing
@@ -41,17 +42,21 @@ def run(
     problems.refuse()
     settings = configure(assumptions or {}, read_settings(overrides))
     evidence = gather(settings.source, given, base, history=bool(pooling))
-    observed = next(each for period, each in evidence.periods() if period == evidence.base)
-    previous, fitted = observed.production, None
-    if pooling:
-        per_change, fitted = change.fit(evidence, pooling)
-        observed = replace(
-            observed, values={**observed.values, "cost.per_change": per_change[None]}
-        )
-        previous = evidence.production[max(evidence.base - 1, 0)]
     fit_scale = evidence.assumed & {"scale", "elasticity"} == {"elasticity"}
-    keep = "per_unit" in evidence.assumed
-    found = costs.explain(observed, previous, evidence.scenario.names, fit_scale, keep)
+    keep, fitted, wedges = "per_unit" in evidence.assumed, None, None
+    if evidence.scenario.names.region:
+        observed, found, wedges = regional.explain(evidence, fit_scale, keep)
+        previous = observed.production
+    else:
+        observed = next(each for period, each in evidence.periods() if period == evidence.base)
+        previous = observed.production
+        if pooling:
+            per_change, fitted = change.fit(evidence, pooling)
+            observed = replace(
+                observed, values={**observed.values, "cost.per_change": per_change[None]}
+            )
+            previous = evidence.production[max(evidence.base - 1, 0)]
+        found = costs.explain(observed, previous, evidence.scenario.names, fit_scale, keep)
     unexplained = _unexplained(evidence, found)
 
     record = {
@@ -69,11 +74,15 @@ def run(
     content = yaml_text.parse(written[snapshot.FILE].decode())[0] if written else result.mapping()
     source = Source(content, Path(), "the calibrated scenario")
     with notices.gathered() as doubts:
-        _confirm(replace(settings, source=source), Tables(None, written), observed.production)
+        solved = _confirm(
+            replace(settings, source=source), Tables(None, written), observed.production
+        )
+    if wedges is not None:
+        regional.confirm(solved, evidence)
     _warn(settings, evidence, given, pooling, [d for d in doubts if d.startswith("solver.")])
     if folder is not None:
         files.create_all(folder, written)
-    return Calibration(result.mapping(), unexplained, fitted)
+    return Calibration(result.mapping(), unexplained, fitted, wedges)
 
 
 def _warn(
@@ -121,11 +130,13 @@ def _preamble(evidence: Evidence, unexplained: pd.DataFrame) -> str:
     words += "Lengthen `time` and add `shifts` to go on from there."
     if len(unexplained):
         words += f" No non-negative cost explains {listing(unexplained.firm.unique())}: "
-        words += "`floor` holds their outputs up."
+        words += (
+            f"`{'tariff' if evidence.scenario.names.region else 'floor'}` holds their outputs up."
+        )
     return textwrap.fill(words, 100, initial_indent="# ", subsequent_indent="# ") + "\n"
 
 
-def _confirm(configuration: Configuration, tables: Tables, observed: Array) -> None:
+def _confirm(configuration: Configuration, tables: Tables, observed: Array) -> xr.Dataset:
     try:
         solved = complete(MemoryStore(configuration.resolve(tables, in_memory=True)))
     except EquilibriumError as error:
@@ -137,3 +148,4 @@ def _confirm(configuration: Configuration, tables: Tables, observed: Array) -> N
             f"of {listing(solved.firm.values[missed.any(axis=1)])} came out otherwise. Assume a "
             "cost.elasticity, so that marginal costs rise."
         )
+    return solved

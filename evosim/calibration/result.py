@@ -22,3 +22,4 @@ class Calibration:
     scenario: Mapping[str, Any] = field(repr=False)  # ready for `simulate` and `sweep`
     unexplained: pd.DataFrame  # the outputs that no non-negative cost explains
     per_change: pd.DataFrame | None  # the cost of change, if it was fitted
+    wedges: pd.DataFrame | None = None  # with regions, what was added to `tariff`

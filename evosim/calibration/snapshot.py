@@ -12,11 +12,18 @@ import yaml
 
 from evosim.scenario import calibrated
 from evosim.scenario.model import Scenario
-from evosim.scenario.parameters import COMMODITY, FIRM, INITIAL, NAME, OUTPUT, PARAMETERS
+from evosim.scenario.parameters import COMMODITY, FIRM, INITIAL, MARKET, NAME, OUTPUT
 from evosim.vi.problem import Array
 
 FILE = "scenario.yaml"
-TABLES = {FIRM: "firms.csv", OUTPUT: "outputs.csv"}
+TABLES = {
+    FIRM: "firms.csv",
+    OUTPUT: "outputs.csv",
+    MARKET: "markets.csv",
+    ("firm", "region"): "conduct.csv",
+    ("firm", *MARKET): "tariffs.csv",
+    ("commodity", "substitute"): "substitutes.csv",
+}
 Entry = tuple[tuple[str, ...], tuple[str, ...], np.ndarray]  # its path of keys, dims and values
 
 
@@ -35,19 +42,21 @@ class Snapshot:
         return self._tree(lambda path, dims, values: values)
 
     def files(self, preamble: str) -> dict[str, bytes]:
-        columns: dict[tuple[str, ...], dict[str, list[Any]]] = {dims: {} for dims in TABLES}
+        columns: dict[tuple[str, tuple[str, ...]], dict[str, list[Any]]] = {}
 
         def written(path: tuple[str, ...], dims: tuple[str, ...], values: np.ndarray) -> Any:
             if dims == COMMODITY:
                 return dict(zip(self.scenario.names.commodity, values.tolist(), strict=True))
-            columns[dims][name := ".".join(path)] = values.ravel().tolist()
-            return {"table": TABLES[dims], "column": name}
+            # Beside other values, a column of places would be read as their region.
+            table, name = "locations.csv" if path == ("location",) else TABLES[dims], ".".join(path)
+            columns.setdefault((table, dims), {})[name] = values.ravel().tolist()
+            return {"table": table, "column": name}
 
         tree = self._tree(written)
         text = yaml.safe_dump(
             tree, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
         )
-        tables = {TABLES[dims]: self._table(dims, each) for dims, each in columns.items() if each}
+        tables = {table: self._table(dims, each) for (table, dims), each in columns.items()}
         return {FILE: (preamble + text).encode()} | tables
 
     def _table(self, dims: tuple[str, ...], columns: Mapping[str, list[Any]]) -> bytes:
@@ -66,6 +75,8 @@ class Snapshot:
             "firms": list(scenario.names.firm),
             "commodities": list(scenario.names.commodity),
         }
+        places = {"regions": scenario.names.region, "hubs": scenario.names.hub}
+        tree |= {key: list(names) for key, names in places.items() if names}
         for path, dims, values in self._entries():
             section = tree
             for key in path[:-1]:
@@ -77,20 +88,21 @@ class Snapshot:
         return tree
 
     def _entries(self) -> Iterator[Entry]:
-        for key, parameter in PARAMETERS.items():
+        for key, parameter in self.scenario.parameters.items():
             if key not in self.values:
                 continue
             values, path = self.values[key][0], tuple(key.split("."))
+            if parameter.range is NAME:
+                values = self.scenario.vocabulary(key)[values.astype(int)]
             if parameter.across:
                 parts = np.moveaxis(values, parameter.dims.index(parameter.across), 0)
                 for name, part in zip(
                     self.scenario.axes[parameter.across].labels, parts, strict=True
                 ):
                     yield (path[0], name, path[2]), parameter.own_dims, np.asarray(part)
-            elif parameter.range is NAME:
-                yield path, parameter.dims, self.scenario.vocabulary(key)[values.astype(int)]
-            elif not np.all(values == parameter.default):
+            elif parameter.range is NAME or not np.all(values == parameter.default):
                 yield path, parameter.dims, values
         yield (INITIAL.key,), OUTPUT, self.initial
+        markets = self.scenario.parameters["demand.price"].dims
         for name, values in self.record.items():
-            yield (calibrated.KEY, name), COMMODITY if name == "price" else OUTPUT, values
+            yield (calibrated.KEY, name), markets if name == "price" else OUTPUT, values

@@ -32,14 +32,24 @@ def calibrate(given: Namespace) -> None:
         counted(len(scenario["commodities"]), "commodity"),
     )
     base = time["start"] if isinstance(time, dict) else time[0]
-    print(f"Calibrated {' and '.join(sizes)} to period {base}. Solved, it gives the observations.")
+    where = f" in {counted(len(scenario['regions']), 'region')}" if "regions" in scenario else ""
+    print(
+        f"Calibrated {' and '.join(sizes)}{where} to period {base}. "
+        "Solved, it gives the observations."
+    )
+    if found.wedges is not None and len(found.wedges):
+        print("\nWhat costs and transport leave unexplained was added to `tariff`, largest first:")
+        _print_frame(found.wedges.sort_values("wedge", key=abs, ascending=False))
+    elif found.wedges is not None:
+        print("Costs and transport explain every sale, with no wedge.")
     if found.per_change is not None:
         print("\nThe cost of change, fitted to the history:")
         _print_frame(found.per_change)
         if (found.per_change.estimate < 0).any():
             print(NEGATIVE_ESTIMATE)
     if len(found.unexplained):
-        print("\nNo non-negative cost explains these outputs, so a floor holds each one up:")
+        support = "a negative wedge" if where else "a floor"
+        print(f"\nNo non-negative cost explains these outputs, so {support} holds each one up:")
         _print_frame(found.unexplained)
         print("A higher elasticity, or a lower `conduct` for these firms, may explain them.")
     else:
