@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis import measures, periods, selection
+from evosim.analysis import measures, network, periods, selection
 from evosim.analysis.audit import audit
 from evosim.analysis.measures import named, total
 from evosim.errors import suggestion
@@ -30,9 +30,9 @@ class Analysis:
         self._ds = selection.with_dimensions(dataset)
 
     def shares(self) -> xr.DataArray:
-        """Each firm's share of each commodity's output; NaN unless that output is positive."""
+        """Each firm's share of the sales in each market; NaN unless those are positive."""
         selection.warn_unless_whole(self._ds)
-        shares = self._ds.production / measures.market_size(self._ds)
+        shares = measures.sales(self._ds) / measures.market_size(self._ds)
         return named(shares, "share", "market share")
 
     def hhi(self) -> xr.DataArray:
@@ -44,22 +44,67 @@ class Analysis:
     def markups(self) -> xr.DataArray:
         """The Lerner index, (p - marginal cost) / |p|, where p is the price after tax.
 
-        It is NaN where nothing is made, and where p is 0.
+        With regions the cost is that of a unit delivered to each. It is NaN where nothing is sold,
+        and where p is 0.
         """
-        ds = self._ds
-        kept = measures.after_tax(ds, ds.price)
+        ds = self._whole_network("markups", tolls=True)
+        kept, cost = measures.after_tax(ds, ds.price), measures.marginal_cost(ds)
+        if "sales" in ds:
+            tax = measures.given(ds, "tax_per_unit", 0)  # paid on what is lost on the way, too
+            cost = network.Network(ds).delivered(cost + tax) - tax
         size = measures.divisor(abs(kept), measures.price_scale(ds, ds.price))
-        lerner = (kept - measures.marginal_cost(ds)) / size
-        return named(lerner.where(ds.production != 0), "markup", "Lerner index")
+        lerner = ((kept - cost) / size).where((measures.sales(ds) != 0) & np.isfinite(cost))
+        return named(lerner, "markup", "Lerner index")
 
     def revenue(self) -> xr.DataArray:
-        """Price, after tax, times output."""
-        ds = self._ds
-        return named(measures.after_tax(ds, ds.price) * ds.production, "revenue", "revenue")
+        """Price times sales, over all regions, after taxes and tariffs."""
+        ds = self._whole_network("revenue")
+        return named(measures.revenue(ds, ds.price), "revenue", "revenue")
 
     def costs(self) -> xr.DataArray:
-        """Production costs. Revenue less these and `cost_of_change` is profit."""
+        """Production costs. Revenue less these, transport costs and `cost_of_change` is profit."""
         return named(measures.production_cost(self._ds), "cost", "production cost")
+
+    def transport_costs(self) -> xr.DataArray:
+        """What each firm pays in link charges and link prices; 0 without links."""
+        paid = network.transport_cost(self._whole_network("transport_costs", tolls=True))
+        return named(paid, "transport_cost", "transport cost")
+
+    def consumption(self) -> xr.DataArray:
+        """All firms' sales in each market."""
+        selection.warn_unless_whole(self._ds)
+        return named(total(measures.sales(self._ds)), "consumption", "consumption")
+
+    def net_trade(self) -> xr.DataArray:
+        """What each region sends out, less what arrives there."""
+        ds = self._with("sales", "net_trade", "regions")
+        selection.warn_unless_whole(ds)
+        exports = total(measures.supply(ds) * (ds.location == ds.region) - ds.sales)
+        return named(exports, "net_trade", "net exports")
+
+    def congestion_rents(self) -> xr.DataArray:
+        """Each link's price times its load, which is its capacity wherever it has a price."""
+        ds = self._with("link_price", "congestion_rents", "links")
+        full = measures.given(ds, "link_capacity", 0).where(ds.link_price > 0, 0)
+        return named(ds.link_price * full, "congestion_rent", "congestion rent")
+
+    def tariff_revenue(self) -> xr.DataArray:
+        """The tariffs that all firms pay in each market."""
+        ds = self._with("sales", "tariff_revenue", "regions")
+        selection.warn_unless_whole(ds)
+        paid = total(measures.given(ds, "tariff", 0) * ds.sales)
+        return named(paid, "tariff_revenue", "tariff revenue")
+
+    def _with(self, variable: str, measure: str, key: str) -> xr.Dataset:
+        if variable not in self._ds:
+            raise ValueError(f"`{measure}` has no meaning without `{key}`.")
+        return self._ds
+
+    def _whole_network(self, measure: str, tolls: bool = False) -> xr.Dataset:
+        selection.require_network(self._ds, measure)
+        if tolls:
+            selection.require_shippers(self._ds, measure)
+        return self._ds
 
     def consumer_surplus_change(self, baseline: xr.Dataset | None = None) -> xr.DataArray:
         """What consumers gain from each period's price, against the period before or a `baseline`.
@@ -67,12 +112,17 @@ class Analysis:
         It is measured along that period's own demand curve. The level of consumer surplus is not
         offered, because it is infinite for elasticities up to 1.
         """
+        if measures.given(self._ds, "demand_substitutes", 0).any():
+            raise ValueError(
+                "`consumer_surplus_change` cannot be combined with `demand.substitutes`: the area "
+                "under one curve depends on the order in which the prices are taken to move."
+            )
         selection.warn_unless_whole(self._ds)
         price = self._ds.price
         if baseline is None:
             before = measures.earlier(price)
         else:
-            before = periods.spelt_like(_alone(baseline)[["price"]], self._ds).price
+            before = periods.spelt_like(_alike(baseline, self._ds)[["price"]], self._ds).price
         gain = measures.surplus_gain(self._ds, before)
         return named(gain, "consumer_surplus_change", "change in consumer surplus")
 
@@ -92,11 +142,13 @@ class Analysis:
         keys = [*measures.run_dims(ds), "time", "firm"]
         for variable, kind, dim in (
             ("shared_price", "cap", "cap"),
+            ("link_price", "link", "link"),
             ("shadow_price", "constraint", "constraint"),
             ("capacity_shadow_price", "capacity", "commodity"),
         ):
             if variable in ds:
-                prices = ds[variable].expand_dims(firm=[""]) if kind == "cap" else ds[variable]
+                prices = ds[variable]
+                prices = prices if "firm" in prices.dims else prices.expand_dims(firm=[""])
                 prices = prices.transpose(*keys, dim)
                 where = np.nonzero(prices.values > 0)
                 labels = [prices[d].values[k] for d, k in zip(prices.dims, where, strict=True)]
@@ -118,8 +170,10 @@ class Analysis:
     def difference(self, other: xr.Dataset) -> xr.Dataset:
         """This trajectory's results less another run's; NaN where only one of them has a label."""
         names = ["production", "price", "profit", "cost_of_change"]
+        other = _alike(other, self._ds)
+        names += [n for n in ("sales", "flow", "link_price") if n in self._ds and n in other]
         mine, theirs = xr.align(
-            *periods.on_common_periods([self._ds[names], _alone(other)[names]]), join="outer"
+            *periods.on_common_periods([self._ds[names], other[names]]), join="outer"
         )
         changes = {name: f"difference in {mine[name].long_name}" for name in names}
         return xr.Dataset({n: named(mine[n] - theirs[n], n, text) for n, text in changes.items()})
@@ -167,12 +221,21 @@ class Analysis:
         return ds.drop_vars(keys).isel(run=picker)
 
     def summary(self) -> pd.DataFrame:
-        """Averages over time: a row for each commodity, and in a sweep for each run too."""
-        ds = self._ds
+        """Averages over time: a row for each commodity, and in a sweep for each run too.
+
+        Regions' prices and `hhi` are weighted by their consumption.
+        """
+        ds = self._whole_network("summary", tolls=True)
         still = self.stood_still().where(ds.production.notnull()).mean("firm")
-        profit = self.revenue() - self.costs() - ds.cost_of_change
-        columns = {"price": ds.price, "output": total(ds.production), "hhi": self.hhi()}
+        transport = network.transport_cost(ds)
+        profit = measures.revenue(ds, ds.price) - self.costs() - transport - ds.cost_of_change
+        price, hhi = (measures.across_regions(ds, each) for each in (ds.price, self.hhi()))
+        columns = {"price": price, "output": total(ds.production), "hhi": hhi}
         columns |= {"profit": total(profit), "cost_of_change": total(ds.cost_of_change)}
+        if "shipment" in ds:
+            columns["transport_cost"] = total(transport)
+        if "tariff" in ds:
+            columns["tariff_revenue"] = total(self.tariff_revenue(), "region")
         if "tax_revenue" in ds:
             columns["tax_revenue"] = measures.taxes_paid(ds)
         means = xr.Dataset(columns | {"stood_still": still}).mean("time")
@@ -196,10 +259,14 @@ class Analysis:
                 pyplot.close(figure)  # a notebook would show the returned figure twice
 
 
-def _alone(run: xr.Dataset) -> xr.Dataset:
+def _alike(run: xr.Dataset, ds: xr.Dataset) -> xr.Dataset:
     """A run picked out of a sweep, without the settings that would clash with another's."""
     if not isinstance(run, xr.Dataset):
         raise TypeError(f"Compare with a Dataset, such as evosim.load(path), not {type(run)}.")
+    if ("region" in run.coords) != ("region" in ds.coords):
+        raise ValueError("Only one of the two runs has `regions`, so their markets do not compare.")
+    if "region" in run.coords and not run.region.ndim:
+        run = selection.with_dimensions(run)
     return run.drop_vars(
         [name for name in run.coords if name not in (*run.dims, *measures.OWN_DIMS)]
     )

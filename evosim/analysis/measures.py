@@ -32,6 +32,36 @@ def total(values: xr.DataArray, dim: str = "firm") -> xr.DataArray:
     return values.sum(dim, min_count=1)
 
 
+def numbered(like: xr.DataArray, first: int = 0) -> xr.DataArray:
+    return like.copy(data=first + np.arange(like.size).reshape(like.shape))
+
+
+def supply(ds: xr.Dataset) -> xr.DataArray:
+    """What each firm has to sell, at its plant."""
+    return ds.production
+
+
+def sales(ds: xr.Dataset) -> xr.DataArray:
+    """By firm and market: a commodity, in each region if there are any."""
+    return ds.sales if "sales" in ds else supply(ds)
+
+
+def over_regions(values: xr.DataArray) -> xr.DataArray:
+    return total(values, "region") if "region" in values.dims else values
+
+
+def with_substitutes(ds: xr.Dataset, amounts: xr.DataArray, back: bool = False) -> xr.DataArray:
+    """Add what the other commodities weigh on each price; `back` transposes the weights."""
+    if "demand_substitutes" not in ds:
+        return amounts
+    weights = ds.demand_substitutes.reindex(substitute=ds.commodity.values).fillna(0)
+    if back:
+        weights = weights.rename(commodity="substitute", substitute="commodity")
+    return amounts + xr.dot(
+        weights, amounts.fillna(0).rename(commodity="substitute"), dim="substitute"
+    )
+
+
 def earlier(values: xr.DataArray) -> xr.DataArray:
     """Each period's predecessor in its own run, across the gaps that aligning runs leaves."""
     moved = np.moveaxis(values.values, values.get_axis_num("time"), 0)
@@ -73,23 +103,25 @@ def leading(ds: xr.Dataset) -> xr.DataArray:
 
 
 def line(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
-    """The intercept and the slope of demand; NaN where it is not linear."""
-    drop = ds.demand_price / ds.demand_elasticity
-    linear = ds.get("demand_form", "") == "linear"
-    intercept = given(ds, "demand_intercept", ds.demand_price + drop)
-    return intercept.where(linear), given(ds, "demand_slope", drop / ds.demand_quantity).where(
-        linear
-    )
+    """The intercept and the slope of demand; NaN where it is not linear, or there is no market."""
+    drop, quantity = ds.demand_price / ds.demand_elasticity, ds.demand_quantity
+    linear = (ds.get("demand_form", "") == "linear") & (quantity != 0)
+    crowding = with_substitutes(ds, quantity) / quantity
+    intercept = given(ds, "demand_intercept", ds.demand_price + drop * crowding)
+    return intercept.where(linear), given(ds, "demand_slope", drop / quantity).where(linear)
 
 
-def inverse_demand(ds: xr.Dataset, output: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-    """The price at a total `output`, and how fast it falls there."""
+def inverse_demand(ds: xr.Dataset, sold: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """The price when these totals are `sold`, and how fast it falls there."""
     intercept, slope = line(ds)
-    price = ds.demand_price * (output / ds.demand_quantity) ** (-1 / ds.demand_elasticity)
-    fall = price / (ds.demand_elasticity * output)
-    return price.where(slope.isnull(), intercept - slope * output), fall.where(
-        slope.isnull(), slope
-    )
+    weight = with_substitutes(ds, sold)
+    quantity = ds.demand_quantity.where(ds.demand_quantity != 0)
+    # Substitutes move a curve by how far they are from their own reference quantities.
+    along = weight - (with_substitutes(ds, quantity) - quantity)
+    price = ds.demand_price * (along / quantity) ** (-1 / ds.demand_elasticity)
+    fall = price / (ds.demand_elasticity * along)
+    curved = slope.isnull()
+    return price.where(curved, intercept - slope * weight), fall.where(curved, slope)
 
 
 def price_scale(ds: xr.Dataset, price: xr.DataArray) -> xr.DataArray:
@@ -103,16 +135,40 @@ def divisor(values: xr.DataArray, size: xr.DataArray) -> xr.DataArray:
     return values.where(abs(values) > NOISE * size)
 
 
-def market_size(ds: xr.Dataset) -> xr.DataArray:
-    """Total output, to divide by; NaN unless it is clearly positive."""
+def saturation(ds: xr.Dataset) -> xr.DataArray:
+    """What a line buys at a price of 0, or else 0. Outputs are accurate to a share of that."""
     intercept, slope = line(ds)
-    # On a line, outputs are only as accurate as a share of what would be bought at a price of 0.
-    made = divisor(total(ds.production), total(abs(ds.production)) + (intercept / slope).fillna(0))
-    return made.where(made > 0)
+    return (intercept / slope).fillna(0)
+
+
+def market_size(ds: xr.Dataset) -> xr.DataArray:
+    """Total sales, to divide by; NaN unless they are clearly positive."""
+    sold = divisor(total(sales(ds)), total(abs(sales(ds))) + saturation(ds))
+    return sold.where(sold > 0)
+
+
+def across_regions(ds: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+    """The mean over any regions, weighted by consumption."""
+    return values.weighted(market_size(ds).fillna(0)).mean("region") if "sales" in ds else values
+
+
+def received(ds: xr.Dataset, price: xr.DataArray) -> xr.DataArray:
+    """The price, less the levies that fall on sales."""
+    return price * (1 - given(ds, "tax_rate", 0)) - given(ds, "tariff", 0)
 
 
 def after_tax(ds: xr.Dataset, price: xr.DataArray) -> xr.DataArray:
-    return price * (1 - given(ds, "tax_rate", 0)) - given(ds, "tax_per_unit", 0)
+    return received(ds, price) - given(ds, "tax_per_unit", 0)
+
+
+def takings(ds: xr.Dataset, price: xr.DataArray) -> xr.DataArray:
+    """Each firm's sales of each commodity at these prices, over all its markets."""
+    return over_regions((price * sales(ds)).where(sales(ds) != 0, 0))
+
+
+def revenue(ds: xr.Dataset, price: xr.DataArray) -> xr.DataArray:
+    """After taxes and tariffs."""
+    return takings(ds, received(ds, price)) - given(ds, "tax_per_unit", 0) * ds.production
 
 
 def taxes_paid(ds: xr.Dataset) -> xr.DataArray:
@@ -134,10 +190,10 @@ def surplus_gain(ds: xr.Dataset, before: xr.DataArray) -> xr.DataArray:
     """The area under each period's demand curve between its price and the price `before`."""
     ds, before = xr.align(ds, before, copy=False)
     ratio = before / ds.price
-    spending, rise = ds.price * total(ds.production), np.log(ratio.where(ratio > 0))
+    spending, rise = ds.price * total(sales(ds)), np.log(ratio.where(ratio > 0))
     exponent = (1 - ds.demand_elasticity) * rise
     safe = exponent.where(exponent != 0, 1)  # at an elasticity of 1 the area is a logarithm
     curved = spending * rise * (np.expm1(safe) / safe).where(exponent != 0, 1)
     intercept, slope = line(ds)
     fall = before.clip(max=intercept) - ds.price  # nothing is bought above the intercept
-    return curved.where(slope.isnull(), fall * (total(ds.production) - fall / (2 * slope)))
+    return curved.where(slope.isnull(), fall * (total(sales(ds)) - fall / (2 * slope)))

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from evosim.analysis import measures
+from evosim.analysis.network import Network, transport_cost
 from evosim.scenario.parameters import INITIAL, REGIONAL
 from evosim.scenario.time.alignment import stored_timeline
 from evosim.scenario.time.placement import Fit, place
@@ -37,11 +38,35 @@ def with_dimensions(ds: xr.Dataset) -> xr.Dataset:
 def warn_unless_whole(ds: xr.Dataset) -> None:
     """Firms are missing if those present do not account for the price."""
     if {"price", "demand_price"} <= ds.keys():
-        output = measures.total(ds.production)
+        output = measures.total(measures.sales(ds))
         price, slope = measures.inverse_demand(ds, output)
         if (abs(price - ds.price) > 1e-5 * (slope * abs(output) + abs(price))).any():
-            message = "Some firms have been left out, so this is not the whole market's figure."
+            who = "firms or substitutes" if "demand_substitutes" in ds else "firms"
+            message = f"Some {who} have been left out, so this is not the whole market's figure."
             warnings.warn(f"{message} Compute it first, and select afterwards.", stacklevel=3)
+
+
+def require_network(ds: xr.Dataset, measure: str) -> None:
+    """Regions or links are missing if goods vanish."""
+    if "sales" in ds and (Network(ds).imbalance(measures.supply(ds)) > 1e-6).any():
+        raise ValueError(
+            f"`{measure}` needs all the regions and links, and some have been left out. "
+            "Compute it first, and select afterwards."
+        )
+
+
+def require_shippers(ds: xr.Dataset, measure: str) -> None:
+    """A charge that rises with the load cannot be known from some of the load."""
+    if "flow" not in ds or not np.isfinite(measures.given(ds, "link_scale", np.inf)).any():
+        return
+    earned = measures.revenue(ds, ds.price)
+    spent = measures.production_cost(ds) + ds.cost_of_change + transport_cost(ds)
+    size = measures.total(abs(earned) + abs(spent), "commodity")
+    if (abs(measures.total(earned - spent, "commodity") - ds.profit) > 1e-6 * size).any():
+        raise ValueError(
+            f"`{measure}` needs all the firms and commodities that share the links, and some have "
+            "been left out. Compute it first, and select afterwards."
+        )
 
 
 def periods(ds: xr.Dataset, time: Any) -> xr.Dataset:
