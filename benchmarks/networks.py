@@ -45,7 +45,6 @@ def trade(firms: int, regions: int, periods: int, seed: int = 0) -> Scenario:
         "cost": costs | {"per_change": random.uniform(0.5, 4, firms)},
         "capacity": size * random.uniform(40, 120, firms),
         "initial": size * random.uniform(20, 60, firms),
-        "seed": seed,
         "shifts": {
             "growth": {"target": "demand.intercept", "growth": 0.01},
             "seasons": {"target": "demand.slope", "cycle": {"amplitude": 0.1, "period": 6}},

@@ -151,6 +151,9 @@ class Builder:
         problem = Separable(forces, rows, table[_TERM], np.concatenate(self.positive))
         return problem, np.concatenate([trait["guess"], prices])
 
+    def has_guess(self, name: str) -> bool:
+        return name in self._guesses
+
     def _guess(self, name: str, where: np.ndarray, default: Any) -> Any:
         known = self._guesses.get(name)
         return known if known is not None and known.shape == where.shape else default

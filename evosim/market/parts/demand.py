@@ -51,6 +51,7 @@ class _Markets:
             pairs = present[..., None] & present[:, :, None] & (others != 0)[:, None]
             self._pairs = pairs.nonzero()
         draft.positive.append(self.felt[self._curved])
+        self._unguessed = "location" in window.values and not draft.has_guess("sales")
         self._totals = self.total[present]
 
     def _of(self, z: Array) -> Array:
@@ -68,7 +69,8 @@ class _Markets:
         return np.where(self.present, self.at(found.z)[0], np.nan)
 
     def repair(self, z: Array) -> None:
-        if not (priceless := self._curved & (self._of(z) <= 0)).any():
+        priceless = self.present if self._unguessed else self._curved & (self._of(z) <= 0)
+        if not priceless.any():
             return
         if self.effects is not None:
             priceless = self.present & priceless.any(axis=2, keepdims=True)

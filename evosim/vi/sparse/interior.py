@@ -11,9 +11,10 @@ import numpy as np
 
 from evosim.vi.problem import Array
 from evosim.vi.sparse import pairs
-from evosim.vi.sparse.problem import LEAST_SLOPE, Scale, Separable, System
+from evosim.vi.sparse.problem import Scale, Separable, System
 
 _NO_SLOPES = np.empty(0)
+LEAST_SLOPE = 1e-10  # of force/size; any more would hold near-ties apart
 ACCURACY = 1e-2
 MANY_PAIRS = 1000  # from here on, a third solve is cheaper than the steps that it saves
 NEAR = 0.03  # the error below which the Jacobian's coupling helps; farther out it misleads

@@ -13,11 +13,12 @@ import numpy as np
 
 from evosim.jit import kernel
 from evosim.vi.problem import Approximation, Array
-from evosim.vi.sparse.problem import DOWN, KINK, LEAST_SLOPE, LOWER, UP, UPPER, Separable, System
+from evosim.vi.sparse.problem import DOWN, KINK, LOWER, UP, UPPER, Separable, System
 
 # From (z, λ) to the answer that it stands for, and the residual to judge that by.
 Certify = Callable[[Array, Array], tuple[Array, Array, float]]
 
+LEAST_SLOPE = 1e-8  # of force/size, for a variable with none of its own: a proximal term
 LEAP = 1e5  # in a row's price, over its usual size
 MANY_VARIABLES = 200
 TOUCHING = 1e-14  # a variable this near a kink or a bound, relative to its size, is on it

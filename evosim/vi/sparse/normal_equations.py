@@ -1,19 +1,19 @@
 """The linear algebra for a Jacobian that is nearly diagonal.
 
 With the diagonal alone, eliminating Δz leaves A·diag(mobility)·Aᵀ. Its pattern seldom changes, so
-QDLDL orders it once and then only refactors. The rest of the Jacobian has few columns, and a Krylov
+it is ordered once and then only refactored. The rest of the Jacobian has few columns, and a Krylov
 method on those variables takes it into account with a few more solves.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import qdldl
 from numpy.typing import NDArray
 from scipy import sparse
 
 from evosim.jit import kernel
 from evosim.vi.problem import Array
+from evosim.vi.sparse.factors import factors_for
 from evosim.vi.sparse.rows import Index, Rows
 
 ROUNDING = 2e-14  # added to each pivot, relative to it
@@ -35,7 +35,6 @@ class NormalEquations:
 
     def __init__(self) -> None:
         self._rows: Rows | None = None
-        self._factors: Any = None
 
     def factor(self, rows: Rows, mobility: Array, give: Array, rest: Coupling | None) -> None:
         if rows is not self._rows:
@@ -45,27 +44,23 @@ class NormalEquations:
         self._directions: list[tuple[Array, Array, Array]] = []
         if not give.size:
             return
-        upper = self._upper
-        pattern = upper.indptr, upper.indices, upper.data
-        _form(*rows.by_row, *rows.by_column, mobility, give, *pattern, np.zeros_like(give))
-        if self._factors is None:
-            values, upper.data = upper.data, 1.0 * (upper.indices == self._columns)
-            self._factors = qdldl.Solver(
-                upper, upper=True
-            )  # raises on a zero pivot; `update` won't
-            upper.data = values
-        self._factors.update(upper, upper=True)
+        values = np.empty(self._pattern[1].size)
+        _form(*rows.by_row, *rows.by_column, mobility, give, *self._pattern, values, 0 * give)
+        self._factors.update(values)
 
     def _analyse(self, rows: Rows) -> None:
         known, self._rows = self._rows, rows
         self._strength = np.inf  # of the coupling, as last seen: a rough solve can skip a weak one
         if known and all(map(np.array_equal, known.by_row[:2], rows.by_row[:2])):
             return
+        if not rows.right.size:
+            return
         starts, places, values = rows.by_row
         marks = sparse.csr_matrix((np.ones(values.size, bool), places, starts), rows.shape)
         whole = marks @ marks.T + sparse.eye(rows.shape[0], dtype=bool, format="csr")
-        self._upper, self._factors = sparse.triu(whole, format="csc").astype(float), None
-        self._columns = np.repeat(np.arange(rows.shape[0]), np.diff(self._upper.indptr))
+        upper = sparse.triu(whole, format="csc")
+        upper.sort_indices()
+        self._pattern, self._factors = (upper.indptr, upper.indices), factors_for(upper)
 
     def _diagonal_solve(self, force: Array, gap: Array | float) -> tuple[Array, Array]:
         assert self._rows

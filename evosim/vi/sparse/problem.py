@@ -11,7 +11,6 @@ from evosim.vi.problem import Array
 from evosim.vi.sparse.rows import Rows
 
 KEPT_SHARE = 0.2  # of a variable that must stay positive, in one step
-LEAST_SLOPE = 1e-7  # of force/size, for a variable with none of its own: a proximal term
 LOWER, UPPER, KINK, UP, DOWN = range(5)
 
 
