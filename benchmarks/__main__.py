@@ -12,6 +12,7 @@ NAMES = (
     "iterations",
     "scale",
     "structure",
+    "trade",
     "long_run",
     "sweeps",
     "reading",
