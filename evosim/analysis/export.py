@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis import periods
+from evosim.analysis import periods, structure
 from evosim.errors import EvosimError
 from evosim.trajectory import files
 
@@ -19,6 +19,13 @@ TABLES = {
     "constraints": ("firm", "constraint"),
     "caps": ("cap",),
     "cap_use": ("cap", "firm", "commodity"),
+    "markets": ("region", "commodity"),
+    "sales": ("firm", "region", "commodity"),
+    "conduct": ("firm", "region"),
+    "links": ("link",),
+    "flows": ("link", "commodity"),
+    "shipments": ("firm", "link", "commodity"),
+    "substitutes": ("commodity", "substitute"),
     "periods": (),
 }
 ELSEWHERE = ("initial", "status", "cause")
@@ -48,6 +55,11 @@ def _tables(ds: xr.Dataset) -> Iterator[tuple[str, Iterator[pd.DataFrame]]]:
     if "run" in ds.dims:
         runs = ds[["status", "cause"]].to_dataframe().reset_index()
         yield "runs", iter([runs[["run", *keys, "status", "cause"]]])
+    if "sales" in ds:  # consumption comes first, as a region without a market has no price
+        markets = structure.markets(ds)
+        ds = ds.assign(markets)[[*markets, *(name for name in ds if name not in markets)]]
+    if "flow" in ds:
+        ds = ds.assign(congestion_rent=ds.evosim.congestion_rents())
     for table, dims in TABLES.items():
         shapes = {(*leading, *dims), (*leading[:-1], *dims)}
         names = [name for name, values in ds.data_vars.items() if values.dims in shapes]
@@ -87,7 +99,10 @@ def _workbook(ds: xr.Dataset, path: Path) -> Path:
     except ImportError:
         raise EvosimError("A workbook needs openpyxl: install evosim's `excel` extra.") from None
     for table, dims in TABLES.items():
-        if math.prod(ds.sizes.get(dim, 1) for dim in ("run", "time", *dims)) > SHEET_ROWS:
+        timed = any({"time", *dims} == {*values.dims} - {"run"} for values in ds.data_vars.values())
+        if math.prod(
+            ds.sizes.get(dim, 1) for dim in ("run", *["time"] * timed, *dims)
+        ) > SHEET_ROWS and {*dims} <= {*ds.dims}:
             raise EvosimError(f"`{table}` has more rows than a sheet can hold. Export CSV instead.")
 
     def cell(value: object) -> object:

@@ -1,87 +1,84 @@
 """The plots of `ds.evosim.plot` and of the report."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib import colors, ticker
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from evosim.analysis import drawing
 from evosim.analysis.drawing import heading, legend, text
 from evosim.analysis.measures import run_dims, total
+from evosim.analysis.panels import (
+    MOST_PANELS,
+    Chosen,
+    along_runs,
+    largest_first,
+    only,
+    over_runs,
+    panels,
+)
 
-MOST_PANELS = 3
 WIDTH, ROW_HEIGHT = 10.0, 2.7  # inches
-Chosen = str | Sequence[str] | None
-
-
-def _panels(
-    figure: FigureBase, values: xr.DataArray, title: str, commodity: Chosen
-) -> Iterator[tuple[Axes, xr.DataArray]]:
-    """A panel for each of a few commodities, or one if the values have none."""
-    if "commodity" not in values.dims:
-        heading(figure, title)
-        yield figure.subplots(), values
-        return
-    names = list(values.commodity.values)
-    chosen = names[:MOST_PANELS] if commodity is None else list(np.atleast_1d(commodity))
-    heading(
-        figure, title + f" ({len(chosen)} of {len(names)} commodities)" * (len(chosen) < len(names))
-    )
-    for axes, name in zip(figure.subplots(1, len(chosen), squeeze=False)[0], chosen, strict=True):
-        axes.set_title(text(name), fontsize=10)
-        yield axes, values.sel(commodity=name)
-
-
-def _along_runs(values: xr.DataArray) -> xr.DataArray:
-    """A grid's keys, as one `run` dimension again."""
-    if (dims := run_dims(values)) == ["run"]:
-        return values
-    return values.drop_vars("run", errors="ignore").stack(run=dims).reset_index("run")
-
-
-def _over_runs(figure: FigureBase, values: xr.DataArray, title: str, commodity: Chosen) -> None:
-    """A line for each run if they are few, and otherwise a fan."""
-    values = _along_runs(values)
-    if values.sizes["run"] > drawing.MOST_NAMED:
-        values = values.dropna("run", how="all")
-    few = values.sizes["run"] <= drawing.MOST_NAMED
-    if few and (
-        keys := [key for key in values.coords if values[key].dims == ("run",) and key != "run"]
-    ):
-        settings = zip(*(values[key].values.tolist() for key in keys), strict=True)
-        title += ", by " + ", ".join(text(key, 60).removeprefix("scenario.") for key in keys)
-        labels = [
-            ", ".join(f"{v:.4g}" if isinstance(v, float) else str(v) for v in row)
-            for row in settings
-        ]
-        values = values.assign_coords(run=labels)
-    for axes, part in _panels(figure, values, title, commodity):
-        entries = (
-            drawing.lines(axes, part, "run", range(part.sizes["run"]))
-            if few
-            else drawing.fan(axes, part)
-        )
-    legend(figure, entries)
 
 
 def production(figure: FigureBase, ds: xr.Dataset, commodity: Chosen = None) -> None:
     if run_dims(ds):
-        return _over_runs(figure, total(ds.production), "Total production", commodity)
+        return over_runs(figure, total(ds.production), "Total production", commodity=commodity)
     named = drawing.largest(ds.production, "firm")
-    for axes, values in _panels(figure, ds.production, "Production", commodity):
+    for axes, values in panels(figure, ds.production, "Production", commodity=commodity):
         entries = drawing.lines(axes, values, "firm", named)
     return legend(figure, entries)
 
 
-def prices(figure: FigureBase, ds: xr.Dataset, commodity: Chosen = None) -> None:
+def _by_place(
+    figure: FigureBase,
+    values: xr.DataArray,
+    sizes: xr.DataArray,
+    title: str,
+    dim: str,
+    **chosen: Chosen,
+) -> None:
+    """A line for each region or link, named where `sizes` are largest."""
+    named, entries = drawing.largest(only(sizes, **chosen), dim), dict[str, Any]()
+    for axes, part in panels(figure, values, title, dim, **chosen):
+        entries |= drawing.lines(axes, part, dim, named)
+    legend(figure, entries)
+
+
+def flows(
+    figure: FigureBase, ds: xr.Dataset, commodity: Chosen = None, link: Chosen = None
+) -> None:
+    if "flow" not in ds:
+        raise ValueError("This market has no links.")
     if run_dims(ds):
-        return _over_runs(figure, ds.price, "Price", commodity)
-    values = ds.price if commodity is None else ds.price.sel(commodity=np.atleast_1d(commodity))
+        return over_runs(figure, largest_first(ds.flow, ds), "Flow", commodity=commodity, link=link)
+    return _by_place(figure, ds.flow, ds.flow, "Flow", "link", commodity=commodity, link=link)
+
+
+def link_prices(
+    figure: FigureBase, ds: xr.Dataset, commodity: Chosen = None, link: Chosen = None
+) -> None:
+    """The row under `flows`. All commodities share a link, so `commodity` does not narrow it."""
+    values, title = ds.link_price, "Price of each link's capacity"
+    if run_dims(ds):
+        dearest = values.sortby(-values.sum(["time", *run_dims(ds)]))
+        return over_runs(figure, dearest, title, link=link)
+    return _by_place(figure, values, values, title, "link", link=link)
+
+
+def prices(
+    figure: FigureBase, ds: xr.Dataset, commodity: Chosen = None, region: Chosen = None
+) -> None:
+    chosen = {"commodity": commodity, "region": region}
+    if run_dims(ds):
+        return over_runs(figure, largest_first(ds.price, ds), "Price", **chosen)
+    if "region" in ds.price.dims:
+        return _by_place(figure, ds.price, ds.sales, "Price", "region", **chosen)
+    values = only(ds.price, **chosen)
     heading(figure, "Price")
     named = drawing.largest(values, "commodity")
     return legend(figure, drawing.lines(figure.subplots(), values, "commodity", named))
@@ -89,7 +86,7 @@ def prices(figure: FigureBase, ds: xr.Dataset, commodity: Chosen = None) -> None
 
 def profits(figure: FigureBase, ds: xr.Dataset) -> None:
     if run_dims(ds):
-        return _over_runs(figure, total(ds.profit), "Total profit", None)
+        return over_runs(figure, total(ds.profit), "Total profit")
     heading(figure, "Profit, net of the cost of change")
     named = drawing.largest(ds.production, "firm")  # the same colours as in `production`
     return legend(figure, drawing.lines(figure.subplots(), ds.profit, "firm", named))
@@ -100,7 +97,7 @@ def caps(figure: FigureBase, ds: xr.Dataset) -> None:
         raise ValueError("This market has no shared caps.")
     if run_dims(ds):  # a panel for each cap
         values = ds.shared_price.rename(cap="commodity")
-        return _over_runs(figure, values[..., :MOST_PANELS], "Price of each cap", None)
+        return over_runs(figure, values[..., :MOST_PANELS], "Price of each cap")
     heading(figure, "Shared caps")
     named, (left, right) = drawing.largest(ds.shared_price, "cap"), figure.subplots(1, 2)
     limit = ds.shared_limit.where(np.isfinite(ds.shared_limit)).broadcast_like(ds.shared_usage)
@@ -116,7 +113,7 @@ def inertia(figure: FigureBase, ds: xr.Dataset) -> None:
     still = ds.evosim.stood_still().where(ds.production.notnull())
     if run_dims(ds):
         share = still.mean(["firm", "commodity"])
-        return _over_runs(figure, share, "Share of outputs that stood still", None)
+        return over_runs(figure, share, "Share of outputs that stood still")
     share, many = still.mean("commodity"), ds.sizes["firm"] > 24
     heading(figure, "Share of each firm's outputs that stood still" + ", stillest first" * many)
     share = share.sortby(-share.mean("time")) if many else share
@@ -145,7 +142,7 @@ def _measure(ds: xr.Dataset, values: str | xr.DataArray) -> tuple[xr.DataArray, 
     title = text(data.attrs.get("long_name", data.name), 80)
     if "firm" in data.dims:
         data, title = total(data), f"total {title}"
-    return data, title[:1].upper() + title[1:]
+    return largest_first(data, ds), title[:1].upper() + title[1:]
 
 
 def fan(
@@ -153,8 +150,12 @@ def fan(
     ds: xr.Dataset,
     values: str | xr.DataArray = "price",
     commodity: Chosen = None,
+    *,
+    region: Chosen = None,
+    link: Chosen = None,
 ) -> None:
-    for axes, part in _panels(figure, *_measure(ds, values), commodity):
+    data, title = _measure(ds, values)
+    for axes, part in panels(figure, data, title, commodity=commodity, region=region, link=link):
         entries = drawing.fan(axes, part)
     legend(figure, entries)
 
@@ -166,17 +167,19 @@ def heatmap(
     commodity: Chosen = None,
     x: str | None = None,
     y: str | None = None,
+    *,
+    region: Chosen = None,
+    link: Chosen = None,
 ) -> None:
     """Means by two swept keys, or by one key and time."""
     data, title = _measure(ds, values)
-    data = _along_runs(data)
+    data = along_runs(data)
     keys = [k for k in json.loads(ds.attrs.get("swept", "[]")) if k in data.coords and data[k].ndim]
     keys = [key for key in keys if key != "scenario.seed"] or keys or ["run"]
     y = y or next((key for key in keys if key != x), "run")
     x = x or next((key for key in keys if key != y), "time")
-    for axes, part in _panels(
-        figure, data, f"{title}, mean" + " over time" * (x != "time"), commodity
-    ):
+    title += ", mean" + " over time" * (x != "time")
+    for axes, part in panels(figure, data, title, commodity=commodity, region=region, link=link):
         if x == "time":
             rows = part.groupby(xr.DataArray(_bins(part[y].values), dims="run", name="row")).mean()
             mesh = drawing.over_time(axes, rows, "row")
@@ -207,6 +210,7 @@ def _bins(values: np.ndarray) -> np.ndarray:
 
 KINDS: dict[str, Sequence[Callable[..., None]]] = {
     "overview": (production, prices, inertia),
+    "flows": (flows, link_prices),
     **{
         plot.__name__: (plot,)
         for plot in (production, prices, profits, caps, inertia, convergence, fan, heatmap)
@@ -218,7 +222,7 @@ def draw(figure: Figure, ds: xr.Dataset, kind: str, **options: Any) -> Figure:
     if not ds.sizes["time"]:
         raise ValueError("There is nothing to plot: no period was solved.")
     rows = KINDS[kind]
-    if kind == "overview" and (commodity := options.pop("commodity", None)) is not None:
+    if kind == "overview" and (commodity := options.pop("commodity")) is not None:
         ds = ds.sel(commodity=np.atleast_1d(commodity))
     figure.set_layout_engine("constrained")
     figure.set_size_inches(WIDTH, ROW_HEIGHT * len(rows) + 0.3)

@@ -58,7 +58,7 @@ def _run(ds: xr.Dataset) -> Iterator[str]:
     yield from _verdict(ds)
     if ds.sizes["time"]:
         yield _table("Commodities, averaged over time", ds.evosim.summary().reset_index())
-        yield from _figures(ds, "production", "prices", "profits", "caps", "inertia")
+        yield from _figures(ds, "production", "prices", "flows", "profits", "caps", "inertia")
         yield from (_table(*each) for each in structure.tables(ds))
         accounts = {"revenue": ds.evosim.revenue(), "production cost": ds.evosim.costs()}
         firms = xr.Dataset(accounts | {"cost of change": ds.cost_of_change}).sum("commodity")
@@ -83,7 +83,15 @@ def _sweep(ds: xr.Dataset) -> Iterator[str]:
     if ds.sizes.get("time"):
         yield from _verdict(ds)
         yield from _figures(
-            ds, "prices", "production", "profits", "caps", "inertia", "heatmap", "convergence"
+            ds,
+            "prices",
+            "flows",
+            "production",
+            "profits",
+            "caps",
+            "inertia",
+            "heatmap",
+            "convergence",
         )
         yield _table("Runs, averaged over time", ds.evosim.summary().reset_index())
         yield from (_table(*each) for each in structure.tables(ds))
@@ -104,20 +112,23 @@ def _comparison(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
         raise TrajectoryError(
             "These runs label their periods in different ways. Report on each alone."
         )
+    if len({"region" in ds.dims for ds in results.values()}) > 1:
+        raise TrajectoryError("Only some of these runs have regions. Report on each alone.")
     for path, ds in results.items():
         yield from _verdict(ds, f"{path}: ")
     kept = ["production", "price", "profit", "cost_of_change", "previous_production"]
     aligned = on_common_periods(list(results.values()))
     runs = xr.concat([ds[kept] for ds in aligned], "run", join="outer")
-    if capped := [ds.shared_price for ds in aligned if "cap" in ds.dims]:
-        prices = [ds.get("shared_price", capped[0] * float("nan")) for ds in aligned]
-        runs["shared_price"] = xr.concat(prices, "run", join="outer")
+    for name in ("shared_price", "sales", "flow", "link_price"):
+        if found := [ds[name] for ds in aligned if name in ds]:
+            each = [ds.get(name, found[0] * float("nan")) for ds in aligned]
+            runs[name] = xr.concat(each, "run", join="outer")
     runs = runs.assign_coords(
         run=[path if len(path) < 28 else "…" + path[-26:] for path in results]
     )
     if not runs.sizes["time"]:
         return
-    yield from _figures(runs, "prices", "production", "profits", "caps", "inertia")
+    yield from _figures(runs, "prices", "flows", "production", "profits", "caps", "inertia")
     (base_path, first), *others = results.items()
     for path, ds in others:
         base = spelt_like(first, ds)
@@ -129,8 +140,15 @@ def _comparison(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
         columns["consumer surplus"] = ds.evosim.consumer_surplus_change(base)
         if "tax_revenue" in ds or "tax_revenue" in base:
             columns["tax revenue"] = taxes_paid(ds) - taxes_paid(base)
-        by_commodity = xr.Dataset(columns).mean("time").to_dataframe().reset_index()
-        yield _table(f"{path} less {base_path}, averaged over time", by_commodity)
+        title = f"{path} less {base_path}, averaged over time"
+        if "region" in ds.dims:
+            after, before = structure.markets(ds), structure.markets(base)
+            by_region = (after - before).assign(consumer_surplus=columns.pop("consumer surplus"))
+            rows = by_region.mean("time").to_dataframe(["region", "commodity"]).reset_index()
+            yield _table(title, rows.sort_values("consumption", key=abs, ascending=False))
+            title = ""
+            del columns["price"]
+        yield _table(title, xr.Dataset(columns).mean("time").to_dataframe().reset_index())
         firms = change.profit.mean("time").to_dataframe().reset_index()
         yield _table("", firms.sort_values("profit", key=abs, ascending=False))
     for path, ds in results.items():
@@ -139,7 +157,9 @@ def _comparison(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
 
 
 def _sizes(ds: xr.Dataset) -> str:
-    nouns = {"run": "run", "firm": "firm", "commodity": "commodity", "time": "period"}
+    nouns = {dim: dim for dim in ("run", "firm", "region", "link", "commodity")} | {
+        "time": "period"
+    }
     sizes = ", ".join(counted(ds.sizes[dim], noun) for dim, noun in nouns.items() if dim in ds.dims)
     return f'<p class="quiet">{sizes}</p>'
 
@@ -194,7 +214,8 @@ def _table(title: str, frame: pd.DataFrame) -> str:
 
 
 def _figures(ds: xr.Dataset, *kinds: str) -> Iterator[str]:
-    for kind in (kind for kind in kinds if kind != "caps" or "shared_price" in ds):
+    needs = {"caps": "shared_price", "flows": "flow"}
+    for kind in (kind for kind in kinds if needs.get(kind, "price") in ds):
         picture = io.BytesIO()
         # The browser sets the text, in fonts that know more scripts than matplotlib's.
         with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():

@@ -33,10 +33,18 @@ def tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
     ):
         if wanted and len(frame := _by_run(ds, make)):
             yield title, frame
+    if "region" in ds.dims:
+        yield "Regions, averaged over time", _largest(markets(ds), "region", "consumption")
+    if "link" in ds.dims:
+        yield "Links, averaged over time", _links(ds)
     if "tax_revenue" in ds:
         made = total(ds.production)
         kept = total(ds.evosim.revenue()) / made.where(made != 0)
-        columns = {"consumer_price": ds.price, "producer_price": kept}
+        paid = ds.price
+        if "region" in ds.dims:
+            bought = ds.evosim.consumption()
+            paid = total(paid * bought, "region") / total(bought, "region").where(made != 0)
+        columns = {"consumer_price": paid, "producer_price": kept}
         columns["tax_revenue"] = measures.taxes_paid(ds)
         taxes = tabulate(xr.Dataset(columns).mean("time"), [*run_dims(ds), "commodity"])
         yield "Taxes, averaged over time", taxes.reset_index()
@@ -47,6 +55,26 @@ def tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
         columns["mean_rent"] = (price * ds.shared_usage).mean("time")
         caps = tabulate(xr.Dataset(columns), [*run_dims(ds), "cap"])
         yield "Shared caps", caps.reset_index().dropna(subset="mean_price")
+
+
+def markets(ds: xr.Dataset) -> xr.Dataset:
+    """What happened in each region, by period and commodity."""
+    columns = {"consumption": ds.evosim.consumption(), "price": ds.price}
+    columns["net_trade"] = ds.evosim.net_trade().sel(region=ds.region)
+    return xr.Dataset(columns | {"tariff_revenue": ds.evosim.tariff_revenue()})
+
+
+def _links(ds: xr.Dataset) -> pd.DataFrame:
+    columns = {"flow": total(ds.flow, "commodity"), "link_price": ds.link_price}
+    columns["congestion_rent"] = ds.evosim.congestion_rents()
+    return _largest(xr.Dataset(columns), "link", "congestion_rent", "flow")
+
+
+def _largest(columns: xr.Dataset, dim: str, *sizes: str) -> pd.DataFrame:
+    """Means over time, with the rows that a report has room for at the top."""
+    dims = [*run_dims(columns[sizes[0]]), *(d for d in (dim, "commodity") if d in columns.dims)]
+    rows = tabulate(columns.mean("time"), dims).reset_index().dropna(subset=sizes[0])
+    return rows.sort_values(list(sizes), ascending=False, kind="stable")
 
 
 def _settings(ds: xr.Dataset) -> Iterator[tuple[str, str]]:
