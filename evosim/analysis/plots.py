@@ -222,7 +222,7 @@ def draw(figure: Figure, ds: xr.Dataset, kind: str, **options: Any) -> Figure:
     if not ds.sizes["time"]:
         raise ValueError("There is nothing to plot: no period was solved.")
     rows = KINDS[kind]
-    if kind == "overview" and (commodity := options.pop("commodity")) is not None:
+    if kind == "overview" and (commodity := options.pop("commodity", None)) is not None:
         ds = ds.sel(commodity=np.atleast_1d(commodity))
     figure.set_layout_engine("constrained")
     figure.set_size_inches(WIDTH, ROW_HEIGHT * len(rows) + 0.3)
