@@ -61,6 +61,8 @@ def _run(ds: xr.Dataset) -> Iterator[str]:
         yield from _figures(ds, "production", "prices", "flows", "profits", "caps", "inertia")
         yield from (_table(*each) for each in structure.tables(ds))
         accounts = {"revenue": ds.evosim.revenue(), "production cost": ds.evosim.costs()}
+        if "shipment" in ds:
+            accounts["transport cost"] = ds.evosim.transport_costs()
         firms = xr.Dataset(accounts | {"cost of change": ds.cost_of_change}).sum("commodity")
         firms = firms.assign(profit=ds.profit).mean("time").to_dataframe().reset_index()
         yield _table("Firms, averaged over time", firms.sort_values("revenue", ascending=False))

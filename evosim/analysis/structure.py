@@ -40,11 +40,7 @@ def tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
     if "tax_revenue" in ds:
         made = total(ds.production)
         kept = total(ds.evosim.revenue()) / made.where(made != 0)
-        paid = ds.price
-        if "region" in ds.dims:
-            bought = ds.evosim.consumption()
-            paid = total(paid * bought, "region") / total(bought, "region").where(made != 0)
-        columns = {"consumer_price": paid, "producer_price": kept}
+        columns = {"consumer_price": measures.across_regions(ds, ds.price), "producer_price": kept}
         columns["tax_revenue"] = measures.taxes_paid(ds)
         taxes = tabulate(xr.Dataset(columns).mean("time"), [*run_dims(ds), "commodity"])
         yield "Taxes, averaged over time", taxes.reset_index()
@@ -60,7 +56,7 @@ def tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
 def markets(ds: xr.Dataset) -> xr.Dataset:
     """What happened in each region, by period and commodity."""
     columns = {"consumption": ds.evosim.consumption(), "price": ds.price}
-    columns["net_trade"] = ds.evosim.net_trade().sel(region=ds.region)
+    columns["net_trade"] = ds.evosim.net_trade()
     return xr.Dataset(columns | {"tariff_revenue": ds.evosim.tariff_revenue()})
 
 
