@@ -39,7 +39,8 @@ def test_lines_are_the_chosen_results(cut, swept):
 def test_a_market_without_a_map_says_so():
     ds = evosim.simulate("emissions")
     with pytest.raises(ValueError, match="no links"):
-        plots.draw(Figure(), ds, "flows")
+        plots.draw(Figure(), ds, "flows", link="trunk")
+    assert plots.draw(Figure(), ds, "flows").subfigs[0].get_suptitle() == "Production"
     with pytest.raises(ValueError, match="do not vary by region"):
         plots.draw(Figure(), ds, "prices", region="Belmara")
 

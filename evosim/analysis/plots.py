@@ -52,8 +52,6 @@ def _by_place(
 def flows(
     figure: FigureBase, ds: xr.Dataset, commodity: Chosen = None, link: Chosen = None
 ) -> None:
-    if "flow" not in ds:
-        raise ValueError("This market has no links.")
     if run_dims(ds):
         return over_runs(figure, largest_first(ds.flow, ds), "Flow", commodity=commodity, link=link)
     return _by_place(figure, ds.flow, ds.flow, "Flow", "link", commodity=commodity, link=link)
@@ -222,6 +220,10 @@ def draw(figure: Figure, ds: xr.Dataset, kind: str, **options: Any) -> Figure:
     if not ds.sizes["time"]:
         raise ValueError("There is nothing to plot: no period was solved.")
     rows = KINDS[kind]
+    if kind == "flows" and "flow" not in ds:  # goods go straight from firms to their market
+        if options.pop("link", None) is not None:
+            raise ValueError("This market has no links.")
+        rows = KINDS["production"]
     if kind == "overview" and (commodity := options.pop("commodity", None)) is not None:
         ds = ds.sel(commodity=np.atleast_1d(commodity))
     figure.set_layout_engine("constrained")
