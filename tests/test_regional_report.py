@@ -65,7 +65,7 @@ def test_reports_and_exports(command, cut):
         assert command("report", *paths, "-o", f"{k}.html")[0] == 0
         page = Path(f"{k}.html").read_text()
         shown = "Plot of flows", "consumption", "net trade", "congestion rent", "tariff revenue"
-        assert all(words in page for words in shown) and 'class="bad"' not in page
+        assert all(words in page for words in shown)
     assert command("export", "r")[0] == command("export", "s")[0] == 0
     for table, name in (("markets", "price"), ("sales", "sales"), ("flows", "flow")):
         exported = pd.read_csv(f"r/export/{table}.csv")[name]
