@@ -1,73 +1,104 @@
-"""Prices that support a period's outputs together, found from stored ones that need not.
+"""Prices that support a period's choices together, found from stored ones that need not.
 
 Each stored price is the least that its limit can have, so the search only ever raises them. The
-audit tests what is found, and takes nothing here on trust.
+gains are worked out again at what it finds, so nothing rests on the linear program being right.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from evosim.analysis.measures import OWN_DIMS, numbered
 from evosim.vi.problem import Array
 
-BATCH = 500  # independent problems in one linear program, whose time grows faster than its size
+BATCH = 3000  # pulls in one linear program, whose time grows faster than its size
 MAGNIFIED = 1e4  # so that the program's own tolerance is far below the audit's
 
 
-class Rows(NamedTuple):
-    """The firms' constraints, or the shared caps."""
+class Pull(NamedTuple):
+    """What a move pays when a price rises by 1. `which` numbers the prices of one `kind`."""
 
-    use: xr.DataArray
-    price: xr.DataArray
-    reached: xr.DataArray
-
-
-def _numbered(like: xr.DataArray, first: int = 0) -> xr.DataArray:
-    return like.copy(data=first + np.arange(like.size).reshape(like.shape))
+    kind: str
+    which: xr.DataArray
+    cost: xr.DataArray
 
 
-def supporting_prices(
-    raising: xr.DataArray,
-    cutting: xr.DataArray,
-    yardstick: xr.DataArray,
-    failed: xr.DataArray,
-    kinds: list[Rows],
-) -> list[xr.DataArray]:
-    """Raise the prices of limits that are reached, to leave the least gain from any small move.
+class Moves(NamedTuple):
+    """The gains from a little more and a little less, over the `yardstick`; -inf where barred."""
 
-    `raising` and `cutting` are those gains at the stored prices, over the `yardstick`, and -inf
-    where the move is barred. `failed` marks the firms and periods that have too large a one.
+    raising: xr.DataArray
+    cutting: xr.DataArray
+    yardstick: xr.DataArray
+    pulls: Sequence[Pull]
+
+    @property
+    def gain(self) -> xr.DataArray:
+        return xr.DataArray(np.maximum(self.raising, self.cutting)).clip(min=0)
+
+
+def largest(*errors: xr.DataArray, keep: str = "time") -> xr.DataArray:
+    """In each period of each run."""
+    within = [dim for dim in OWN_DIMS if dim not in ("time", keep)]
+    each = [error.max([dim for dim in within if dim in error.dims]) for error in errors]
+    return xr.concat(xr.broadcast(*each), "kind").max("kind")
+
+
+def limit(
+    kind: str, price: xr.DataArray, use: xr.DataArray, excess: xr.DataArray, tolerance: float
+) -> tuple[Pull, xr.DataArray]:
+    """The pull of limits that are reached, and the error of those broken, or slack at a price."""
+    error = abs(excess).where(price > 0, excess).where(~(price < 0), np.inf)
+    return Pull(kind, numbered(price), use.where(excess >= -tolerance, 0)), error
+
+
+def least_gain(moves: Sequence[Moves], tolerance: float, joined: xr.DataArray) -> xr.DataArray:
+    """Each period's largest gain. Where that is over `tolerance`, higher prices are tried too.
+
+    `joined` marks the periods in which a limit that all firms share is reached.
     """
-    output, entries, first = _numbered(raising), [], 0
-    coupled = xr.zeros_like(failed.any("firm"))
-    for rows in kinds:
-        if "firm" not in rows.price.dims:
-            coupled = rows.reached.any("cap") & failed.any("firm")
-    # A problem is one firm in one period, or all its firms if a cap joins them.
-    problem = _numbered(failed)
-    problem = problem.where(~coupled, problem.min("firm")).astype(int)
-    movable = ((abs(raising) < np.inf) | (abs(cutting) < np.inf)) & (failed | coupled)
-    for rows in kinds:
-        pull = rows.use / yardstick
-        wanted = movable & rows.reached & (abs(pull) < np.inf) & (pull != 0)
-        parts = xr.broadcast(wanted, problem, output, _numbered(rows.price, first), pull)
-        wanted_at, *columns = (part.transpose(*wanted.dims).values for part in parts)
-        entries.append([column[wanted_at] for column in columns])
-        first += rows.price.size
-    problems, outputs, prices, pulls = map(np.concatenate, zip(*entries, strict=True))
+    gain = largest(*(each.gain for each in moves), keep="firm")
+    failed = gain > tolerance
+    if not (failed.any() and any(each.pulls for each in moves)):
+        return gain.max("firm")
+    # A problem is one firm in one period, or all its firms if a limit joins them.
+    problem, joined = numbered(failed), joined & failed.any("firm")
+    problem = problem.where(~joined, problem.min("firm")).astype(int).where(failed | joined, -1)
+    problems, rows, prices, pulls = _entries(moves, problem)
 
-    rise, gains = np.zeros(first), np.stack([raising, cutting.transpose(*raising.dims)])
-    batches = np.unique(problems, return_inverse=True)[1] // BATCH
+    pairs = [np.stack([m.raising, m.cutting.transpose(*m.raising.dims)]) for m in moves]
+    gains = np.concatenate([pair.reshape(2, -1) for pair in pairs], axis=1)
+    _, member, sizes = np.unique(problems, return_inverse=True, return_counts=True)
+    batches, rise = (np.cumsum(sizes) // BATCH)[member], np.zeros(prices.max(initial=0) + 1)
     order = np.argsort(batches, kind="stable")
     for k in np.split(order, np.flatnonzero(np.diff(batches[order])) + 1) if order.size else ():
-        found, by = _least_gains(gains.reshape(2, -1), problems[k], outputs[k], prices[k], pulls[k])
+        found, by = _least_gains(gains, problems[k], rows[k], prices[k], pulls[k])
         rise[found] = by
-    rises = np.split(rise, np.cumsum([rows.price.size for rows in kinds])[:-1])
-    return [
-        rows.price + by.reshape(rows.price.shape) for rows, by in zip(kinds, rises, strict=True)
-    ]
+    paid = np.bincount(rows, pulls * rise[prices], gains.shape[1])
+    left = np.maximum(gains[0] - paid, gains[1] + paid).clip(min=0)
+    parts = np.split(left, np.cumsum([each.raising.size for each in moves])[:-1])
+    after = (
+        m.raising.copy(data=p.reshape(m.raising.shape)) for m, p in zip(moves, parts, strict=True)
+    )
+    return gain.max("firm").clip(max=largest(*after))
+
+
+def _entries(moves: Sequence[Moves], problem: xr.DataArray) -> list[NDArray]:
+    """The problem, move, price and size of each pull that matters."""
+    kinds = list(dict.fromkeys(pull.kind for each in moves for pull in each.pulls))
+    entries, first = [], 0
+    for each in moves:
+        movable = ((abs(each.raising) < np.inf) | (abs(each.cutting) < np.inf)) & (problem >= 0)
+        for kind, which, cost in each.pulls:
+            pull, price = cost / each.yardstick, which * len(kinds) + kinds.index(kind)
+            wanted = movable & (abs(pull) < np.inf) & (pull != 0)
+            parts = xr.broadcast(wanted, problem, numbered(each.raising, first), price, pull)
+            wanted_at, *columns = (part.transpose(*parts[0].dims).values for part in parts)
+            entries.append([column[wanted_at] for column in columns])
+        first += each.raising.size
+    return [np.concatenate(column) for column in zip(*entries, strict=True)]
 
 
 def _least_gains(
