@@ -110,11 +110,12 @@ def awkward(seed: int, form: str = "linear", quantity: float = 1, money: float =
         "initial": quantity * uniform(0, 30, (n, m)) if chance(0.7) else "equilibrium",
         "owner": [f"group{k}" for k in owner],
         "conduct": conduct[owner],
-        "seed": seed,
         "shifts": {"swings": {"target": "demand.quantity", "noise": {"sigma": 0.15}}},
     }
     if "substitutes" in demand:
         scenario["shifts"] = {"boom": {"target": "demand.price", "growth": 0.05}}
+    else:
+        scenario["seed"] = seed
     if chance():
         scenario["bulk"] = uniform(0.5, 2, (n, m))
     if chance():

@@ -7,7 +7,7 @@ from wrapt import register_post_import_hook
 from evosim import vi
 from evosim.calibration.api import calibrate
 from evosim.errors import EquilibriumError, EvosimError, ScenarioError, TrajectoryError
-from evosim.simulation import simulate
+from evosim.simulation.api import simulate
 from evosim.sweeps import old_pickles as _old_pickles
 from evosim.sweeps.api import sweep
 from evosim.sweeps.stored import load, resume

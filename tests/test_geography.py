@@ -215,6 +215,31 @@ def test_an_interrupted_run_resumes_to_the_same_numbers(seed, form, monkeypatch)
     xr.testing.assert_equal(evosim.resume("run"), whole)
 
 
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("links.pipe.capacity", 8),
+        ("links.ship.cost", 3),
+        ("links.ship.loss", 0.05),
+        ("tariff", 1),
+        ("bulk", 1.5),
+        ("demand.quantity", 30),
+    ],
+)
+def test_derivatives_match_finite_differences(key, value):
+    links = {"pipe": link("East", "West", 1, capacity=8), "ship": link("East", "West", 3, scale=9)}
+    scenario = pipe(firms=2, demand=CURVE, links=links, cost={"per_unit": [3, 4], "scale": 9})
+    below, ds, above = (
+        evosim.simulate(scenario, [f"scenario.{key}={value + step}"]) for step in (-1e-4, 0, 1e-4)
+    )
+    slopes = ds.evosim.derivatives(key)
+    for name in ("price", "production"):
+        expected = ((above[name] - below[name]) / 2e-4).squeeze()
+        assert abs(expected).max() > 1e-3
+        for side in ("up", "down"):
+            assert_allclose(slopes[name].sel(side=side).squeeze(), expected, rtol=1e-4, atol=1e-6)
+
+
 def test_a_long_move_that_pays_in_a_region_is_found():
     """The market of docs/model.md, behind a free link."""
     scenario = pipe(firms=["Large", "Small"], regions=["West"], hubs=["East"], initial=[99, 1])

@@ -65,7 +65,7 @@ def test_reports_and_exports(command, cut):
         assert command("report", *paths, "-o", f"{k}.html")[0] == 0
         page = Path(f"{k}.html").read_text()
         shown = "Plot of flows", "consumption", "net trade", "congestion rent", "tariff revenue"
-        assert all(words in page for words in shown)
+        assert all(words in page for words in shown) and 'class="bad"' not in page
     assert command("export", "r")[0] == command("export", "s")[0] == 0
     for table, name in (("markets", "price"), ("sales", "sales"), ("flows", "flow")):
         exported = pd.read_csv(f"r/export/{table}.csv")[name]
@@ -73,3 +73,10 @@ def test_reports_and_exports(command, cut):
     assert len(pd.read_csv("s/export/links.csv").congestion_rent) == 2 * 16 * 4
     assert command("scenario=emissions", "hydra.run.dir=e")[0] == 0
     assert command("report", "r", "e", "-o", "mixed.html")[0] != 0
+
+
+@pytest.mark.parametrize("swept", ["links.bypass.capacity=5,9", "foresight=1,2", "tariff=1,2"])
+def test_a_swept_key_that_counts_is_not_called_idle(command, swept):
+    settings = ["scenario=pipeline", f"scenario.{swept}", "hydra.sweep.dir=s"]
+    status, *said = command("sweep", *settings)
+    assert status == 0 and "no effect" not in "".join(said)

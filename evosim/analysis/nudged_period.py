@@ -19,10 +19,11 @@ from evosim.market.options import SolverOptions
 from evosim.market.planner import Planner
 from evosim.market.sensitivity import Results, slopes
 from evosim.market.solver import PeriodSolver
+from evosim.market.window import ties
 from evosim.scenario import parameters
 from evosim.scenario.model import dense
 from evosim.scenario.parameters import INITIAL, NAME, NAMED_DIMS, PLACES, Parameter
-from evosim.scenario.period_markets import Block, in_windows
+from evosim.scenario.period_markets import Block
 from evosim.trajectory.layout import RESULTS
 from evosim.vi.problem import Array
 
@@ -120,7 +121,7 @@ class NudgedPeriod:
     def _solver(self) -> Callable[[Block], Equilibrium]:
         answer, periods = self.answer, PeriodSolver(self.names, OPTIONS)
         planner = Planner(self.names, OPTIONS)
-        windowed = in_windows(self.values)
+        windowed = bool(ties(self.values))
 
         def solve(block: Block) -> Equilibrium:
             previous = block.values[PREVIOUS.key][0]

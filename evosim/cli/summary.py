@@ -9,7 +9,7 @@ from rich.table import Table
 
 from evosim.errors import EquilibriumError, counted
 from evosim.scenario.configuration import abridged
-from evosim.simulation import evolve
+from evosim.simulation.api import evolve
 from evosim.sweeps.folder import SweepFolder
 from evosim.trajectory.writer import FileStore
 from evosim.vi.problem import Array

@@ -12,7 +12,7 @@ from evosim.market import formulas
 from evosim.market.assembly.builder import Guesses, joined
 from evosim.market.assembly.draft import Draft, Reading
 from evosim.market.assembly.forces import Forces, Numbers
-from evosim.market.diagnosis.clashes import unplanned
+from evosim.market.diagnosis.clashes import Infeasible, clash, unplanned
 from evosim.market.diagnosis.failure import unsolved
 from evosim.market.industry import Industry
 from evosim.market.model import Equilibrium, Names
@@ -72,32 +72,38 @@ class Assembled:
         """Solve the window, or a `problem` from `holding`. `labels` name a window's periods."""
         problem = problem or self.problem
         start = self.completed(problem, self.guess if start is None else start)
+        if labels and np.any(problem.term[LOWER] > problem.term[UPPER]):
+            raise self.clash(labels) or EquilibriumError("some limits contradict each other.")
         found = solver.solve(problem, self.system, start, options, partial(self._certify, problem))
         if found.converged:
             return Solution(self, problem, found.x, found.iterations, found.residual)
         if labels:
-            raise unplanned(
-                self.draft, problem, start, found, self.names, labels, options.tolerance
-            )
+            raise self.clash(labels) or unplanned(self.draft, found, self.names, options.tolerance)
         first = self.draft.window.first_market()
         found = replace(found, x=found.x[self.draft.output[0]])
         raise unsolved(first.market, first.structure, found, self.names, options.tolerance)
+
+    def clash(self, labels: Sequence[Any]) -> Infeasible | None:
+        """The error that names them, if some limits leave no feasible plan."""
+        z = self.problem.split(self.completed(self.problem, self.guess))[0]
+        with np.errstate(all="ignore"):
+            return clash(self.draft, self.problem, z, self.names, labels)
 
     def completed(self, problem: Separable, x: Array) -> Array:
         """A copy of (z, λ) that is within its bounds, and whose sums add up."""
         z, prices = problem.split(x := x.copy())
         np.clip(z, problem.term[LOWER], problem.term[UPPER], z)
         with np.errstate(all="ignore"):
-            self._add_up(z, prices)
+            self._add_up(z, prices, guessing=not self.draft.has_guess("total"))
             self.draft.markets.repair(z)
             self._price_sums(z, prices)
         return x
 
-    def _add_up(self, z: Array, prices: Array) -> None:
+    def _add_up(self, z: Array, prices: Array, guessing: bool = False) -> None:
         """Make the sums and the slacks follow from the rest. A sum that is at its bound stays."""
         rows, (limits, slacks), lower = self.problem.rows, self._slacks, self.problem.term[LOWER]
         for sums, variables in reversed(self.draft.definitions):
-            free, z[variables] = z[variables] > lower[variables], 0.0
+            free, z[variables] = guessing | (z[variables] > lower[variables]), 0.0
             added = (rows.times(z) - rows.right)[sums]
             z[variables] = np.maximum(np.where(free, added, -np.inf), lower[variables])
         if limits.size:
@@ -141,7 +147,7 @@ class Assembled:
         gap, sizes = np.abs(rows.times(z) - rows.right), rows.terms(z) + np.abs(rows.right)
         # A balance that nothing passes through has only rounding on either side.
         idle = 1e-3 * scale.row_size
-        idle[self._slacks[0]] = np.finfo(float).tiny
+        idle[np.concatenate(self.draft.exact)] = np.finfo(float).tiny
         residual = float(np.concatenate([gain * leverage, gap / (sizes + idle)]).max(initial=0.0))
         return z, prices, residual if residual < np.inf else np.inf
 

@@ -53,6 +53,17 @@ class Equilibrium(NamedTuple):
     shipment: Array = ABSENT  # (n, links, m)
     flow: Array = ABSENT  # (links, m)
     link_price: Array = ABSENT  # (links,)
+    added_capacity: Array = ABSENT  # (n, m), as are those that follow
+    ordered_capacity: Array = ABSENT
+    storage_level: Array = ABSENT
+    storage_in: Array = ABSENT
+    storage_out: Array = ABSENT
+    cumulative_production: Array = ABSENT
+    reserves_left: Array = ABSENT
+    scarcity_rent: Array = ABSENT
+    link_added_capacity: Array = ABSENT  # (links,)
+    link_ordered_capacity: Array = ABSENT  # (links,)
+    shared_bank: Array = ABSENT  # (k,)
 
 
 class Names(NamedTuple):

@@ -20,6 +20,9 @@ class Planner:
         """Solve the next window from its own data alone."""
         self._last = None
 
+    def clash(self, window: Window, labels: Sequence[Any]) -> EquilibriumError | None:
+        return self._solver.window(window, {}).clash(labels)
+
     def plan(self, window: Window, carried_out: int, labels: Sequence[Any]) -> list[Equilibrium]:
         """The first periods of the window's checked equilibrium. `labels` name its periods."""
         guesses = self._last[0].guesses(self._last[1], window.periods) if self._last else {}

@@ -1,7 +1,7 @@
 """The periods that firms plan together, as the `parts` read them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -11,6 +11,7 @@ from evosim.market.industry import Industry, Structure
 from evosim.market.model import Market
 from evosim.vi.problem import Array
 
+_ONE = np.ones(1)
 _BY_REGION = ("elasticity", "quantity", "price")
 
 
@@ -28,6 +29,7 @@ class Window:
     structure: Structure
     values: Mapping[str, Array] = field(default_factory=dict)
     stocks: Mapping[str, Array] = field(default_factory=dict)
+    anchored: bool = True  # if not, the first outputs are free of what came before
 
     @classmethod
     def of(cls, industry: Industry) -> Self:
@@ -35,6 +37,9 @@ class Window:
         market = Market._make(values[None] for values in industry.market)
         structure = Structure._make(np.asarray(values)[None] for values in industry.structure)
         return cls(1, *in_one_region(market, structure))
+
+    def after(self, previous: Array, stocks: Mapping[str, Array]) -> Self:
+        return replace(self, market=self.market._replace(previous=previous[None]), stocks=stocks)
 
     def first_market(self) -> Industry:
         """The first period, as if its first region were the only one."""
@@ -61,6 +66,15 @@ class Window:
     def weight(self) -> Array:
         """What a unit of money for each unit of time is worth in each period."""
         return self.discount * self.duration
+
+
+def ties(values: Mapping[str, Array]) -> list[str]:
+    """The keys that tie markets or periods together, so that only a window can describe them."""
+    named = {"location": "regions", "storage.capacity": "storage", "investment.cost": "investment"}
+    named["demand.substitutes"] = "demand.substitutes"
+    found = [name for key, name in named.items() if key in values]
+    found += ["foresight"] * bool(values.get("foresight", _ONE)[0] > 1)
+    return found + ["banking"] * bool(values.get("shared.*.banking", 0 * _ONE).any())
 
 
 def in_one_region(market: Market, structure: Structure) -> tuple[Market, Structure]:

@@ -11,7 +11,16 @@ from evosim.scenario.axes import Axis
 from evosim.scenario.checks import likely_slips
 from evosim.scenario.checks.validation import check_periods
 from evosim.scenario.model import Scenario, own_unless_owned
-from evosim.scenario.parameters import INITIAL, NAME, PLACES, Parameter, keys_under, table
+from evosim.scenario.parameters import (
+    INITIAL,
+    NAME,
+    PERIODS,
+    PLACES,
+    SWITCH,
+    Parameter,
+    keys_under,
+    table,
+)
 from evosim.scenario.reading import scalars
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.reading.size_limits import Limit
@@ -27,7 +36,7 @@ from evosim.scenario.values.names import Vocabulary
 from evosim.scenario.values.numbers import ValueReader, stack
 from evosim.vi.problem import Array
 
-SECTIONS = ("demand", "cost", "tax")
+SECTIONS = ("demand", "cost", "tax", "investment", "storage")
 
 
 def build(
@@ -56,6 +65,14 @@ def read_unchecked(
     shifts = reader.shifts(inputs)
     name, initial = "scenario", reader.initial(inputs.get("floor"))
     if absences := entry_and_exit.read_absences(reader.top, axes, problems):
+        for key, needed in (
+            ("investment.cost", "availability"),
+            ("storage.capacity", "storage.rate"),
+        ):
+            if key in inputs:
+                inputs.setdefault(
+                    needed, np.full((1, 1, 1), reader.parameters[needed].default, float)
+                )
         shifts += entry_and_exit.closures(absences, inputs, shifts)
         if initial is not None:
             initial = entry_and_exit.without_entrants(initial, absences, len(axes["firm"]))
@@ -243,6 +260,8 @@ class _Reader:
         value, drawn = self.sections[section].get(name), self.drawn.get(parameter.key)
         if value is None and drawn is not None and not np.isnan(drawn).any():
             return drawn
+        if parameter.range is PERIODS and isinstance(value, str) and scalars.folded(value) == "all":
+            value = np.inf
         if parameter.range is NAME:
             value = self.vocabulary.numbered(parameter, value)
             parameter = self.vocabulary.reading(parameter)
@@ -254,6 +273,8 @@ class _Reader:
         reader, parts = ValueReader(parameter, self.axes, self.tables), {}
         members, leaf = self.members[parameter.across], parameter.key.partition("*.")[2]
         written = {name: member.get(leaf, parameter.default) for name, member in members.items()}
+        if parameter.range is SWITCH:
+            written = {name: float(scalars.switch(value)) for name, value in written.items()}
         if parameter.range is NAME:
             for name, value in written.items():
                 with self.problems.under(parameter.key.replace("*", name)):

@@ -1,6 +1,7 @@
 """A validated scenario, and its parameters period by period."""
 
-from collections.abc import Iterator, Mapping
+import copy
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from evosim.market.model import Names
+from evosim.market.window import ties
 from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import (
     FORMS,
@@ -19,7 +21,7 @@ from evosim.scenario.parameters import (
     Parameter,
     table,
 )
-from evosim.scenario.period_markets import Block, in_windows
+from evosim.scenario.period_markets import Block
 from evosim.scenario.shifts.effects import RunningShift, Shift
 from evosim.scenario.time.timeline import Timeline
 from evosim.vi.problem import Array
@@ -62,7 +64,11 @@ class Scenario:
 
     @property
     def in_windows(self) -> bool:
-        return in_windows(self.inputs)
+        return bool(ties(self.inputs))
+
+    @property
+    def foresight(self) -> float:
+        return float(self.inputs["foresight"][0]) if "foresight" in self.inputs else 1.0
 
     def vocabulary(self, key: str) -> np.ndarray:
         """The names that a parameter's numbers stand for. `UNNAMED` picks the last."""
@@ -88,7 +94,7 @@ class Scenario:
     @cached_property
     def constant(self) -> dict[str, Array]:
         return {
-            key: self._full(key, _filled(key, self.inputs))
+            key: self.full(key, _filled(key, self.inputs))
             for key in self.inputs
             if key not in self.varying
         }
@@ -103,30 +109,49 @@ class Scenario:
 
     def blocks(self) -> Iterator[Block]:
         """Always from the first period: noise and ramps depend on what came before."""
-        shapes = {key: self.shape(self.parameters[key].dims) for key in self.varying}
-        running = [
-            RunningShift(shift, shapes[shift.target], self.seed, self.time) for shift in self.shifts
-        ]
+        unfolding = Unfolding(self)
         for first in range(0, len(self.time), self.block_length):
-            last = min(first + self.block_length, len(self.time))
-            values = {key: self.inputs[key] for key in self.varying}
-            values = {key: v[first:last] if len(v) > 1 else v for key, v in values.items()}
-            # A parameter that follows another starts from that one's shifted values.
-            for follows in (False, True):
-                keys = [key for key in values if bool(PARAMETERS[key].follows) == follows]
-                values |= {key: _filled(key, self.constant | values) for key in keys if follows}
-                for each in running:
-                    if (key := each.shift.target) in keys:
-                        values[key] = each.apply(values[key], first, last)
-            full = {key: self._full(key, each) for key, each in values.items()}
-            yield Block(first, last, self.constant | full)
+            yield unfolding.block(first, min(first + self.block_length, len(self.time)))
 
-    def _full(self, key: str, values: Array) -> Array:
+    def full(self, key: str, values: Array) -> Array:
         if key == "owner":
             values = own_unless_owned(values, len(self.axes["firm"]))
         elif key == "demand.substitutes":  # one number stands for every pair of two commodities
             values = np.where(np.eye(len(self.axes["commodity"]), dtype=bool), 0.0, values)
         return dense(values, (len(values), *self.shape(self.parameters[key].dims)))
+
+
+class Unfolding:
+    """A scenario's shifts, applied to some periods after others. A copy goes on alone."""
+
+    def __init__(self, scenario: Scenario, running: Iterable[RunningShift] | None = None) -> None:
+        self.scenario, dims = (
+            scenario,
+            {key: each.dims for key, each in scenario.parameters.items()},
+        )
+        fresh = (
+            RunningShift(shift, scenario.shape(dims[shift.target]), scenario.seed, scenario.time)
+            for shift in scenario.shifts
+        )
+        self._running = list(fresh if running is None else running)
+
+    def __copy__(self) -> "Unfolding":
+        return Unfolding(self.scenario, map(copy.copy, self._running))
+
+    def block(self, first: int, last: int, known: int | None = None) -> Block:
+        """The next periods as they turn out, or as they are expected in the period `known`."""
+        scenario = self.scenario
+        values = {key: scenario.inputs[key] for key in scenario.varying}
+        values = {key: v[first:last] if len(v) > 1 else v for key, v in values.items()}
+        # A parameter that follows another starts from that one's shifted values.
+        for follows in (False, True):
+            keys = [key for key in values if bool(PARAMETERS[key].follows) == follows]
+            values |= {key: _filled(key, scenario.constant | values) for key in keys if follows}
+            for each in self._running:
+                if (key := each.shift.target) in keys:
+                    values[key] = each.apply(values[key], first, last, known)
+        full = {key: scenario.full(key, each) for key, each in values.items()}
+        return Block(first, last, scenario.constant | full)
 
 
 def _filled(key: str, values: Mapping[str, Array]) -> Array:

@@ -26,6 +26,11 @@ RATE = Range("finite and below 1 (write 20% or 0.2)", lambda v: (v < 1) & (v > -
 NAME = Range("a name", np.isfinite)
 LOSS = Range("0 or more, and below 1 (write 2% or 0.02)", lambda v: (v >= 0) & (v < 1))
 ROOM = Range("0 or more (or .inf)", lambda v: v >= 0)
+WHOLE = Range("a whole number, 0 or more", lambda v: (v >= 0) & (v < math.inf) & (v == np.floor(v)))
+PERIODS = Range("a whole number of periods, or `all`", lambda v: (v >= 1) & (v == np.floor(v)))
+YIELD = Range("above 0, and at most 1", lambda v: (v > 0) & (v <= 1))
+INTEREST = Range("finite and above -1 (write 5% or 0.05)", lambda v: (v > -1) & (v < math.inf))
+SWITCH = Range("true or false", lambda v: (v == 0) | (v == 1))
 LOWER = Range("a number or -.inf", lambda v: v < math.inf)
 
 OTHERS = "*"  # in a mapping, the value for the names left out
@@ -100,6 +105,12 @@ def _link(key: str, allowed: Range, long_name: str, default: float | None = None
     return Parameter(*names, ("link",), allowed, long_name, default, "link", **kind)
 
 
+_INVESTMENT = (
+    ("cost", ROOM, "annuity on each unit of added capacity", math.inf),
+    ("limit", ROOM, "most capacity ordered in a period", math.inf),
+    ("delay", WHOLE, "periods from order to service", 0.0),
+    ("depreciation", SHARE, "share of added capacity lost in a unit of time", 0.0),
+)
 _ALL = {
     parameter.key: parameter
     for parameter in (
@@ -197,9 +208,37 @@ _ALL = {
         _link("elasticity", POSITIVE, "elasticity of a link's rising charge", 1.0),
         _link("capacity", ROOM, "most load on a link", math.inf),
         _link("loss", LOSS, "share of what is sent that does not arrive", 0.0),
+        *(_link(f"investment.{key}", *rest) for key, *rest in _INVESTMENT),  # type: ignore[arg-type]
+        *(_optional(f"investment.{key}", OUTPUT, *rest) for key, *rest in _INVESTMENT),  # type: ignore[arg-type]
+        _optional("duration", (), POSITIVE, "length of the period", 1.0),
+        _optional("interest", (), INTEREST, "interest for a unit of time", 0.0),
+        _optional("foresight", (), PERIODS, "periods that firms see", 1.0),
+        _optional("replan", (), PERIODS, "periods carried out before planning again", 1.0),
+        _optional("max_increase", OUTPUT, ROOM, "most increase in a period", math.inf),
+        _optional("max_decrease", OUTPUT, ROOM, "most decrease in a period", math.inf),
+        _optional("availability", OUTPUT, SHARE, "share of capacity that can be used", 1.0),
+        _optional("reserves", OUTPUT, ROOM, "most that may ever be produced", math.inf),
+        _optional("storage.capacity", OUTPUT, ROOM, "most held in storage", 0.0),
+        _optional("storage.rate", OUTPUT, ROOM, "most put in or drawn, as a rate", math.inf),
+        _optional("storage.initial", OUTPUT, NOT_NEGATIVE, "held in storage at the start", 0.0),
+        _optional("storage.efficiency", OUTPUT, YIELD, "share of what is put in that is held", 1.0),
+        _optional("storage.loss", OUTPUT, SHARE, "share of storage lost in a unit of time", 0.0),
+        _optional("storage.cost", OUTPUT, NOT_NEGATIVE, "cost of each unit put in storage", 0.0),
+        Parameter(
+            "shared.*.banking",
+            "shared_banking",
+            ("cap",),
+            SWITCH,
+            "whether unused permits carry forward",
+            default=0.0,
+            across="cap",
+            optional=True,
+        ),
     )
 }
-_ALL["demand.form"] = replace(_ALL["demand.form"], fixed=True)
+_FIXED = ["demand.form", "interest", "foresight", "replan", "storage.initial", "shared.*.banking"]
+_FIXED += ["investment.delay", "links.*.investment.delay"]
+_ALL |= {key: replace(_ALL[key], fixed=True) for key in _FIXED}
 
 
 def without_regions(dims: tuple[str, ...]) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """Some consecutive periods' parameters, as the markets and structures that the solver takes."""
 
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
@@ -10,7 +10,7 @@ import numpy as np
 
 from evosim.market.industry import Industry, Structure
 from evosim.market.model import Market
-from evosim.market.window import Window, in_one_region
+from evosim.market.window import Window, in_one_region, ties
 from evosim.scenario.parameters import PARAMETERS, REGIONAL
 from evosim.vi.problem import Array
 
@@ -36,11 +36,10 @@ _STRUCTURE_KEYS = {
     "shared_limit": "shared.*.limit",
     "leader": "leader",
 }
-
-
-def in_windows(keys: Container[str]) -> bool:
-    """Whether a period with these parameters needs more than a `Market` and a `Structure`."""
-    return "location" in keys or "demand.substitutes" in keys
+_TRANSLATED_KEYS = (
+    *("cost.per_change", "cost.per_increase", "cost.per_decrease"),
+    *("demand.intercept", "demand.slope"),
+)
 
 
 class _WithDefaults(dict[str, Array]):
@@ -81,7 +80,7 @@ class Block:
         fields: dict[str, Any] = {
             f: self.values[k] for f, k in _STRUCTURE_KEYS.items() if k in self.values
         }
-        if not fields and not in_windows(self.values):
+        if not fields and not ties(self.values):
             return None
         plain = Structure.plain(*self.values["floor"].shape[1:])._asdict()
         if "location" in self.values:
@@ -90,6 +89,12 @@ class Block:
             plain["conduct"] = np.ones((plain["conduct"].size, markets[0]))
         fields = {field: np.asarray(value)[None] for field, value in plain.items()} | fields
         return Structure(**fields | {"linear": fields["linear"] > 0})
+
+    @property
+    def rest(self) -> dict[str, Array]:
+        """The values that `periods` and `structures` do not take in."""
+        taken = {*_MARKET_KEYS.values(), *_STRUCTURE_KEYS.values(), *_TRANSLATED_KEYS}
+        return {key: values for key, values in self.values.items() if key not in taken}
 
     def markets(self, start: int = 0) -> Iterator[tuple[int, Market, Structure | None]]:
         """Yield each period from `start` on."""
@@ -116,6 +121,7 @@ class Block:
             market = market._replace(previous=previous[None])
         values = _WithDefaults({key: cut(each) for key, each in self.values.items()})
         values.sizes = dict(zip(("firm", "commodity"), market.floor.shape[1:], strict=True))
+        values.sizes["cap"] = structure.shared_limit.shape[1]
         values.sizes["region"] = market.quantity.shape[1]
         values.sizes["link"] = self.values.get("links.*.from", np.empty(0)).size
         return Window(last - first, market, structure, values)

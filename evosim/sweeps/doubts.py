@@ -86,10 +86,12 @@ def _fingerprint(run: Run) -> bytes:
     scenario = run.scenario
     digest = hashlib.blake2b(repr((run.options, scenario.names, scenario.time.labels)).encode())
     digest.update(b"" if scenario.initial is None else scenario.initial.tobytes())
+    digest.update(repr([shift.start for shift in scenario.shifts if shift.surprise]).encode())
     for block in scenario.blocks():
         market = block.periods
         bent = np.where(np.isinf(market.scale), 1.0, market.cost_elasticity)
-        for values in (*market._replace(cost_elasticity=bent), *(block.structures or ())):
+        given = *market._replace(cost_elasticity=bent), *(block.structures or ())
+        for values in (*given, *block.rest.values()):
             digest.update(np.ascontiguousarray(values).tobytes())
         if not scenario.varying:
             break

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from evosim.errors import EvosimError, TrajectoryError
 from evosim.scenario import notices
-from evosim.simulation import evolve
+from evosim.simulation.api import evolve
 from evosim.sweeps.study import Study, parse
 from evosim.trajectory import files, restore
 from evosim.trajectory.layout import FILE_NAME

@@ -38,10 +38,29 @@ RESULTS = {
     "shipment": (("firm", "link", "commodity"), float, "what a firm sends along a link"),
     "flow": (("link", "commodity"), float, "what all firms send along a link"),
     "link_price": (("link",), float, "price of a link's capacity, for a unit of load"),
+    "added_capacity": (OUTPUT, float, "added capacity in service"),
+    "ordered_capacity": (OUTPUT, float, "capacity ordered"),
+    "storage_level": (OUTPUT, float, "held in storage at the period's end"),
+    "storage_in": (OUTPUT, float, "put into storage, as a rate"),
+    "storage_out": (OUTPUT, float, "drawn from storage, as a rate"),
+    "cumulative_production": (OUTPUT, float, "all that was produced up to the period's end"),
+    "reserves_left": (OUTPUT, float, "reserves left at the period's end"),
+    "scarcity_rent": (OUTPUT, float, "what one more unit of reserves would earn"),
+    "link_added_capacity": (("link",), float, "added capacity of a link in service"),
+    "link_ordered_capacity": (("link",), float, "capacity ordered for a link"),
+    "shared_bank": (("cap",), float, "permits banked at the period's end"),
 }
-_TAXES = ("tax.per_unit", "tax.rate")
-ONLY_WITH = {"producer_price": _TAXES, "tax_revenue": _TAXES, "leader_residual": ("leader",)}
-ONLY_WITH |= {"sales": ("location",)}
+_BY_KEYS = {
+    ("tax.per_unit", "tax.rate"): ("producer_price", "tax_revenue"),
+    ("leader",): ("leader_residual",),
+    ("location", "storage.capacity"): ("sales",),
+    ("investment.cost",): ("added_capacity", "ordered_capacity"),
+    ("storage.capacity",): ("storage_level", "storage_in", "storage_out"),
+    ("reserves",): ("cumulative_production", "reserves_left", "scarcity_rent"),
+    ("links.*.investment.cost",): ("link_added_capacity", "link_ordered_capacity"),
+    ("shared.*.banking",): ("shared_bank",),
+}
+ONLY_WITH = {name: keys for keys, names in _BY_KEYS.items() for name in names}
 assert tuple(RESULTS) == Equilibrium._fields
 
 

@@ -118,9 +118,11 @@ def _input(raw: RawFile, parameter: Parameter, scenario: Scenario) -> Array:
 
 
 def _record(raw: RawFile, scenario: Scenario, period: int) -> Equilibrium:
-    return Equilibrium._make(
-        np.array(raw.stored(name)[period], kind)
+    found: dict[str, Any] = {
+        name: np.array(raw.stored(name)[period], kind)
         if name in raw.header.variables
         else np.zeros(scenario.shape(dims))
         for name, (dims, kind, _) in layout.RESULTS.items()
-    )
+        if name in raw.header.variables or name not in layout.ONLY_WITH
+    }
+    return Equilibrium(**found)

@@ -40,6 +40,7 @@ class Builder:
         self._weighted = bool((weight != 1).any())
         self.curves: list[Curve] = []
         self.positive: list[Numbers] = [_NONE]
+        self.exact: list[Numbers] = [_NONE]  # rows
         self.named_variables: dict[str, Numbers] = {}
         self.named_rows: dict[str, Numbers] = {}
         # For messages, by a variable's name: its dimensions, and the keys behind its two bounds.
@@ -95,14 +96,23 @@ class Builder:
             self._entries.append([t if np.ndim(t) else np.full(count, t) for t in terms])
 
     def limits(
-        self, key: str, dims: tuple[str, ...], where: np.ndarray, limit: ArrayLike
+        self,
+        key: str,
+        dims: tuple[str, ...],
+        where: np.ndarray,
+        limit: ArrayLike,
+        exact: bool = True,
     ) -> Numbers:
-        """Rows whose terms come to at most the `limit` that this key sets. Each needs a term."""
+        """Rows whose terms come to at most the `limit` that this key sets. Each needs a term.
+
+        One that is left over from earlier windows is not `exact`, and may be all rounding.
+        """
         rows = self.rows(key, where, limit)
         if key in self.named_rows:
             slacks = self.remainders(name := f"room under {key}", rows)
             self.slacks.append((rows[where], slacks[where]))
             self.meanings[name] = dims, key, None
+            self.exact += [rows[where]] * exact
         return rows
 
     def remainders(self, name: str, rows: Numbers, **traits: ArrayLike) -> Numbers:

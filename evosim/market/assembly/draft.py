@@ -64,7 +64,6 @@ class Draft(Builder):
     offers: Offers
     markets: Markets
     sellers: Sellers
-    link_limits: Numbers  # (T, links) rows
 
     def __init__(self, window: Window, guesses: Guesses) -> None:
         super().__init__(window.weight, guesses)
@@ -73,6 +72,8 @@ class Draft(Builder):
         # There is a gauge for each market, and then one for each commodity as a whole.
         self.gauge = np.arange(np.prod(shape)).reshape(shape)
         self.overall = self.gauge[:, -1:]
+        # By the key of a capacity: what was added to it before, and the variables that add more.
+        self.additions: dict[str, tuple[Array, Numbers]] = {}
         self.firm = np.arange(window.shape[1])[:, None]
         # The most that each firm may buy in its own market, and sell beyond what it makes.
         self.may_buy = self.may_draw = np.zeros((1, *window.shape[1:]))

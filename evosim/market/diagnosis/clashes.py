@@ -18,19 +18,8 @@ from evosim.vi.result import Result
 from evosim.vi.sparse.problem import LOWER, UPPER, Separable
 
 
-def unplanned(
-    draft: Draft,
-    problem: Separable,
-    start: Array,
-    found: Result,
-    names: Names,
-    labels: Sequence[Any],
-    tolerance: float,
-) -> EquilibriumError:
-    """For a solve that went from `start` to `found`. `labels` name the window's periods."""
-    with np.errstate(all="ignore"):
-        if limits := _clash(draft, problem, problem.split(start)[0], names, labels):
-            return Infeasible(f"no plan is feasible. These limits clash: {limits}. Loosen one.")
+def unplanned(draft: Draft, found: Result, names: Names, tolerance: float) -> EquilibriumError:
+    """For a feasible window on which the solver gave up."""
     markets, remedy = draft.markets, "Raise solver.max_iterations, or check for extreme values."
     inelastic = markets.present & ~markets.demand.linear & (markets.demand.market.elasticity <= 1)
     if inelastic.any():
@@ -50,10 +39,24 @@ class Infeasible(EquilibriumError):
     """The window's limits cannot all hold."""
 
 
-def _clash(
+def clash(
     draft: Draft, problem: Separable, z: Array, names: Names, periods: Sequence[Any]
-) -> str | None:
-    """Words for the limits that cannot all hold, or None if they can. z sets the scale."""
+) -> Infeasible | None:
+    """The error that names the limits which cannot all hold, or None if they can."""
+    crossed = problem.term[LOWER] > problem.term[UPPER]
+    priced = (crossed, crossed) if crossed.any() else _priced(problem, z)
+    if priced is None:
+        return None
+    involved = defaultdict(list)
+    for side in (LOWER, UPPER):
+        for words, period in _described(draft, names, side, priced[side]):
+            involved[words].append(periods[period])
+    limits = listing((f"{words} in {listing(when, 3)}" for words, when in involved.items()), 6)
+    return Infeasible(f"no plan is feasible. These limits clash: {limits}. Loosen one of them.")
+
+
+def _priced(problem: Separable, z: Array) -> tuple[np.ndarray, np.ndarray] | None:
+    """Which lower and upper bounds have a price in the least breach. z sets the scale."""
     from scipy import sparse
     from scipy.optimize import linprog
 
@@ -63,6 +66,7 @@ def _clash(
     rows = sparse.diags_array(1 / scale.row_size) @ problem.rows.matrix()
     rows, eye = rows @ sparse.diags_array(scale.size), sparse.eye_array(count)
     bounds = np.hstack([problem.term[:2] / scale.size, np.tile([[0], [np.inf]], 2 * count)])
+    bounds[LOWER, problem.positive] = 1e-7  # an isoelastic price needs some supply
     found = linprog(
         np.append(np.zeros(z.size), np.ones(2 * count)),
         A_eq=sparse.hstack([rows, eye, -eye]),
@@ -72,12 +76,8 @@ def _clash(
     )
     if found.status or found.fun < 1e-10:
         return None
-    binding = {LOWER: found.lower.marginals, UPPER: found.upper.marginals}
-    involved = defaultdict(list)
-    for side, prices in binding.items():
-        for words, period in _described(draft, names, side, np.abs(prices[: z.size]) > 1e-9):
-            involved[words].append(periods[period])
-    return listing((f"{words} in {listing(when, 3)}" for words, when in involved.items()), 6)
+    lower, upper = (np.abs(side.marginals[: z.size]) > 1e-9 for side in (found.lower, found.upper))
+    return lower, upper
 
 
 def _described(
@@ -87,12 +87,14 @@ def _described(
         numbers = draft.named_variables.get(name)
         if numbers is None or keys[side] is None:
             continue
-        key = np.broadcast_to(keys[side], numbers.shape)
+        key = np.broadcast_to(keys[side]() if callable(keys[side]) else keys[side], numbers.shape)
         for period, *entry in np.argwhere((numbers >= 0) & priced[numbers]).tolist():
-            labels = {dim: getattr(names, dim)[k] for dim, k in zip(dims, entry, strict=True)}
-            words = str(key[period, *entry])
+            labels = {d: getattr(names, d)[k] for d, k in zip(dims, entry, strict=True) if d}
+            if not (words := str(key[period, *entry])):
+                continue
             for dim in {"constraint", "cap", "link"} & set(dims):
                 words = words.replace("*", labels[dim])
             words += f" of {labels['firm']}" if "firm" in dims else ""
+            words += f" to {labels['region']}" if "region" in dims else ""
             several = "commodity" in dims and len(names.commodity) > 1
             yield words + (f" for {labels['commodity']}" if several else ""), period

@@ -1,5 +1,8 @@
 """What to tell the user when the solver stops without an equilibrium."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from evosim.errors import EquilibriumError, listing
@@ -16,6 +19,17 @@ def blame_default_initial(cause: str) -> str:
         "the default `initial`, the equilibrium without costs of change, is what fails. Give "
         f"`initial`, the outputs before the first period. Without those costs, {cause}"
     )
+
+
+@contextmanager
+def default_initial(market: Market) -> Iterator[None]:
+    """Say so if what fails is the search for the outputs before the first period."""
+    try:
+        yield
+    except EquilibriumError as error:
+        if market.per_increase.any() or market.per_decrease.any():
+            raise EquilibriumError(blame_default_initial(str(error))) from None
+        raise
 
 
 def unsolved(

@@ -11,7 +11,7 @@ from evosim.errors import listing
 from evosim.market.demand import Demand
 from evosim.market.model import Names, in_period
 from evosim.market.routes import spread
-from evosim.market.window import Window
+from evosim.market.window import Window, ties
 from evosim.vi.problem import Array
 
 
@@ -122,13 +122,13 @@ def strong_substitutes(window: Window, names: Names) -> Iterator[tuple[int, str]
 
 def unfit_geography(window: Window, names: Names) -> Iterator[tuple[int, str]]:
     led = window.structure.leader >= 0
-    for key, words in (("location", "regions"), ("demand.substitutes", "demand.substitutes")):
-        if key in window.values and led.any():
-            yield (
-                int(led.argmax()),
-                f"`leader` cannot be combined with `{words}`: its search scans one market's whole "
-                "range at a time, and those tie the markets together. Use `conduct` instead.",
-            )
+    if led.any():
+        keys = listing(f"`{key}`" for key in ties(window.values))
+        yield (
+            int(led.argmax()),
+            f"`leader` cannot be combined with {keys}: its search scans one market in one period "
+            "at a time. Use `conduct` instead.",
+        )
 
 
 CHECKS = (cut_off, paying_loops, strong_substitutes, unfit_geography)

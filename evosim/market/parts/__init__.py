@@ -3,6 +3,28 @@ that reads its results back, or None if it is not in use. They are added in this
 docs/design.md says how to write one.
 """
 
-from evosim.market.parts import caps, constraints, demand, network, owners, production
+from evosim.market.parts import (
+    banking,
+    caps,
+    constraints,
+    demand,
+    investment,
+    network,
+    owners,
+    production,
+    reserves,
+    storage,
+)
 
-PARTS = (production, constraints, caps, network, demand, owners)
+PARTS = (
+    investment,
+    production,
+    constraints,
+    caps,
+    banking,
+    reserves,
+    storage,
+    network,
+    demand,
+    owners,
+)

@@ -43,7 +43,14 @@ class _Markets:
             by_point = by_point.reshape(len(by_point), -1, present.shape[2])
             self._offset = by_point * ((by_point * self._quantity) @ others.mT)
             into_felt, self.felt = draft.sums("felt total", present, self._offset, gauge=gauge)
-        self.into_total, self.total = draft.sums("total", present, gauge=gauge)
+        # Firms with storage may buy, but no more than others sell.
+        self._bought = (draft.may_buy > 0).any(axis=1, keepdims=True) & (
+            ~self._curved | (self.effects is not None)
+        )
+        lower, self._offers = np.where(self._bought, 0.0, -np.inf), draft.offers
+        self.into_total, self.total = draft.sums("total", present, gauge=gauge, lower=lower)
+        dims = ("region", "commodity") if "location" in window.values else ("", "commodity")
+        draft.meanings["total"] = dims, "the need for some supply", None
         if self.effects is None:
             self.felt = self.total
         else:
@@ -66,7 +73,15 @@ class _Markets:
         return self._known[1]
 
     def prices(self, found: Reading) -> Array:
-        return np.where(self.present, self.at(found.z)[0], np.nan)
+        price = np.where(self.present, self.at(found.z)[0], np.nan)
+        if (emptied := self._bought & self.present & (found.z[self.total] == 0)).any():
+            # Where stores buy all that is sold, they bid the price above what consumers would pay.
+            _, region, commodity, terms = self._offers
+            sold, traded = sum(k * found.value(each) for each, k in terms), np.zeros(price.shape)
+            np.add.at(traded.transpose(1, 2, 0), (region, commodity), np.abs(sold).T)
+            bid = -found.multiplier(self.into_total)
+            price = np.where(emptied & (traded > 1e-12 * self._quantity), bid, price)
+        return price
 
     def repair(self, z: Array) -> None:
         priceless = self.present if self._unguessed else self._curved & (self._of(z) <= 0)

@@ -4,6 +4,7 @@ import numpy as np
 
 from evosim.market import formulas
 from evosim.market.assembly.draft import Draft, Offers, Reading, Results
+from evosim.market.assembly.forces import ABSENT
 from evosim.market.routes import routes
 from evosim.vi.problem import Array
 
@@ -55,15 +56,17 @@ def add(draft: Draft) -> Results | None:
     into_load, load = draft.sums("load", used & np.isfinite(scale), slope=(power == 1) / scale)
     draft.add(into_load[:, link], flows, bulk)
     draft.rising_cost(load, scale, power)
-    capacity = values["links.*.capacity"]
+    built, building = draft.additions.get("links.*.capacity", (0.0, np.full(used.shape, ABSENT)))
+    capacity = values["links.*.capacity"] + built
     limited = used & np.isfinite(capacity)
-    draft.link_limits = draft.limits("links.*.capacity", ("link",), limited, capacity)
-    draft.add(draft.link_limits[:, link], flows, bulk)
+    limits = draft.limits("links.*.capacity", ("link",), limited, capacity, np.isscalar(built))
+    draft.add(limits[:, link], flows, bulk)
+    draft.add(limits, building, -1.0)
 
     def results(found: Reading) -> dict[str, Array]:
         shipment = np.zeros((periods, firms, start.size, commodities))
         shipment[:, shipper, link, sent] = shipped = found.value(flows)
-        price = found.price(draft.link_limits)
+        price = found.price(limits)
         charge = cost + formulas.rising_cost(found.value(load), scale, power) + price
         paid = np.zeros((periods, firms))
         np.add.at(paid.T, shipper, (charge[:, link] * bulk * shipped).T)

@@ -170,6 +170,8 @@ def _lone_halves(scenario: Scenario, given: Any) -> Iterator[tuple[str, str]]:
 
 
 def _changes_are_free(scenario: Scenario) -> bool:
+    if not {"max_increase", "max_decrease"}.isdisjoint(scenario.inputs):
+        return False
     keys = (key for key in ("cost.per_change", *DIRECTIONS) if key in scenario.inputs)
     return all(_always(scenario, key, 0.0).all() for key in keys)
 

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from evosim.scenario import notices
+from evosim.scenario.checks import memory
 from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import PARAMETERS
 
@@ -13,7 +14,7 @@ SCALING = ("times", "growth", "cycle", "noise")
 
 
 def warn(scenario: Scenario) -> None:
-    for doubt in (*_idle_shifts(scenario), *_misspelt_owners(scenario)):
+    for doubt in (*_idle_shifts(scenario), *_misspelt_owners(scenario), *memory.doubts(scenario)):
         notices.say(doubt)
 
 

@@ -12,12 +12,13 @@ from evosim.market.diagnosis.failure import blame_default_initial
 from evosim.market.diagnosis.feasibility import empty_sets, unreachable_caps
 from evosim.market.industry import Structure
 from evosim.market.model import Market
+from evosim.market.window import ties
+from evosim.scenario.checks import memory
 from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import PARAMETERS
 from evosim.scenario.period_markets import Block
 from evosim.scenario.reading.faults import MOST_PER_KEY, Problems
 
-_BEYOND = {"location": "regions", "demand.substitutes": "demand.substitutes"}
 _OWN_LIMITS = {"floor", "capacity", "constraints.*.use", "constraints.*.limit"}
 _LIMITS = _OWN_LIMITS | {"shared.*.use", "shared.*.limit"}
 _ECONOMICS = set(PARAMETERS) - {"demand.quantity", "demand.price", "cost.elasticity"}
@@ -31,7 +32,11 @@ _CHECKS = (
     (existence.too_inelastic, _ECONOMICS),
     (existence.unbounded_profits, _ECONOMICS),
 )
-_ANYWHERE = (empty_sets, unreachable_caps, conflicts.divided_owners)  # the rest assume one market
+_ONE_MARKET = {check for check, _ in _CHECKS} - {
+    empty_sets,
+    unreachable_caps,
+    conflicts.divided_owners,
+}
 
 
 def check_periods(
@@ -44,6 +49,7 @@ def check_periods(
             key: np.ones((1,) * (1 + len(scenario.parameters[key].dims))) for key in faulty
         }
         stand_ins |= {key: 0 * stand_ins[key] for key in faulty & {"owner", "leader"}}
+        stand_ins |= {key: 0 * stand_ins[key] for key in faulty & {"shared.*.banking"}}
         if faulty & {"demand.intercept", "demand.slope"}:
             stand_ins |= dict.fromkeys(("demand.intercept", "demand.slope"), np.ones((1, 1)))
             if len(scenario.axes["region"]):
@@ -51,6 +57,8 @@ def check_periods(
                     key: stand_ins[key][None] for key in ("demand.intercept", "demand.slope")
                 }
         scenario = replace(scenario, inputs=stand_ins | dict(scenario.inputs))
+    if not faulty:
+        memory.check(scenario, problems)
     for block in scenario.blocks():
         for key in (key for key in scenario.varying if key in sound):
             for place, message in _out_of_range(scenario, block, key):
@@ -70,7 +78,7 @@ def _check_solver(
     scenario: Scenario, structures: Structure, plain_only: Sequence[str], problems: Problems
 ) -> None:
     used = (now.features() for _, now in conflicts.distinct(structures))
-    beyond = [words for key, words in _BEYOND.items() if key in scenario.inputs]
+    beyond = ties(scenario.inputs)
     if features := beyond or next(filter(None, used), []):
         problems.add(
             "solver",
@@ -80,14 +88,18 @@ def _check_solver(
 
 
 def _obstacles(scenario: Scenario, block: Block, sound: set[str]) -> Iterator[tuple[int, str]]:
+    block = memory.loosened(block)
     # Later periods may start from any output, but the first one's start is known.
     anywhere = block.periods._replace(previous=np.ones_like(block.periods.previous))
     if scenario.in_windows and sound == set(PARAMETERS):
         for each in geography.CHECKS:
             faults = each(block.window(block.first, block.last), scenario.names)
             yield from ((block.first + k, cause) for k, cause in islice(faults, MOST_PER_KEY))
+    bounded = not {"max_increase", "max_decrease", "reserves"}.isdisjoint(scenario.inputs)
     for check, needs in _CHECKS:
-        if needs <= sound and (check in _ANYWHERE or not scenario.in_windows):
+        if needs <= sound and not (
+            check in _ONE_MARKET if scenario.in_windows else bounded and needs is _ECONOMICS
+        ):
             if needs is _ECONOMICS and block.first == 0:
                 yield from ((0, cause) for cause in _at_the_start(check, scenario, block))
             faults = check(anywhere, block.structures, scenario.names)

@@ -48,6 +48,12 @@ def choice(value: Any, known: tuple[str, ...]) -> str:
     return text
 
 
+def switch(value: Any) -> bool:
+    if isinstance(value, bool) or (isinstance(value, Real) and value in (0, 1)):
+        return bool(value)
+    return choice(value, ("true", "false")) == "true"
+
+
 def name(value: Any) -> str:
     """A name as typed, less its padding and with its accents composed."""
     if isinstance(value, bool) or not isinstance(value, str | Real):

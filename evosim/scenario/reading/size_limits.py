@@ -11,6 +11,7 @@ class Limit(Enum):
     OUTPUTS = 10_000_000, "firms × commodities"
     COMMODITIES = 5_000, "commodities"
     ENTRIES = 200_000_000, "numbers in one parameter"
+    WINDOW = 50_000_000, "foresight × firms × commodities × (1 + regions + links)"
     IN_MEMORY = 200_000_000, "periods × firms × commodities in memory (give `output` a file)"
     ON_DISK = 5_000_000_000, "periods × firms × commodities"
     RESULTS = 1_500_000_000, "numbers in a trajectory held in memory (give `output` a file)"

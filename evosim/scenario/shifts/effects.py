@@ -41,6 +41,7 @@ class Shift:
     origin: float = 0.0
     until: float = 0.0
     open_ended: bool = False
+    surprise: bool = False
     amounts: Array | None = field(default=None, compare=False)
 
     def stored(self) -> dict[str, Any]:
@@ -69,10 +70,13 @@ class RunningShift:
             # Seeded by name, so that adding or reordering shifts leaves each one's draws alone.
             self.random = np.random.default_rng([seed, zlib.crc32(shift.name.encode())])
 
-    def apply(self, values: Array, first: int, last: int) -> Array:
-        """Shift `values`, whose leading axis covers periods first ≤ k < last or has length 1."""
+    def apply(self, values: Array, first: int, last: int, known: int | None = None) -> Array:
+        """Shift `values`, whose leading axis covers periods first ≤ k < last or has length 1.
+
+        Given a period, the result is what is expected then, from what is `known`.
+        """
         shift = self.shift
-        if last <= shift.start:
+        if last <= shift.start or (shift.surprise and known is not None and known < shift.start):
             return values
         amount: Any = shift.amount if shift.amounts is None else shift.amounts
         series = shift.amounts is not None and len(amount) > 1
@@ -99,6 +103,10 @@ class RunningShift:
                     shifted = values * (1 + amount) ** np.clip(since, 0, span)
                 case "cycle":
                     shifted = values * (1 + amount * np.sin(2 * np.pi * since / shift.period))
+                case "noise" if known is not None:
+                    shifted = values * np.exp(
+                        shift.persistence ** (periods - first + 1) * self.memory
+                    )
                 case "noise":
                     shifted = values * np.exp(self._noise(active.ravel(), amount))
                 case _:

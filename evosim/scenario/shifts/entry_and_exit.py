@@ -45,6 +45,8 @@ def closures(
     shifted, values = {shift.target for shift in shifts}, {"capacity": 0.0}
     if "floor" in shifted or np.any(inputs.get("floor", 0)):
         values["floor"] = 0.0
+    # Nor may it use added capacity or storage, and no ramp limit keeps it from closing.
+    values |= {"availability": 0.0, "storage.rate": 0.0, "max_decrease": math.inf}
     limits = "constraints.*.limit"
     if limits in shifted or np.any(inputs.get(limits, 0) < 0):
         values[limits] = math.inf

@@ -21,7 +21,7 @@ from evosim.scenario.values.names import Vocabulary
 
 KINDS = ("set", "add", "times", "growth", "ramp", "cycle", "noise")
 SELECTORS = ("firm", "region", "commodity")
-KEYS = ("target", *KINDS, *SELECTORS, "start", "end", "per")
+KEYS = ("target", *KINDS, *SELECTORS, "start", "end", "per", "surprise")
 
 
 def read_shifts(
@@ -43,10 +43,14 @@ def read_shifts(
                 "target": parameter.key,
                 "where": _where(spec, parameter, member, axes, key, problems),
             }
+        with problems.under(f"{key}.surprise"):
+            fields["surprise"] = scalars.switch(spec.get("surprise", False))
         kinds = [kind for kind in KINDS if kind in spec]
         fields |= read_timing(name, spec, "".join(kinds[:1]), time, problems)
         with problems.under(key):
-            target = parameters.table(axes["region"]).get(str(spec.get("target")))
+            target = (
+                parameters.find(str(spec.get("target")), parameters.table(axes["region"])) or [None]
+            )[0]
             if target and target.range is NAME and not target.fixed:
                 if kinds != ["set"]:
                     raise ScenarioError(

@@ -94,7 +94,7 @@ class TableSpec:
 
     def for_labels(self, dim: str) -> Self:
         """Where a table lists a dimension, `column` is that of its labels."""
-        dims = {dim: self.column} if self.column else {}
+        dims = {dim: self.column or dim} if self.column or dim not in DIMS else {}
         return replace(self, column=None, dims=tuple((dims | dict(self.dims)).items()))
 
     @cached_property

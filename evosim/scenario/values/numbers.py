@@ -69,9 +69,9 @@ class ValueReader:
             value = value.item()
         if is_table(value):
             spec = TableSpec.read(value)
-            return self.tables.values(spec, self.parameter.over(dims), self._labelled(dims))
+            return self.tables.values(spec, self.parameter.over(dims), self._labelled())
         if labelled_arrays.is_labelled(value):
-            cells = labelled_arrays.to_cells(value, self._labelled(dims))
+            cells = labelled_arrays.to_cells(value, self._labelled())
             return arrange(cells, self.parameter.over(dims), self.axes)
         if isinstance(value, Mapping) and self._by_period(value, dims):
             raise ScenarioError(
@@ -85,12 +85,12 @@ class ValueReader:
             return self._list(list(value), dims)
         return np.full((1,) * (1 + len(dims)), np.nan if value is None else scalars.number(value))
 
-    def _labelled(self, dims: tuple[str, ...]) -> dict[str, Axis]:
-        """The axes that labels could belong to. Without regions, "region" is a heading like any."""
+    def _labelled(self) -> dict[str, Axis]:
+        """The axes that labels could belong to. A column of locations is no dimension."""
         return {
             dim: axis
             for dim, axis in self.axes.items()
-            if len(axis) and (dim != "substitute" or dim in dims)
+            if len(axis) and (dim not in ("region", "substitute") or dim in self.parameter.dims)
         }
 
     def _by_period(self, mapping: Mapping[Any, Any], dims: tuple[str, ...]) -> bool:

@@ -167,7 +167,7 @@ def _prox(
             lower, upper = (max(lower, kink), upper) if y > kink else (lower, min(upper, kink))
         excess[j] = net[j] + (up if y > kink else -down)
         near = TOUCHING * force[j] * give
-        if y <= lower + near:
+        if y <= lower + near and y - lower <= upper - y:  # a piece may be as narrow as rounding
             y = upper = term[LOWER, j] if y <= term[LOWER, j] + near else lower
             lower = y
         elif y >= upper - near:

@@ -1,0 +1,58 @@
+"""Ramp limits, availability, reserves and a period's length, for firms that do not look ahead.
+
+They change only a period's bounds and costs, so the paper's market stays on the tuned kernels.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from evosim.market import reach
+from evosim.market.model import Equilibrium, Market
+from evosim.vi.problem import Array
+
+KEYS = ("duration", "availability", "max_increase", "max_decrease", "reserves")
+
+
+class MyopicPeriod:
+    """`market` is the one to solve. `values` holds this period's, for those `KEYS` that are set."""
+
+    def __init__(self, market: Market, values: Mapping[str, Array], extracted: Array | float):
+        self._values, self._extracted = values, extracted
+        self._duration = duration = float(values["duration"]) if "duration" in values else 1.0
+        self._by_capacity = market.capacity
+        if "availability" in values:
+            self._by_capacity = reach.available(values["availability"], market.capacity)
+        self._by_ramp = market.previous + values.get("max_increase", np.inf)
+        reserves = values.get("reserves", np.array(np.inf))
+        self._by_reserves = reach.reserves_left(reserves, extracted) / duration
+        most = np.minimum(self._by_capacity, self._by_reserves)
+        floor, most = reach.within_ramps(market.floor, most, market.previous, values)
+        up, down = market.per_increase / duration, market.per_decrease / duration
+        self.market = market._replace(
+            floor=floor, capacity=most, per_increase=up, per_decrease=down
+        )
+
+    @property
+    def has_room(self) -> bool:
+        return bool(np.all(self.market.floor <= self.market.capacity))
+
+    def restored(self, answer: Equilibrium) -> Equilibrium:
+        """The answer with money for the whole period, and each bound's price where it belongs."""
+        rent, duration = answer.capacity_shadow_price, self._duration
+        sole = self._by_capacity < np.minimum(self._by_ramp, self._by_reserves)
+        found = answer._replace(
+            profit=duration * answer.profit,
+            cost_of_change=duration * answer.cost_of_change,
+            tax_revenue=duration * answer.tax_revenue,
+            nash_gap=duration * answer.nash_gap,
+            capacity_shadow_price=rent * sole * self._values.get("availability", 1.0),
+        )
+        if "reserves" not in self._values:
+            return found
+        extracted = self._extracted + duration * answer.production
+        return found._replace(
+            cumulative_production=extracted,
+            reserves_left=reach.reserves_left(self._values["reserves"], extracted),
+            scarcity_rent=rent * (self._by_reserves < np.minimum(self._by_ramp, self._by_capacity)),
+        )

@@ -1,0 +1,53 @@
+"""What firms know when they plan: the windows of a run, one after another."""
+
+import copy
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from evosim.scenario.model import Scenario, Unfolding
+from evosim.scenario.period_markets import Block
+
+
+class Outlook(NamedTuple):
+    """The periods that are `carried_out`, and what is known then of the later ones."""
+
+    carried_out: Block
+    onward: Unfolding
+
+    def expected(self, last: int) -> Block:
+        """Those periods, and the forecast up to `last`."""
+        now = self.carried_out
+        if last == now.last:
+            return now
+        later, values = copy.copy(self.onward).block(now.last, last, now.first), dict(now.values)
+        for key in self.onward.scenario.varying:
+            parts = (
+                np.broadcast_to(each.values[key], (each.last - each.first, *values[key].shape[1:]))
+                for each in (now, later)
+            )
+            values[key] = np.concatenate(list(parts))
+        return Block(now.first, last, values)
+
+
+def outlooks(scenario: Scenario) -> Iterator[Outlook]:
+    """Everyone plans again after `replan` periods, and whenever there is news."""
+    unfolding, first, count = Unfolding(scenario), 0, len(scenario.time)
+    usual = scenario.inputs.get("replan", [np.inf if scenario.foresight == np.inf else 1])[0]
+    while first < count:
+        last = int(min(first + usual, count, next_news(scenario, first)))
+        block = unfolding.block(first, last)
+        yield Outlook(block, copy.copy(unfolding))
+        first = last
+
+
+def next_news(scenario: Scenario, period: int) -> float:
+    """The first period after this one in which something happens that nobody foresaw."""
+    news = [np.inf]
+    for shift in scenario.shifts:
+        if shift.start > period and (shift.surprise or shift.kind == "noise"):
+            news.append(shift.start)
+        elif shift.kind == "noise" and (period < shift.end or shift.open_ended):
+            news.append(period + 1)
+    return min(news)

@@ -1,0 +1,119 @@
+"""One window after another: firms plan, carry out the first periods, and plan again."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from evosim.errors import EquilibriumError
+from evosim.market.diagnosis.clashes import Infeasible
+from evosim.market.diagnosis.failure import default_initial
+from evosim.market.model import Equilibrium
+from evosim.market.planner import Planner
+from evosim.market.window import Window
+from evosim.scenario.model import Scenario
+from evosim.scenario.outlook import Outlook, next_news, outlooks
+from evosim.trajectory.store import Store
+from evosim.vi.problem import Array
+
+# A window starts from the last one's plan, which is not stored. So every so many start afresh, and
+# a resumed run solves again from the latest of those.
+WARM_WINDOWS = 32
+STOCKS = (
+    "cumulative_production",
+    "storage_level",
+    "shared_bank",
+    "added_capacity",
+    "link_added_capacity",
+)
+ORDERS = ("ordered_capacity", "link_ordered_capacity")
+
+
+def in_windows(store: Store) -> Iterator[Equilibrium]:
+    """The periods that `store` lacks. Each must be appended before the next is asked for."""
+    scenario, stored = store.run.scenario, store.periods
+    planner, memory = Planner(scenario.names, store.run.options), _longest_delay(scenario)
+    begun = sum(1 for _ in _until(scenario, stored)) - 1 if stored else 0
+    again, past, duration = begun - begun % WARM_WINDOWS, deque[Equilibrium](maxlen=memory), 0.0
+    for count, outlook in enumerate(outlooks(scenario)):
+        now = outlook.carried_out
+        if count >= again:
+            if count == again:
+                past.extend(
+                    map(store.recall, range(max(now.first - memory, 0), now.first)) if count else ()
+                )
+            if count % WARM_WINDOWS == 0:
+                planner.forget()
+            if now.last > stored:
+                store.begin(now)
+            answers = _plan(store, planner, outlook, past, duration)
+            for period, answer in enumerate(answers, now.first):
+                past.append(store.recall(period) if period < stored else answer)
+                if period >= stored:
+                    yield answer
+        duration = now.values["duration"][-1] if "duration" in now.values else 1.0
+
+
+def _until(scenario: Scenario, period: int) -> Iterator[Outlook]:
+    for outlook in outlooks(scenario):
+        if outlook.carried_out.first > period:
+            return
+        yield outlook
+
+
+def _longest_delay(scenario: Scenario) -> int:
+    delays = (v.max(initial=1) for key, v in scenario.inputs.items() if key.endswith(".delay"))
+    return int(min(max(delays, default=1), len(scenario.time)))
+
+
+def _plan(
+    store: Store, planner: Planner, outlook: Outlook, past: Sequence[Equilibrium], duration: float
+) -> list[Equilibrium]:
+    scenario, first = store.run.scenario, outlook.carried_out.first
+    last = int(min(first + scenario.foresight, len(scenario.time)))
+    window, labels = outlook.expected(last).window(first, last), scenario.time.labels[first:last]
+    if not first and scenario.initial is None:
+        with default_initial(window.market):
+            start = planner.plan(replace(window, anchored=False), 0, labels)[0]
+        if not store.periods:
+            store.start_from(start.production)
+    assert store.initial is not None
+    window = _after(window, past, duration) if past else window.after(store.initial, {})
+    try:
+        return planner.plan(window, outlook.carried_out.last - first, labels)
+    except Infeasible as error:
+        raise EquilibriumError(f"{error}{foresight_hint(store, last)}") from None
+
+
+def _after(window: Window, past: Sequence[Equilibrium], duration: float) -> Window:
+    stocks: dict[str, Array] = {name: getattr(past[-1], name) for name in STOCKS}
+    stocks |= {
+        name: np.stack([getattr(each, name) for each in past])
+        for name in ORDERS
+        if getattr(past[-1], name).size
+    }
+    stocks = {name: values for name, values in stocks.items() if values.size}
+    return window.after(past[-1].production, stocks | {"duration": np.array(duration)})
+
+
+def foresight_hint(store: Store, last: int) -> str:
+    """Whether a plan from the run's start, or from its latest news, could have reached `last`."""
+    scenario, period = store.run.scenario, store.periods
+    outlook = next(outlooks(scenario))
+    if not period or store.initial is None or next_news(scenario, 0) <= period:
+        return ""
+    if last * store.initial.size > 200_000:  # too large to try
+        return " A longer `foresight` may avoid this."
+    window = outlook.expected(last).window(0, last).after(store.initial, {})
+    if Planner(scenario.names, store.run.options).clash(window, scenario.time.labels[:last]):
+        return ""
+    return f" Firms that saw it coming could avoid this: try a longer `foresight`, up to {last}."
+
+
+def explain_period(store: Store, window: Window) -> None:
+    """Raise an error that names the limits, if they leave this one period no feasible outputs."""
+    scenario, period = store.run.scenario, store.periods
+    labels = scenario.time.labels[period : period + 1]
+    if error := Planner(scenario.names, store.run.options).clash(window, labels):
+        raise EquilibriumError(f"{error}{foresight_hint(store, period + 1)}") from None
