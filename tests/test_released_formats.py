@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -9,7 +10,7 @@ import evosim
 from tests.helpers import ROOT
 from tests.test_published import TABLE_3_PRODUCTION
 
-V1 = ROOT / "tests/fixtures/v1"
+V1, V2 = ROOT / "tests/fixtures/v1", ROOT / "tests/fixtures/v2"
 
 
 def test_a_version_1_trajectory_opens_and_resumes():
@@ -46,3 +47,13 @@ def test_version_1_market_structure_opens_and_resumes():
     assert_allclose(whole.price, [32.5, 40, 60])
     assert_allclose(whole.shared_price, [0, 0, 30])
     assert_allclose(whole.producer_price[:, 0], [30.5, 38, 58])
+
+
+def test_a_version_2_plan_opens_and_resumes_half_way():
+    """A price taker at a mine ships 200 units to a price of 100 - total, at a cost of 10 + 2."""
+    assert evosim.load(V2 / "mid_plan.nc").sizes["time"] == 2
+    whole = evosim.resume(shutil.copy(V2 / "mid_plan.nc", ".")).squeeze()
+    growth = 1.1 ** np.arange(4)
+    rent = (4 * 88 - 200) * growth / growth.sum()
+    assert_allclose(whole.scarcity_rent, rent)
+    assert_allclose(whole.flow, 88 - rent)

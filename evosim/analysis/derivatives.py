@@ -12,7 +12,7 @@ from evosim.analysis.nudged_period import ANSWERS, PREVIOUS, SIDES, NudgedPeriod
 from evosim.errors import ScenarioError, suggestion
 from evosim.scenario import parameters
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import NAME, NAMED_DIMS, PARAMETERS, Parameter
+from evosim.scenario.parameters import MEMORY, NAME, NAMED_DIMS, PARAMETERS, Parameter
 from evosim.trajectory.layout import RESULTS
 
 
@@ -31,6 +31,12 @@ def derivatives(ds: xr.Dataset, key: str, narrowed: Mapping[str, Any]) -> xr.Dat
         raise ScenarioError(
             "Derivatives cannot be combined with `leader`, whose best output may jump. "
             "Sweep the parameter instead."
+        )
+    in_force = (each for each in map(known.get, MEMORY) if each and _is_set(ds, each))
+    if tie := parameter if parameter.key in MEMORY else next(in_force, None):
+        raise ScenarioError(
+            f"Derivatives cannot be combined with `{tie.key}`: they are those of one period, with "
+            "no stocks or foresight. Sweep the parameter instead."
         )
     if (optimality_residual(ds) > 1e-6).any():
         raise ScenarioError(
@@ -59,6 +65,11 @@ def derivatives(ds: xr.Dataset, key: str, narrowed: Mapping[str, Any]) -> xr.Dat
             for name, values in result.items()
         }
     )
+
+
+def _is_set(ds: xr.Dataset, parameter: Parameter) -> bool:
+    stored = ds.get(parameter.variable)
+    return stored is not None and bool((stored.notnull() & (stored != parameter.default)).any())
 
 
 def _over(

@@ -15,6 +15,7 @@ from evosim.scenario import notices
 from evosim.scenario.build import read_unchecked
 from evosim.scenario.demand_forms import LINE_KEYS
 from evosim.scenario.model import Scenario, dense
+from evosim.scenario.parameters import MEMORY
 from evosim.scenario.period_markets import Block
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.reading.size_limits import Limit
@@ -33,6 +34,10 @@ REFUSED = {
         "Give `demand.form: linear` and an elasticity.",
     ),
 }
+BEYOND_A_PERIOD = (
+    "cannot be combined with calibration, which explains one period with no stocks or foresight. "
+    "Calibrate without it, and add it to the result."
+)
 SUBSTITUTES = (
     "calibration takes them only with `regions`. Name one region, and make it every firm's "
     "`location`."
@@ -143,6 +148,8 @@ def gather(source: Source, given: Mapping[str, Any], base: Any, history: bool) -
         problems.add("demand.substitutes", SUBSTITUTES)
     if "leader" in scenario.varying:
         problems.add("leader", REFUSED["leader"])
+    for key in (key for key in MEMORY if key in scenario.inputs):
+        problems.add(key, BEYOND_A_PERIOD)
     problems.refuse()
     return _observe(scenario, frozenset(cost), given, base, history, tables)
 

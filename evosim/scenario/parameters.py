@@ -236,6 +236,7 @@ _ALL = {
         ),
     )
 }
+MEMORY = tuple(_ALL)[list(_ALL).index("links.*.investment.cost") :]  # what docs/memory.md lists
 _FIXED = ["demand.form", "interest", "foresight", "replan", "storage.initial", "shared.*.banking"]
 _FIXED += ["investment.delay", "links.*.investment.delay"]
 _ALL |= {key: replace(_ALL[key], fixed=True) for key in _FIXED}
