@@ -9,10 +9,11 @@ from benchmarks.families import Scenario
 
 
 def _links(random: Generator, places: list[str], extra: int) -> dict[str, dict[str, Any]]:
-    """A ring in both directions, and `extra` chords for each place."""
+    """A ring in both directions, and `extra` chords for each place, of at most 20 steps."""
     count = len(places)
     pairs = {(k, (k + 1) % count) for k in range(count)}
-    pairs |= {(a, b) for a, b in random.integers(count, size=(extra * count, 2)).tolist()}
+    for a, b in random.integers(count, size=(extra * count, 2)).tolist():
+        pairs.add((a, b if count <= 40 else (a + b % 41 - 20) % count))
     ends = sorted({pair for a, b in pairs if a != b for pair in ((a, b), (b, a))})
     return {
         f"{places[a]}_{places[b]}": {

@@ -53,14 +53,22 @@ def speed() -> None:
 
 
 def growth() -> None:
-    (firms, regions, periods), rows = SIZE, []
-    for size in (SIZE, (10 * firms, regions, periods), (firms, 10 * regions, periods)):
+    (firms, regions, _), periods, rows = SIZE, 2, []
+    for size in (
+        (firms, regions, periods),
+        (10 * firms, regions, periods),
+        (firms, 10 * regions, periods),
+    ):
         seconds, ds = timed(partial(evosim.simulate, networks.trade(*size)))
         program = f"import evosim, benchmarks.networks as n; evosim.simulate(n.trade{size})"
         megabytes = peak_memory([sys.executable, "-c", program]) / 1e6
         flows = ds.shipment[0].size + ds.sales[0].size
         rows.append([*size[:2], f"{flows:,}", f"{seconds:.2f} s", f"{megabytes:,.0f} MB"])
-    report.table("Larger networks", ["Firms", "Regions", "Flows", "Time", "Peak memory"], rows)
+    report.table(
+        f"Larger networks, over {periods} periods",
+        ["Firms", "Regions", "Flows", "Time", "Peak memory"],
+        rows,
+    )
 
 
 def fault(seed: int, form: str, quantity: float = 1, money: float = 1) -> str | None:
