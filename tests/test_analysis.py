@@ -111,7 +111,7 @@ def test_the_accessor_reaches_plain_xarray():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "3\n"
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind, rows in KINDS.items() if rows])
 def test_every_plot_draws_with_a_short_legend(run, sweep, kind):
     cap = "scenario.shared.co2={use: 1, limit: 50}"
     crowd = evosim.simulate("random", ["scenario.firms=1000", cap])

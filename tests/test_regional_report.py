@@ -22,7 +22,7 @@ def swept():
 
 
 def test_every_plot_draws(cut, swept):
-    for kind in plots.KINDS.keys() - {"caps"}:
+    for kind in plots.KINDS.keys() - {"caps", "stocks", "investment", "rents"}:
         for ds in [swept] if kind in ("fan", "heatmap") else [cut, swept, swept.evosim.grid()]:
             assert plots.draw(Figure(), ds, kind).axes[0].has_data()
 

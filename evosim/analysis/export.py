@@ -55,7 +55,7 @@ def _tables(ds: xr.Dataset) -> Iterator[tuple[str, Iterator[pd.DataFrame]]]:
     if "run" in ds.dims:
         runs = ds[["status", "cause"]].to_dataframe().reset_index()
         yield "runs", iter([runs[["run", *keys, "status", "cause"]]])
-    if "sales" in ds:  # consumption comes first, as a region without a market has no price
+    if "region" in ds.dims:  # consumption comes first, as a region without a market has no price
         markets = structure.markets(ds)
         ds = ds.assign(markets)[[*markets, *(name for name in ds if name not in markets)]]
     if "flow" in ds:

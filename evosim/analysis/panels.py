@@ -14,7 +14,7 @@ from evosim.analysis.drawing import heading, legend, text
 from evosim.analysis.measures import run_dims
 
 MOST_PANELS = 3
-PLURALS = {"region": "regions", "link": "links", "commodity": "commodities"}
+PLURALS = {"region": "regions", "link": "links", "commodity": "commodities", "cap": "caps"}
 Chosen = str | Sequence[str] | None
 
 

@@ -9,11 +9,10 @@ import xarray as xr
 from matplotlib import colors, ticker
 from matplotlib.figure import Figure, FigureBase
 
-from evosim.analysis import drawing
+from evosim.analysis import drawing, stock_plots, stocks
 from evosim.analysis.drawing import heading, legend, text
 from evosim.analysis.measures import run_dims, total
 from evosim.analysis.panels import (
-    MOST_PANELS,
     Chosen,
     along_runs,
     largest_first,
@@ -94,8 +93,7 @@ def caps(figure: FigureBase, ds: xr.Dataset) -> None:
     if "shared_price" not in ds:
         raise ValueError("This market has no shared caps.")
     if run_dims(ds):  # a panel for each cap
-        values = ds.shared_price.rename(cap="commodity")
-        return over_runs(figure, values[..., :MOST_PANELS], "Price of each cap")
+        return over_runs(figure, ds.shared_price, "Price of each cap")
     heading(figure, "Shared caps")
     named, (left, right) = drawing.largest(ds.shared_price, "cap"), figure.subplots(1, 2)
     limit = ds.shared_limit.where(np.isfinite(ds.shared_limit)).broadcast_like(ds.shared_usage)
@@ -209,6 +207,7 @@ def _bins(values: np.ndarray) -> np.ndarray:
 KINDS: dict[str, Sequence[Callable[..., None]]] = {
     "overview": (production, prices, inertia),
     "flows": (flows, link_prices),
+    **dict.fromkeys(stocks.KINDS, ()),  # their rows depend on the market
     **{
         plot.__name__: (plot,)
         for plot in (production, prices, profits, caps, inertia, convergence, fan, heatmap)
@@ -219,7 +218,7 @@ KINDS: dict[str, Sequence[Callable[..., None]]] = {
 def draw(figure: Figure, ds: xr.Dataset, kind: str, **options: Any) -> Figure:
     if not ds.sizes["time"]:
         raise ValueError("There is nothing to plot: no period was solved.")
-    rows = KINDS[kind]
+    rows = stock_plots.rows(stocks.results(ds), kind) if kind in stocks.KINDS else KINDS[kind]
     if kind == "flows" and "flow" not in ds:  # goods go straight from firms to their market
         if options.pop("link", None) is not None:
             raise ValueError("This market has no links.")

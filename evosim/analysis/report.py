@@ -12,13 +12,14 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from evosim.analysis import plots, structure
+from evosim.analysis import plots, stocks, structure
 from evosim.analysis.measures import taxes_paid, total
 from evosim.analysis.periods import on_common_periods, spelt_like
 from evosim.errors import TrajectoryError, counted
 from evosim.version import __version__
 
 MOST_ROWS = 30
+OUTCOMES = (*stocks.KINDS, "profits", "caps", "inertia")
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 60rem; margin: 2rem auto;
        padding: 0 1rem; }
@@ -58,8 +59,8 @@ def _run(ds: xr.Dataset) -> Iterator[str]:
     yield from _verdict(ds)
     if ds.sizes["time"]:
         yield _table("Commodities, averaged over time", ds.evosim.summary().reset_index())
-        yield from _figures(ds, "production", "prices", "flows", "profits", "caps", "inertia")
-        yield from (_table(*each) for each in structure.tables(ds))
+        yield from _figures(ds, "production", "prices", "flows", *OUTCOMES)
+        yield from (_table(*each) for each in _tables(ds))
         accounts = {"revenue": ds.evosim.revenue(), "production cost": ds.evosim.costs()}
         if "shipment" in ds:
             accounts["transport cost"] = ds.evosim.transport_costs()
@@ -85,18 +86,10 @@ def _sweep(ds: xr.Dataset) -> Iterator[str]:
     if ds.sizes.get("time"):
         yield from _verdict(ds)
         yield from _figures(
-            ds,
-            "prices",
-            "flows",
-            "production",
-            "profits",
-            "caps",
-            "inertia",
-            "heatmap",
-            "convergence",
+            ds, "prices", "flows", "production", *OUTCOMES, "heatmap", "convergence"
         )
         yield _table("Runs, averaged over time", ds.evosim.summary().reset_index())
-        yield from (_table(*each) for each in structure.tables(ds))
+        yield from (_table(*each) for each in _tables(ds))
     if len(unfinished):
         yield _table("Runs that did not finish", unfinished)
 
@@ -121,16 +114,20 @@ def _comparison(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
     kept = ["production", "price", "profit", "cost_of_change", "previous_production"]
     aligned = on_common_periods(list(results.values()))
     runs = xr.concat([ds[kept] for ds in aligned], "run", join="outer")
-    for name in ("shared_price", "sales", "flow", "link_price"):
-        if found := [ds[name] for ds in aligned if name in ds]:
-            each = [ds.get(name, found[0] * float("nan")) for ds in aligned]
-            runs[name] = xr.concat(each, "run", join="outer")
+    for parts, names in (
+        (aligned, ("shared_price", "flow", "link_price", *["sales"] * ("region" in base.dims))),
+        ([stocks.results(ds) for ds in aligned], stocks.TITLES),
+    ):
+        for name in names:
+            if found := [ds[name] for ds in parts if name in ds]:
+                each = [ds.get(name, found[0] * float("nan")) for ds in parts]
+                runs[name] = xr.concat(each, "run", join="outer")
     runs = runs.assign_coords(
         run=[path if len(path) < 28 else "…" + path[-26:] for path in results]
     )
     if not runs.sizes["time"]:
         return
-    yield from _figures(runs, "prices", "flows", "production", "profits", "caps", "inertia")
+    yield from _figures(runs, "prices", "flows", "production", *OUTCOMES)
     (base_path, first), *others = results.items()
     for path, ds in others:
         base = spelt_like(first, ds)
@@ -155,7 +152,12 @@ def _comparison(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
         yield _table("", firms.sort_values("profit", key=abs, ascending=False))
     for path, ds in results.items():
         if ds.sizes["time"]:
-            yield from (_table(f"{path}: {title}", rows) for title, rows in structure.tables(ds))
+            yield from (_table(f"{path}: {title}", rows) for title, rows in _tables(ds))
+
+
+def _tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
+    yield from structure.tables(ds)
+    yield from stocks.tables(ds)
 
 
 def _sizes(ds: xr.Dataset) -> str:
@@ -217,7 +219,12 @@ def _table(title: str, frame: pd.DataFrame) -> str:
 
 def _figures(ds: xr.Dataset, *kinds: str) -> Iterator[str]:
     needs = {"caps": "shared_price", "flows": "flow"}
-    for kind in (kind for kind in kinds if needs.get(kind, "price") in ds):
+    held = stocks.results(ds)
+    for kind in kinds:
+        if needs.get(kind, "price") not in ds or (
+            kind in stocks.KINDS and not stocks.of_kind(held, kind)
+        ):
+            continue
         picture = io.BytesIO()
         # The browser sets the text, in fonts that know more scripts than matplotlib's.
         with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():

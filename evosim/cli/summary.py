@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice, product
 
+import numpy as np
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from evosim.errors import EquilibriumError, counted
+from evosim.market.model import Equilibrium, Names
 from evosim.scenario.configuration import abridged
 from evosim.simulation.api import evolve
 from evosim.sweeps.folder import SweepFolder
@@ -72,6 +74,23 @@ def _print_columns(noun: str, names: Sequence[str], columns: Mapping[str, Array]
         print(f" and {len(names) - MOST_ROWS:,} more")
 
 
+def _print_stocks(names: Names, label: object, last: Equilibrium) -> None:
+    """Totals over the firms, at the end of the run. Unlimited reserves do not count."""
+    by_firm = {
+        "in storage": last.storage_level,
+        "reserves left": last.reserves_left,
+        "added capacity": last.added_capacity,
+    }
+    totals = {
+        f"{title}, {label}": values.sum(axis=0, where=np.isfinite(values))
+        for title, values in by_firm.items()
+        if values.size
+    }
+    _print_columns("commodity", names.commodity if totals else (), totals)
+    if last.link_added_capacity.size:
+        _print_columns("link", names.link, {f"added capacity, {label}": last.link_added_capacity})
+
+
 def _print_run(store: FileStore) -> None:
     scenario, tally, last = store.run.scenario, store.tally, store.last
     names, labels = scenario.names, scenario.time.labels
@@ -88,7 +107,10 @@ def _print_run(store: FileStore) -> None:
         _print_columns("region", places, sold | prices)
         caps = {f"use, {label}": end.shared_usage for label, end in ends.items()}
         caps |= {f"price, {label}": end.shared_price for label, end in ends.items()}
+        if last.shared_bank.size:
+            caps[f"bank, {labels[-1]}"] = last.shared_bank
         _print_columns("cap", names.cap, caps)
+        _print_stocks(names, labels[-1], last)
         print(
             f"\n{tally.iterations / tally.periods:.1f} iterations a period; "
             f"largest residual {tally.residual:.1e}."
