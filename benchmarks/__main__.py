@@ -13,6 +13,7 @@ NAMES = (
     "scale",
     "structure",
     "trade",
+    "memory",
     "long_run",
     "sweeps",
     "reading",

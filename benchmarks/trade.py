@@ -5,51 +5,83 @@
 
 import multiprocessing
 import sys
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 import evosim
 from benchmarks import networks, report
+from benchmarks.families import Scenario
 from benchmarks.judges import best_responses, convex_program
+from benchmarks.judges.convex_program import ConvexProgram
 from benchmarks.judges.quadratic import SOLVERS, Solver, Unsolved
+from benchmarks.judges.windows import windows
 from benchmarks.workload import peak_memory, timed
 
 SIZE = (30, 40, 12)  # firms, regions, periods
 SAME_PRICES = 1e-6  # of the intercept
 NO_GAIN = 1e-7  # of the revenue
+FAR_SLOWER = 3  # times the fastest peer so far, where another is stopped
 UNITS = ((1e6, 1e-6), (1e-6, 1e6), (1e6, 1e6), (1e-6, 1e-6))  # of quantity and money
 
 
-def _peer(solver: Solver, programs: list[convex_program.ConvexProgram]) -> tuple[float, float]:
+def _peer(solver: Solver, programs: list[ConvexProgram], best: float) -> tuple[float, float]:
     """Seconds and price error, at the loosest tolerance that gives the same prices."""
-    for tolerance in (1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11):
-        prices = [each.prices(solver, tolerance)[0] for each in programs]
-        if (error := max(map(convex_program.price_error, programs, prices))) <= SAME_PRICES:
-            runs = [sum(each.prices(solver, tolerance)[1] for each in programs) for _ in range(3)]
-            return float(np.median(runs)), error
+    limit = FAR_SLOWER * best
+
+    def attempt(tolerance: float) -> tuple[float, float]:
+        seconds = worst = 0.0
+        for each in programs:
+            error, taken = each.error(solver, tolerance, limit - seconds)
+            seconds, worst = seconds + taken, max(worst, error)
+            if seconds > limit:
+                raise Unsolved(f"over {FAR_SLOWER} times the fastest peer's time")
+            if worst > SAME_PRICES:
+                break
+        return seconds, worst
+
+    for tolerance in (1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11, 1e-12):
+        seconds, error = attempt(tolerance)
+        if error <= SAME_PRICES:
+            again = [attempt(tolerance)[0] for _ in range(2 if seconds < 1.5 * best else 0)]
+            return float(np.median([seconds, *again])), error
     raise Unsolved(f"prices differ by {error:.0e}")
 
 
-def speed() -> None:
-    run = partial(evosim.simulate, networks.trade(*SIZE))
-    run()  # compile first
-    ours, ds = timed(run, 3)
-    programs = [convex_program.ConvexProgram(each) for each in convex_program.each_period(ds)]
-    rows, times = [["evosim, a whole call", f"{ours:.3f} s", ""]], []
-    for name, solver in SOLVERS.items():
+def race(
+    title: str,
+    scenario: Any,
+    least: float = 2,
+    peers: Iterable[str] = SOLVERS,
+    every: int = 1,
+) -> None:
+    """A whole call against the peers, who solve one in `every` of the windows."""
+    run = partial(evosim.simulate, scenario)
+    first, ds = timed(run)  # which may compile
+    ours, planned = timed(run, 3 if first < 5 else 1)[0], list(windows(ds))
+    programs = [ConvexProgram(each) for each in planned[::every]]
+    scale, best = len(planned) / len(programs), np.inf
+    rows = [["evosim, a whole call", f"{ours:.3f} s", ""]]
+    for name in peers:
         try:
-            seconds, error = _peer(solver, programs)
+            seconds, error = _peer(SOLVERS[name], programs, best)
         except Unsolved as reason:
             rows.append([name, str(reason), ""])
         else:
-            rows.append([f"{name}, set-up and solve", f"{seconds:.3f} s", f"{error:.0e}"])
-            times.append(seconds)
-    lead = report.against("trade against peers", min(times, default=0) / ours, least=2)
-    rows.append(["fastest peer / evosim", lead, ""])
-    title = "{} firms, {} regions, {} periods".format(*SIZE)
+            rows.append([f"{name}, set-up and solve", f"{scale * seconds:.3f} s", f"{error:.0e}"])
+            best = min(best, seconds)
+    lead = scale * best / ours if np.isfinite(best) else 0
+    rows.append(["fastest peer / evosim", report.against(title, lead, least=least), ""])
+    if scale > 1:
+        title += f" (peers timed on {len(programs)} of {len(planned)} windows, and scaled up)"
     report.table(title, ["Solver", "Time", "Price difference"], rows)
+
+
+def speed() -> None:
+    race("{} firms, {} regions, {} periods".format(*SIZE), networks.trade(*SIZE))
 
 
 def growth() -> None:
@@ -71,12 +103,12 @@ def growth() -> None:
     )
 
 
-def fault(seed: int, form: str, quantity: float = 1, money: float = 1) -> str | None:
-    """What is wrong with the run of an awkward network, if anything."""
+def verdict(scenario: Scenario) -> str | None:
+    """What is wrong with the scenario's run, if anything."""
     try:
-        ds = evosim.simulate(networks.awkward(seed, form, quantity, money))
-        if form == "linear":
-            error = convex_program.disagreement(ds)
+        ds = evosim.simulate(scenario)
+        if scenario["demand"]["form"] == "linear":
+            error = convex_program.disagreement(ds, scenario)
             return None if error <= SAME_PRICES else f"prices differ by {error:.1e}"
         gain = best_responses.possible_gain(ds)
         return None if gain <= NO_GAIN else f"owners may gain {gain:.1e}"
@@ -84,18 +116,26 @@ def fault(seed: int, form: str, quantity: float = 1, money: float = 1) -> str | 
         return f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
 
 
-def reliability(count: int = 2000) -> None:
+def fault(seed: int, form: str, quantity: float = 1, money: float = 1) -> str | None:
+    return verdict(networks.awkward(seed, form, quantity, money))
+
+
+def count_faults(name: str, judge: Callable[..., str | None], count: int) -> None:
     """Half have linear demand, and a third are in other units."""
     cases = [
         (seed, ("linear", "isoelastic")[seed % 2], *((1, 1) if seed % 3 else UNITS[seed // 6 % 4]))
         for seed in range(count)
     ]
-    evosim.simulate(networks.awkward(0))  # compile once, before the workers would
+    judge(0, "linear")  # compile once, before the workers would
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        faults = pool.map(fault, *zip(*cases, strict=True), chunksize=5)
+        faults = pool.map(judge, *zip(*cases, strict=True), chunksize=5)
         rows = [[f"awkward{case}", why] for case, why in zip(cases, faults, strict=True) if why]
-    rows.append(["failures", report.against("awkward networks", len(rows), most=0)])
-    report.table(f"{count:,} awkward networks", ["Network", "Fault"], rows)
+    rows.append(["failures", report.against(name, len(rows), most=0)])
+    report.table(f"{count:,} {name}", ["Market", "Fault"], rows)
+
+
+def reliability(count: int = 2000) -> None:
+    count_faults("awkward networks", fault, count)
 
 
 def main() -> None:

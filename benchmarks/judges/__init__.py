@@ -6,5 +6,12 @@ long_moves    an owner's best response, where its profit is not concave
 existence     why a period has no equilibrium, where that can be shown
 runs          both verdicts on a whole run
 
-They know no leader, `demand.intercept` or negative output.
+Those know no leader, `demand.intercept` or negative output. For geography and memory:
+
+stored_inputs   a trajectory as plain arrays
+windows         what firms knew each time that they planned
+plans           all that firms can do in a window
+convex_program  its equilibrium under linear demand
+best_responses  what owners could gain under isoelastic demand
+quadratic       sparse programs, and three solvers for them
 """

@@ -96,7 +96,8 @@ class Unsolved(Exception):
 # Each solver returns the solution, and the seconds that its own set-up and solve took.
 
 
-def with_piqp(m: Matrices, tolerance: float) -> tuple[Array, float]:
+def with_piqp(m: Matrices, tolerance: float, _most_seconds: float = 10) -> tuple[Array, float]:
+    """PIQP has a limit on iterations only."""
     import piqp
 
     solver, no_floor = piqp.SparseSolver(), np.full(len(m.h), -np.inf)
@@ -110,7 +111,7 @@ def with_piqp(m: Matrices, tolerance: float) -> tuple[Array, float]:
     return np.array(solver.result.x), time.perf_counter() - start
 
 
-def with_clarabel(m: Matrices, tolerance: float) -> tuple[Array, float]:
+def with_clarabel(m: Matrices, tolerance: float, most_seconds: float = 10) -> tuple[Array, float]:
     import clarabel
 
     identity = sparse.identity(len(m.c), format="csr")
@@ -119,7 +120,7 @@ def with_clarabel(m: Matrices, tolerance: float) -> tuple[Array, float]:
     right = np.concatenate([m.b, m.h, -m.lower[low], m.upper[high]])
     cones = [clarabel.ZeroConeT(len(m.b)), clarabel.NonnegativeConeT(len(right) - len(m.b))]
     settings = clarabel.DefaultSettings()
-    settings.verbose = False
+    settings.verbose, settings.time_limit = False, most_seconds
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
     start = time.perf_counter()
     found = clarabel.DefaultSolver(m.P, m.c, rows, right, cones, settings).solve()
@@ -152,5 +153,5 @@ def with_highs(m: Matrices, tolerance: float, most_seconds: float = 10) -> tuple
     return np.array(solver.getSolution().col_value), time.perf_counter() - start
 
 
-Solver = Callable[[Matrices, float], tuple[Array, float]]
+Solver = Callable[[Matrices, float, float], tuple[Array, float]]
 SOLVERS: dict[str, Solver] = {"PIQP": with_piqp, "Clarabel": with_clarabel, "HiGHS": with_highs}
