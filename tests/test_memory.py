@@ -15,6 +15,7 @@ from evosim.market import general
 from evosim.scenario.configuration import configure
 from evosim.simulation import api, windows
 from evosim.trajectory.writer import FileStore
+from evosim.vi.sparse import multipliers
 from tests.helpers import refusal
 
 
@@ -176,3 +177,11 @@ def test_what_works_on_one_period_refuses_memory():
         evosim.simulate(line()).evosim.derivatives("availability")
     with pytest.raises(evosim.ScenarioError, match=r"duration.*calibration"):
         evosim.calibrate({"A": 5, "B": 4}, 9, elasticity=1.5, assumptions={"duration": 2})
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_bounds_passed_along_a_tree_give_the_rents_of_the_linear_programs(seed, monkeypatch):
+    scenario = stocks.awkward(seed) if seed else stocks.hourly_power(12, 12, 12)
+    passed = evosim.simulate(scenario)
+    monkeypatch.setattr(multipliers, "SHORT", 0)
+    xr.testing.assert_allclose(evosim.simulate(scenario), passed, atol=1e-7)

@@ -1,7 +1,8 @@
 """The least multipliers that support a solution: what one more unit of each limit is worth.
 
 Multipliers can move only in ways that no free variable feels. Usually there are none. Where there
-are, the pinned variables bound them, and each least value is a small linear program.
+are, the pinned variables bound them, and each least value is a small linear program. If those
+bounds form a tree, as along one output's costs of change, passing them on solves it.
 """
 
 from functools import cached_property
@@ -11,11 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from evosim.jit import kernel
 from evosim.vi.problem import Array
 from evosim.vi.sparse.problem import Separable, System
+from evosim.vi.sparse.rows import Index
 
 TOUCHING = 1e-12  # a variable this near a kink or a bound, relative to its size, is on it
 FAR = 1e7  # stands in for an infinite change in a multiplier, over its usual size
+SHORT = 8  # entries in a bound that is passed on
 
 
 class Multipliers:
@@ -30,7 +34,7 @@ class Multipliers:
         found = self.prices[rows]
         if (priced := found > 0).any() and (asked := priced & self._movable[rows]).any():
             unit = sparse.eye_array(self.prices.size, format="csr")[rows[asked]]
-            found[asked] = _rounded(found[asked], self._least_changes(unit))
+            found[asked] = _rounded(found[asked], self._least_changes(unit, ~asked[asked]))
         return found
 
     def least_rents(self, variables: NDArray[np.intp]) -> Array:
@@ -46,7 +50,8 @@ class Multipliers:
                 self.problem.rows.pulls(self._movable.astype(float))[variables] > 0
             )
             pulls = self.problem.rows.matrix().T.tocsr()[variables[asked]]
-            found[asked] = _rounded(found[asked], self._least_changes(-pulls))
+            changes = self._least_changes(-pulls, self.problem.fixed[variables[asked]])
+            found[asked] = _rounded(found[asked], changes)
         return found
 
     @cached_property
@@ -75,10 +80,11 @@ class Multipliers:
         return np.abs(probe) > 1e-9 * self._usual
 
     @cached_property
-    def _program(self) -> tuple[Any, Array, Array, Array, NDArray[np.intp]]:
+    def _program(self) -> tuple[Any, Array, Array, Array, NDArray[np.intp], NDArray[np.bool_]]:
         """low ≤ matrix·Δ ≤ high and the bounds on Δ, the movable rows' change over its usual size.
 
-        Last comes each row's group: those that share no variable are apart.
+        Then come each row's group, apart from those it shares no variable with, and which groups
+        are trees. There, the bounds are as tight as they can be.
         """
         from scipy.sparse.csgraph import connected_components
 
@@ -96,11 +102,21 @@ class Multipliers:
         sizes = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1]) if low.size else low
         matrix = sparse.diags_array(1 / sizes) @ matrix
         group = connected_components(abs(matrix).T @ abs(matrix), directed=False)[1]
-        return matrix, low / sizes, high / sizes, bounds, group
+        low, high, lengths = low / sizes, high / sizes, np.diff(matrix.indptr)
+        owner, members = group[matrix.indices[matrix.indptr[:-1]]], np.bincount(group)
+        tree = np.bincount(owner, lengths - 1, members.size) == members - 1
+        tree[owner[lengths > SHORT]] = False
+        if (passed := np.flatnonzero(tree[owner])).size:
+            starts, places = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+            _tighten(passed, starts, places, matrix.data, low, high, bounds)
+        return matrix, low, high, bounds, group, tree
 
-    def _least_changes(self, aims: Any) -> Array:
-        """The least of each row of aims·Δλ. One program serves an aim in every group."""
-        matrix, low, high, bounds, group = self._program
+    def _least_changes(self, aims: Any, loose: NDArray[np.bool_]) -> Array:
+        """The least of each row of aims·Δλ. One program serves an aim in every group.
+
+        An aim that is not `loose` is itself bounded, where its value reaches 0, and may pass that.
+        """
+        matrix, low, high, bounds, group, tree = self._program
         aims = (aims[:, self._movable] @ sparse.diags_array(self._usual[self._movable])).tocoo()
         # An aim that spans groups is the sum of its parts.
         tasks, task = np.unique(group[aims.col] * np.int64(aims.shape[0]) + aims.row, True, True)[
@@ -109,7 +125,7 @@ class Multipliers:
         groups = tasks // max(aims.shape[0], 1)
         turn = (np.arange(tasks.size) - np.searchsorted(groups, groups))[task]
         change = np.where(aims.data > 0, bounds[aims.col, 0], bounds[aims.col, 1])
-        tied = np.bincount(group)[group[aims.col]] > 1
+        tied = ~tree[group[aims.col]] | (loose[aims.row] & (np.bincount(task)[task] > 1))
         weights = aims.data / np.bincount(task, np.abs(aims.data))[task]
         for now in (tied & (turn == k) for k in np.unique(turn[tied])):
             inside = np.isin(group, group[aims.col[now]])
@@ -117,6 +133,28 @@ class Multipliers:
             best[inside] = _minimiser(cost[inside], matrix[:, inside], low, high, bounds[inside])
             change[now] = best[aims.col[now]]
         return np.bincount(aims.row, aims.data * change, aims.shape[0]).astype(float)
+
+
+@kernel
+def _tighten(
+    rows: Any, starts: Index, places: Index, values: Array, low: Array, high: Array, bounds: Array
+) -> None:
+    """Narrow each bound to what the rest of each row allows, back and forth until none moves."""
+    moved = True
+    while moved:
+        moved, rows = False, rows[::-1]
+        for row in rows:
+            for k in range(starts[row], starts[row + 1]):
+                least, most = low[row], high[row]
+                for other in range(starts[row], starts[row + 1]):
+                    if other != k:
+                        value, ends = values[other], bounds[places[other]]
+                        least -= max(value * ends[0], value * ends[1])
+                        most -= min(value * ends[0], value * ends[1])
+                least, most, ends = least / values[k], most / values[k], bounds[places[k]]
+                least, most = max(min(least, most), ends[0]), min(max(least, most), ends[1])
+                moved |= least > ends[0] * (1 - 1e-12) or most < ends[1] * (1 - 1e-12)
+                ends[0], ends[1] = least, most
 
 
 def _minimiser(cost: Any, matrix: Any, low: Array, high: Array, bounds: Array) -> Array:
