@@ -101,6 +101,9 @@ def awkward(seed: int, form: str = "linear", quantity: float = 1, money: float =
         link["investment"] = {"cost": money * uniform(0.5, 5), "delay": int(random.integers(2))}
     if chance():
         capacity = some(quantity * uniform(5, 40, shape), 0.0)
+        for firm, place in enumerate(scenario["location"] if "tariff" in scenario else ()):
+            if place in scenario["regions"]:  # a store may buy there
+                scenario["tariff"][firm, scenario["regions"].index(place)] = 0
         scenario["storage"] = {
             "capacity": capacity,
             "rate": some(quantity * uniform(2, 10, shape), np.inf),

@@ -160,6 +160,7 @@ def test_likely_slips(keys, words, caplog):
     ("keys", "words"),
     [
         ({"foresight": 2, "replan": 3}, "replan"),
+        ({"regions": ["R"], "location": "R", "tariff": 5, "storage": {"capacity": 1}}, "tariff"),
         ({"foresight": 0}, "whole number"),
         ({"foresight": 2, "storage": {"capacity": 1, "initial": 2}}, "storage.initial"),
         ({"foresight": 2, "firms": 2, "leader": "A"}, "leader"),

@@ -153,7 +153,7 @@ class Plans(Program):
         self.sales = np.where(
             direct, self.production[:, :, None], self.variables(sells & ~direct, least)
         )
-        self.pay(self.sales, given.tariff)  # on net sales, so a purchase earns it back
+        self.pay(self.sales, given.tariff)
         self.shipment = self.variables(reached[:, :, given.start] & by_link(is_open))
         self.bulk = given.bulk[:, :, None]
         self.pay(self.shipment, self.bulk * by_link(given.link_cost))

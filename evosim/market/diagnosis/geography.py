@@ -120,6 +120,21 @@ def strong_substitutes(window: Window, names: Names) -> Iterator[tuple[int, str]
             )
 
 
+def tariffs_on_purchases(window: Window, names: Names) -> Iterator[tuple[int, str]]:
+    """A tariff falls on net sales, so a store that bought would be paid it."""
+    values = window.values
+    if not ("tariff" in values and "storage.capacity" in values):
+        return
+    at_home = np.arange(len(names.region)) == values["location"][0][:, None]
+    taxed = ((values["tariff"] != 0) & at_home[..., None]).any(axis=2)
+    for k, i, j in np.argwhere(taxed & (values["storage.capacity"] > 0).any(axis=0)).tolist():
+        yield (
+            k,
+            f"{names.firm[i]} has storage and a tariff on {names.commodity[j]} in its own region: "
+            "it may buy there, and would then be paid the tariff. Set that one to 0.",
+        )
+
+
 def unfit_geography(window: Window, names: Names) -> Iterator[tuple[int, str]]:
     led = window.structure.leader >= 0
     if led.any():
@@ -131,4 +146,4 @@ def unfit_geography(window: Window, names: Names) -> Iterator[tuple[int, str]]:
         )
 
 
-CHECKS = (cut_off, paying_loops, strong_substitutes, unfit_geography)
+CHECKS = (cut_off, paying_loops, strong_substitutes, tariffs_on_purchases, unfit_geography)
