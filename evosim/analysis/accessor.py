@@ -30,9 +30,13 @@ class Analysis:
         self._ds = selection.with_dimensions(dataset)
 
     def shares(self) -> xr.DataArray:
-        """Each firm's share of the sales in each market; NaN unless those are positive."""
+        """Each firm's share of the sales in each market; NaN unless those are positive.
+
+        A firm that buys for its store has none, and what it buys counts among the others' sales.
+        """
         selection.warn_unless_whole(self._ds)
-        shares = measures.sales(self._ds) / measures.market_size(self._ds)
+        sold = measures.sold(self._ds)
+        shares = sold / measures.market_size(self._ds, sold)
         return named(shares, "share", "market share")
 
     def hhi(self) -> xr.DataArray:
@@ -45,15 +49,17 @@ class Analysis:
         """The Lerner index, (p - marginal cost) / |p|, where p is the price after tax.
 
         With regions the cost is that of a unit delivered to each. It is NaN where nothing is sold,
-        and where p is 0.
+        where p is 0, and where a store sells while its firm makes nothing.
         """
         ds = self._whole_network("markups", tolls=True)
         kept, cost = measures.after_tax(ds, ds.price), measures.marginal_cost(ds)
-        if "sales" in ds:
+        if "storage_out" in ds:
+            cost = cost.where(~measures.stores(ds) | (ds.production != 0))
+        if "region" in ds.dims:
             tax = measures.given(ds, "tax_per_unit", 0)  # paid on what is lost on the way, too
             cost = network.Network(ds).delivered(cost + tax) - tax
         size = measures.divisor(abs(kept), measures.price_scale(ds, ds.price))
-        lerner = ((kept - cost) / size).where((measures.sales(ds) != 0) & np.isfinite(cost))
+        lerner = ((kept - cost) / size).where((measures.sold(ds) != 0) & np.isfinite(cost))
         return named(lerner, "markup", "Lerner index")
 
     def revenue(self) -> xr.DataArray:
@@ -62,8 +68,19 @@ class Analysis:
         return named(measures.revenue(ds, ds.price), "revenue", "revenue")
 
     def costs(self) -> xr.DataArray:
-        """Production costs. Revenue less these, transport costs and `cost_of_change` is profit."""
-        return named(measures.production_cost(self._ds), "cost", "production cost")
+        """Production costs, with any annuities and storage costs.
+
+        Revenue less these, transport costs and `cost_of_change` is profit.
+        """
+        return named(measures.costs(self._ds), "cost", "production cost")
+
+    def investment_costs(self) -> xr.DataArray:
+        """The part of `costs` that is annuities on added capacity."""
+        return named(measures.investment_cost(self._ds), "investment_cost", "annuities paid")
+
+    def storage_costs(self) -> xr.DataArray:
+        """The part of `costs` that is paid on what is put into storage."""
+        return named(measures.storage_cost(self._ds), "storage_cost", "storage cost")
 
     def transport_costs(self) -> xr.DataArray:
         """What each firm pays in link charges and link prices; 0 without links."""
@@ -77,7 +94,7 @@ class Analysis:
 
     def net_trade(self) -> xr.DataArray:
         """What each region sends out, less what arrives there."""
-        ds = self._with("sales", "net_trade", "regions")
+        ds = self._with("location", "net_trade", "regions")
         selection.warn_unless_whole(ds)
         exports = total(measures.supply(ds) * (ds.location == ds.region) - ds.sales)
         return named(exports, "net_trade", "net exports")
@@ -85,14 +102,14 @@ class Analysis:
     def congestion_rents(self) -> xr.DataArray:
         """Each link's price times its load, which is its capacity wherever it has a price."""
         ds = self._with("link_price", "congestion_rents", "links")
-        full = measures.given(ds, "link_capacity", 0).where(ds.link_price > 0, 0)
+        full = measures.duration(ds) * network.capacity(ds).where(ds.link_price > 0, 0)
         return named(ds.link_price * full, "congestion_rent", "congestion rent")
 
     def tariff_revenue(self) -> xr.DataArray:
         """The tariffs that all firms pay in each market."""
-        ds = self._with("sales", "tariff_revenue", "regions")
+        ds = self._with("location", "tariff_revenue", "regions")
         selection.warn_unless_whole(ds)
-        paid = total(measures.given(ds, "tariff", 0) * ds.sales)
+        paid = measures.duration(ds) * total(measures.given(ds, "tariff", 0) * ds.sales)
         return named(paid, "tariff_revenue", "tariff revenue")
 
     def _with(self, variable: str, measure: str, key: str) -> xr.Dataset:
@@ -179,7 +196,10 @@ class Analysis:
         return xr.Dataset({n: named(mine[n] - theirs[n], n, text) for n, text in changes.items()})
 
     def check(self, tolerance: float = 1e-9) -> xr.Dataset:
-        """Test each period again from the stored inputs: `residual`, `accounts` and `ok`."""
+        """Test each period again from the stored inputs: `residual`, `accounts` and `ok`.
+
+        With stocks or foresight, `trusted` marks the periods that the Dataset cannot prove alone.
+        """
         return audit(self._ds, tolerance)
 
     def derivatives(
@@ -223,7 +243,8 @@ class Analysis:
     def summary(self) -> pd.DataFrame:
         """Averages over time: a row for each commodity, and in a sweep for each run too.
 
-        Regions' prices and `hhi` are weighted by their consumption.
+        Regions' prices and `hhi` are weighted by their consumption, and periods by their duration.
+        Money is for a unit of time.
         """
         ds = self._whole_network("summary", tolls=True)
         still = self.stood_still().where(ds.production.notnull()).mean("firm")
@@ -231,14 +252,15 @@ class Analysis:
         profit = measures.revenue(ds, ds.price) - self.costs() - transport - ds.cost_of_change
         price, hhi = (measures.across_regions(ds, each) for each in (ds.price, self.hhi()))
         columns = {"price": price, "output": total(ds.production), "hhi": hhi}
-        columns |= {"profit": total(profit), "cost_of_change": total(ds.cost_of_change)}
+        money = {"profit": total(profit), "cost_of_change": total(ds.cost_of_change)}
         if "shipment" in ds:
-            columns["transport_cost"] = total(transport)
+            money["transport_cost"] = total(transport)
         if "tariff" in ds:
-            columns["tariff_revenue"] = total(self.tariff_revenue(), "region")
+            money["tariff_revenue"] = total(self.tariff_revenue(), "region")
         if "tax_revenue" in ds:
-            columns["tax_revenue"] = measures.taxes_paid(ds)
-        means = xr.Dataset(columns | {"stood_still": still}).mean("time")
+            money["tax_revenue"] = measures.taxes_paid(ds)
+        means = measures.time_mean(ds, columns | {"stood_still": still}, money)
+        means = means[[*columns, *money, "stood_still"]]
         if "status" in ds.variables and measures.run_dims(ds):
             means["status"] = ds["status"]
         return measures.tabulate(means, [*measures.run_dims(ds), "commodity"])

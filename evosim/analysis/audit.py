@@ -3,16 +3,19 @@
 This shares no code with the solver. The stored shadow prices, raised where they are too low to
 support the outputs together, serve as a certificate: a wrong one can fail a period, but none can
 pass a period that is not optimal. A leader's choice cannot be judged without solving, so for that
-alone the solver's `leader_residual` is taken on trust.
+alone the solver's `leader_residual` is taken on trust. So is its `residual`, for outputs and
+stocks that were chosen for a plan of which only the first periods are stored.
 """
 
 import numpy as np
 import xarray as xr
 
-from evosim.analysis import measures, network
+from evosim.analysis import measures, network, stock_audit
 from evosim.analysis.measures import given
+from evosim.analysis.plans import Plans, chained, is_whole, unbroken
+from evosim.analysis.stock_moves import Stocks
 from evosim.analysis.support import Moves, largest, least_gain, limit
-from evosim.analysis.trade_audit import Trade, demand, margins, rates_of_change, usual, worth
+from evosim.analysis.trade_audit import Trade, bids, demand, margins, rates_of_change, usual, worth
 
 LEADER_TOLERANCE = 1e-6
 LIMITS = (
@@ -31,20 +34,33 @@ def _excess(
 
 
 def optimality_residual(ds: xr.Dataset, tolerance: float = 1e-9) -> xr.DataArray:
-    """Where the stored prices leave more than `tolerance`, higher ones are tried too."""
+    """Where the stored prices leave more than `tolerance`, higher ones are tried too.
+
+    Outputs and stocks are judged only in periods whose plan is stored whole.
+    """
     value, cost, yardstick, rounding = margins(ds)
-    x, before, (up, down) = ds.production, ds.previous_production, rates_of_change(ds)
-    moves, pulls, errors, joined, least = [], [], [], xr.DataArray(False), ds.floor
-    sound = (ds.floor <= x) & (x <= ds.capacity)
-    if "sales" in ds:
+    x, before, plans = ds.production, ds.previous_production, Plans(ds)
+    moves, errors, least, regional = [], [], ds.floor, "region" in ds.dims
+    ceiling = np.inf if "added_capacity" in ds else ds.capacity  # `stock_audit` tests that bound
+    sound = (ds.floor <= x) & (x <= ceiling)
+    if regional:
         trade = Trade(ds, measures.supply(ds), tolerance)
         value, yardstick, rounding = trade.value, trade.yardstick, trade.rounding
         moves, errors, joined = trade.moves, trade.errors, trade.joined
         pulls, least = worth(trade.network.plant, -1), ds.floor.clip(min=0)
-    net = value - cost
+        if "storage_in" in ds:
+            least = least.where(~measures.stores(ds), ds.floor)
+    else:
+        pulls, joined = bids(ds)
+    using = [pull._replace(cost=-pull.cost) for pull in pulls]
+    stocks = Stocks(ds, plans, value, using, yardstick, tolerance)
+    net, up, down = value - cost - stocks.rent, stocks.up, stocks.down
+    pulls, joined = [*pulls, *stocks.pulls], joined | stocks.joined
     for name, use, most, over in LIMITS:
         if name in ds:
             excess = _excess(ds, ds[use], ds[most], over)
+            if "shared_bank" in ds and "firm" in over:  # `Stocks` judges a bank's price
+                excess = excess.where(~((ds.shared_banking > 0) & (ds[most] < np.inf)), 0)
             pull, error = limit(name, ds[name], ds[use], excess, tolerance)
             error = error.where(ds[name].notnull() | ds[most].isnull(), np.inf)
             pulls, errors = [*pulls, pull], [*errors, error]
@@ -52,37 +68,44 @@ def optimality_residual(ds: xr.Dataset, tolerance: float = 1e-9) -> xr.DataArray
             if "firm" in over:
                 joined = joined | (excess >= -tolerance).any("cap")
     # With regions, what can be sold nowhere is worth -inf.
-    sound = sound & (net < np.inf if "sales" in ds else np.isfinite(net))
-    follows, present = ~measures.leading(ds), ds.floor.notnull()
+    sound = sound & (net < np.inf if regional else np.isfinite(net))
+    follows, present = ~measures.leading(ds) & plans.stored, ds.floor.notnull()
     raising = (net - xr.where(x >= before, up, -down) + rounding) / yardstick
     cutting = (-net - xr.where(x <= before, down, -up) + rounding) / yardstick
-    raising = raising.where((x < ds.capacity) & follows, -np.inf).where(sound, np.inf)
-    cutting = cutting.where((x > least) & follows, -np.inf).where(sound, np.inf)
+    raising = raising.where(stocks.may_rise & follows, -np.inf).where(sound, np.inf)
+    cutting = cutting.where((x > least) & stocks.may_fall & follows, -np.inf).where(sound, np.inf)
     outputs = Moves(raising.where(present), cutting.where(present), yardstick, pulls)
-    residual = largest(least_gain([outputs, *moves], tolerance, joined), *errors)
+    first = plans.first if plans.continues.any() else None
+    gain = least_gain([outputs, *moves, *stocks.moves], tolerance, joined, first)
+    residual = largest(gain, *errors, ds.residual.where(~plans.stored))
     return residual.where(ds.residual.notnull())
 
 
 def _accounts(ds: xr.Dataset) -> xr.DataArray:
     price, _, scale = demand(ds)
     x, before, (up, down) = ds.production, ds.previous_production, rates_of_change(ds)
+    length = measures.duration(ds)
     rate, duty = given(ds, "tax_rate", 0), given(ds, "tax_per_unit", 0)
     gross, earned, yardstick = (
         measures.takings(ds, price),
         measures.revenue(ds, price),
         usual(scale),
     )
-    cost, transport = measures.production_cost(ds), network.transport_cost(ds)
+    cost, transport = measures.costs(ds), network.transport_cost(ds)
     change = xr.where(x >= before, up * (x - before), down * (before - x))
-    terms = yardstick * abs(x) + abs(earned) + abs(cost) + abs(transport) + change
+    moved = length * (abs(x) + given(ds, "storage_in", 0) + given(ds, "storage_out", 0))
+    terms = yardstick * moved + abs(earned) + abs(cost) + abs(transport) + change
     money = measures.total(terms, "commodity")
-    mean_price = gross / measures.total(ds.sales, "region") if "sales" in ds else price
+    mean_price = price
+    if "region" in ds.dims:
+        sold = measures.total(ds.sales, "region")
+        mean_price = gross / (length * sold.where(abs(sold) > 1e-6 * abs(ds.sales).sum("region")))
     figures = [
         (ds.price, price, scale),
         (ds.profit, measures.total(earned - cost - transport - change, "commodity"), money),
         (ds.cost_of_change, change, money),
         (given(ds, "producer_price", mean_price), (1 - rate) * mean_price - duty, yardstick),
-        (given(ds, "tax_revenue", 0), rate * gross + duty * x, money),
+        (given(ds, "tax_revenue", 0), rate * gross + duty * length * x, money),
     ]
     if "flow" in ds:
         figures.append((ds.flow, measures.total(ds.shipment), measures.total(abs(ds.shipment))))
@@ -90,23 +113,25 @@ def _accounts(ds: xr.Dataset) -> xr.DataArray:
         terms = (ds.shared_use * x).stack(output=["firm", "commodity"], create_index=False)
         used, size = measures.total(terms, "output"), abs(terms).sum("output")
         figures.append((ds.shared_usage, used, size))
-    errors = (
+    errors = [
         (abs(stored - right) / unit).where(stored != right, 0).fillna(np.inf).where(right.notnull())
         for stored, right, unit in figures
-    )
-    if ds.sizes["time"] != ds.attrs.get("planned_periods"):
-        return largest(*errors)
-    chained = before == x.shift(time=1).fillna(ds.initial)  # a whole run's periods must chain
-    return largest(*errors).where(chained.all(["firm", "commodity"]), np.inf)
+    ]
+    worst = largest(*errors, *stock_audit.errors(ds)).where(ds.residual.notnull())
+    return worst.where(chained(ds), np.inf) if is_whole(ds) else worst
 
 
 def audit(ds: xr.Dataset, tolerance: float) -> xr.Dataset:
     residual, accounts = optimality_residual(ds, tolerance), _accounts(ds)
     ok = (residual <= tolerance) & (accounts <= tolerance) & (ds.nash_gap == 0)
     ok = ok & (given(ds, "leader_residual", 0) <= LEADER_TOLERANCE)
-    parts = (
+    parts = [
         measures.named(residual, "residual", "optimality residual, worked out again"),
-        measures.named(accounts, "accounts", "largest error in stored prices, profits and costs"),
+        measures.named(accounts, "accounts", "largest error in prices, accounts and stocks"),
         measures.named(ok, "ok", "whether the period is a checked equilibrium"),
-    )
+    ]
+    if any(name in ds for name in ("foresight", *stock_audit.STOCKS)):
+        trusted = (~Plans(ds).stored | ~unbroken(ds)) & ds.residual.notnull()
+        words = "whether `ok` relies on the solver for periods that this Dataset lacks"
+        parts.append(measures.named(trusted, "trusted", words))
     return xr.Dataset({part.name: part for part in parts})

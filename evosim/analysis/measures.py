@@ -3,6 +3,8 @@
 Everything broadcasts, so it serves a sweep as it does a run, and is NaN where a run has no value.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -38,12 +40,47 @@ def numbered(like: xr.DataArray, first: int = 0) -> xr.DataArray:
 
 def supply(ds: xr.Dataset) -> xr.DataArray:
     """What each firm has to sell, at its plant."""
-    return ds.production
+    if "storage_in" not in ds:
+        return ds.production
+    return ds.production + given(ds, "storage_out", 0) - given(ds, "storage_in", 0)
+
+
+def duration(ds: xr.Dataset) -> xr.DataArray:
+    return given(ds, "duration", 1)
+
+
+def time_mean(
+    ds: xr.Dataset, rates: Mapping[str, xr.DataArray], amounts: Mapping[str, xr.DataArray]
+) -> xr.Dataset:
+    """Means weighted by duration. `amounts` are for whole periods, and become rates first."""
+    columns = xr.Dataset({**rates, **{name: v / duration(ds) for name, v in amounts.items()}})
+    if "time" not in duration(ds).dims:
+        return columns.mean("time")
+    return columns.weighted(duration(ds)).mean("time")
+
+
+def stores(ds: xr.Dataset) -> xr.DataArray:
+    """Whether a firm can hold a commodity, now or at another time."""
+    room = (given(ds, "storage_capacity", 0) > 0) | (given(ds, "storage_initial", 0) > 0)
+    return (room & ds.production.notnull()).any("time") & ds.production.notnull()
+
+
+def may_buy(ds: xr.Dataset) -> xr.DataArray:
+    """The most that each firm may buy in each market for its store."""
+    if "storage_in" not in ds:
+        return xr.DataArray(0.0)
+    most = given(ds, "storage_rate", np.inf).where(stores(ds), 0)
+    return most.where(ds.location == ds.region, 0) if "region" in ds.dims else most
+
+
+def sold(ds: xr.Dataset) -> xr.DataArray:
+    """Sales, in which a firm that buys for its store counts as selling nothing."""
+    return sales(ds).where(~((sales(ds) < 0) & (may_buy(ds) > 0)), 0)
 
 
 def sales(ds: xr.Dataset) -> xr.DataArray:
     """By firm and market: a commodity, in each region if there are any."""
-    return ds.sales if "sales" in ds else supply(ds)
+    return ds.sales if "region" in ds.dims else supply(ds)
 
 
 def over_regions(values: xr.DataArray) -> xr.DataArray:
@@ -121,7 +158,17 @@ def inverse_demand(ds: xr.Dataset, sold: xr.DataArray) -> tuple[xr.DataArray, xr
     price = ds.demand_price * (along / quantity) ** (-1 / ds.demand_elasticity)
     fall = price / (ds.demand_elasticity * along)
     curved = slope.isnull()
-    return price.where(curved, intercept - slope * weight), fall.where(curved, slope)
+    price = price.where(curved, intercept - slope * weight)
+    if "storage_in" in ds:  # stores that buy all that is sold may outbid consumers
+        outbid = emptied(ds) & (sales(ds) < 0).any("firm") & (ds.price > price)
+        price = price.where(~outbid, ds.price)
+    return price, fall.where(curved, slope)
+
+
+def emptied(ds: xr.Dataset) -> xr.DataArray:
+    """The markets in which stores may buy, and consumers get nothing."""
+    size = total(abs(sales(ds))) + saturation(ds)
+    return (abs(total(sales(ds))) <= NOISE * size) & (may_buy(ds) > 0).any("firm")
 
 
 def price_scale(ds: xr.Dataset, price: xr.DataArray) -> xr.DataArray:
@@ -141,15 +188,18 @@ def saturation(ds: xr.Dataset) -> xr.DataArray:
     return (intercept / slope).fillna(0)
 
 
-def market_size(ds: xr.Dataset) -> xr.DataArray:
-    """Total sales, to divide by; NaN unless they are clearly positive."""
-    sold = divisor(total(sales(ds)), total(abs(sales(ds))) + saturation(ds))
-    return sold.where(sold > 0)
+def market_size(ds: xr.Dataset, amounts: xr.DataArray | None = None) -> xr.DataArray:
+    """Total sales, or other `amounts`, to divide by; NaN unless they are clearly positive."""
+    amounts = sales(ds) if amounts is None else amounts
+    size = divisor(total(amounts), total(abs(amounts)) + saturation(ds))
+    return size.where(size > 0)
 
 
 def across_regions(ds: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
     """The mean over any regions, weighted by consumption."""
-    return values.weighted(market_size(ds).fillna(0)).mean("region") if "sales" in ds else values
+    if "region" not in ds.dims:
+        return values
+    return values.weighted(market_size(ds).fillna(0)).mean("region")
 
 
 def received(ds: xr.Dataset, price: xr.DataArray) -> xr.DataArray:
@@ -162,13 +212,14 @@ def after_tax(ds: xr.Dataset, price: xr.DataArray) -> xr.DataArray:
 
 
 def takings(ds: xr.Dataset, price: xr.DataArray) -> xr.DataArray:
-    """Each firm's sales of each commodity at these prices, over all its markets."""
-    return over_regions((price * sales(ds)).where(sales(ds) != 0, 0))
+    """Each firm's sales of each commodity at these prices, over all its markets and the period."""
+    return duration(ds) * over_regions((price * sales(ds)).where(sales(ds) != 0, 0))
 
 
 def revenue(ds: xr.Dataset, price: xr.DataArray) -> xr.DataArray:
     """After taxes and tariffs."""
-    return takings(ds, received(ds, price)) - given(ds, "tax_per_unit", 0) * ds.production
+    duty = duration(ds) * given(ds, "tax_per_unit", 0) * ds.production
+    return takings(ds, received(ds, price)) - duty
 
 
 def taxes_paid(ds: xr.Dataset) -> xr.DataArray:
@@ -183,7 +234,27 @@ def marginal_cost(ds: xr.Dataset) -> xr.DataArray:
 
 def production_cost(ds: xr.Dataset) -> xr.DataArray:
     share = ds.cost_elasticity / (1 + ds.cost_elasticity)
-    return ds.production * (ds.cost_per_unit + share * (marginal_cost(ds) - ds.cost_per_unit))
+    mean = ds.cost_per_unit + share * (marginal_cost(ds) - ds.cost_per_unit)
+    return duration(ds) * ds.production * mean
+
+
+def annuity(ds: xr.Dataset, kind: str = "") -> xr.DataArray:
+    """On a unit of added capacity; none while investment is barred. `kind` is "" or "link_"."""
+    cost = given(ds, f"{kind}investment_cost", np.inf)
+    return cost.where(cost < np.inf, 0)
+
+
+def investment_cost(ds: xr.Dataset) -> xr.DataArray:
+    return duration(ds) * annuity(ds) * given(ds, "added_capacity", 0 * ds.production)
+
+
+def storage_cost(ds: xr.Dataset) -> xr.DataArray:
+    return duration(ds) * given(ds, "storage_cost", 0) * given(ds, "storage_in", 0 * ds.production)
+
+
+def costs(ds: xr.Dataset) -> xr.DataArray:
+    """All but those of transport and of change."""
+    return production_cost(ds) + investment_cost(ds) + storage_cost(ds)
 
 
 def surplus_gain(ds: xr.Dataset, before: xr.DataArray) -> xr.DataArray:
@@ -195,5 +266,7 @@ def surplus_gain(ds: xr.Dataset, before: xr.DataArray) -> xr.DataArray:
     safe = exponent.where(exponent != 0, 1)  # at an elasticity of 1 the area is a logarithm
     curved = spending * rise * (np.expm1(safe) / safe).where(exponent != 0, 1)
     intercept, slope = line(ds)
-    fall = before.clip(max=intercept) - ds.price  # nothing is bought above the intercept
-    return curved.where(slope.isnull(), fall * (total(sales(ds)) - fall / (2 * slope)))
+    # Nothing is bought above the intercept.
+    fall = before.clip(max=intercept) - ds.price.clip(max=intercept)
+    straight = fall * (total(sales(ds)) - fall / (2 * slope))
+    return duration(ds) * curved.where(slope.isnull(), straight)

@@ -12,6 +12,17 @@ def load(ds: xr.Dataset) -> xr.DataArray:
     return total(given(ds, "bulk", 1) * ds.shipment).sum("commodity", min_count=1)
 
 
+def capacity(ds: xr.Dataset) -> xr.DataArray:
+    return given(ds, "link_capacity", np.inf) + given(ds, "link_added_capacity", 0)
+
+
+def excess(ds: xr.Dataset) -> xr.DataArray:
+    """How far each link is past its capacity, over the size of the two."""
+    most = capacity(ds)
+    gap = load(ds) - most
+    return (gap / (load(ds) + most)).where(gap != 0, 0).where(most < np.inf, -1)
+
+
 def toll(ds: xr.Dataset) -> xr.DataArray:
     """What shippers pay for a unit of load: the link's charge and its price."""
     use = load(ds).clip(min=0) / given(ds, "link_scale", np.inf)
@@ -23,7 +34,7 @@ def transport_cost(ds: xr.Dataset) -> xr.DataArray:
     if "shipment" not in ds:
         return 0 * ds.production
     paid = (toll(ds) * given(ds, "bulk", 1) * ds.shipment).sum("link")
-    return paid.where(ds.production.notnull())
+    return measures.duration(ds) * paid.where(ds.production.notnull())
 
 
 class Network:
@@ -76,9 +87,17 @@ class Network:
         return best
 
     def netbacks(self, earned: xr.DataArray, usable: xr.DataArray) -> np.ndarray:
-        """What a unit at each node can earn, after fares and losses; -inf if it cannot be sold."""
+        """What a unit at each node can earn, after fares and losses; -inf if it has no use."""
         steps = flat(self.end, self.start, self.arriving, self.fare.where(usable))
-        return self._best(flat(self.market, earned), steps)
+        best = self._best(flat(self.market, earned), steps)
+        if "storage_in" in self.ds:  # a store that is cut off can still take it
+            stranded = self.plant.values[
+                measures.stores(self.ds).transpose(*self.plant.dims).values
+            ]
+            if (stranded := stranded[best[stranded] == -np.inf]).size:
+                best[stranded] = 0
+                best = self._best([np.arange(self.size), best], steps)
+        return best
 
     def delivered(self, cost: xr.DataArray) -> xr.DataArray:
         """A plant's `cost` of a unit once it is in each region, over the links that it uses."""

@@ -48,7 +48,7 @@ def warn_unless_whole(ds: xr.Dataset) -> None:
 
 def require_network(ds: xr.Dataset, measure: str) -> None:
     """Regions or links are missing if goods vanish."""
-    if "sales" in ds and (Network(ds).imbalance(measures.supply(ds)) > 1e-6).any():
+    if "region" in ds.dims and (Network(ds).imbalance(measures.supply(ds)) > 1e-6).any():
         raise ValueError(
             f"`{measure}` needs all the regions and links, and some have been left out. "
             "Compute it first, and select afterwards."
@@ -60,7 +60,7 @@ def require_shippers(ds: xr.Dataset, measure: str) -> None:
     if "flow" not in ds or not np.isfinite(measures.given(ds, "link_scale", np.inf)).any():
         return
     earned = measures.revenue(ds, ds.price)
-    spent = measures.production_cost(ds) + ds.cost_of_change + transport_cost(ds)
+    spent = measures.costs(ds) + ds.cost_of_change + transport_cost(ds)
     size = measures.total(abs(earned) + abs(spent), "commodity")
     if (abs(measures.total(earned - spent, "commodity") - ds.profit) > 1e-6 * size).any():
         raise ValueError(

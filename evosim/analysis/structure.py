@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from evosim.analysis import measures
-from evosim.analysis.measures import run_dims, tabulate, total
+from evosim.analysis.measures import run_dims, tabulate, time_mean, total
 from evosim.errors import listing
 
 MOST_RUNS = 30  # of a sweep; the report shows no more rows than that
@@ -34,21 +34,23 @@ def tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
         if wanted and len(frame := _by_run(ds, make)):
             yield title, frame
     if "region" in ds.dims:
-        yield "Regions, averaged over time", _largest(markets(ds), "region", "consumption")
+        yield "Regions, averaged over time", _regions(ds)
     if "link" in ds.dims:
         yield "Links, averaged over time", _links(ds)
     if "tax_revenue" in ds:
-        made = total(ds.production)
+        made = measures.duration(ds) * total(measures.supply(ds))
         kept = total(ds.evosim.revenue()) / made.where(made != 0)
         columns = {"consumer_price": measures.across_regions(ds, ds.price), "producer_price": kept}
-        columns["tax_revenue"] = measures.taxes_paid(ds)
-        taxes = tabulate(xr.Dataset(columns).mean("time"), [*run_dims(ds), "commodity"])
+        means = time_mean(ds, columns, {"tax_revenue": measures.taxes_paid(ds)})
+        taxes = tabulate(means, [*run_dims(ds), "commodity"])
         yield "Taxes, averaged over time", taxes.reset_index()
     if "shared_price" in ds:
         price = ds.shared_price
-        columns = {"periods_binding": (price > 0).sum("time"), "mean_price": price.mean("time")}
-        columns |= {"highest_price": price.max("time"), "mean_use": ds.shared_usage.mean("time")}
-        columns["mean_rent"] = (price * ds.shared_usage).mean("time")
+        rates = {"price": price, "use": ds.shared_usage, "rent": price * ds.shared_usage}
+        means = time_mean(ds, rates, {})
+        columns = {"periods_binding": (price > 0).sum("time"), "mean_price": means.price}
+        columns |= {"highest_price": price.max("time"), "mean_use": means.use}
+        columns["mean_rent"] = means.rent
         caps = tabulate(xr.Dataset(columns), [*run_dims(ds), "cap"])
         yield "Shared caps", caps.reset_index().dropna(subset="mean_price")
 
@@ -60,16 +62,22 @@ def markets(ds: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(columns | {"tariff_revenue": ds.evosim.tariff_revenue()})
 
 
+def _regions(ds: xr.Dataset) -> pd.DataFrame:
+    rates = {str(name): values for name, values in markets(ds).items()}
+    money = {"tariff_revenue": rates.pop("tariff_revenue")}
+    return _largest(time_mean(ds, rates, money), "region", "consumption")
+
+
 def _links(ds: xr.Dataset) -> pd.DataFrame:
     columns = {"flow": total(ds.flow, "commodity"), "link_price": ds.link_price}
-    columns["congestion_rent"] = ds.evosim.congestion_rents()
-    return _largest(xr.Dataset(columns), "link", "congestion_rent", "flow")
+    means = time_mean(ds, columns, {"congestion_rent": ds.evosim.congestion_rents()})
+    return _largest(means, "link", "congestion_rent", "flow")
 
 
 def _largest(columns: xr.Dataset, dim: str, *sizes: str) -> pd.DataFrame:
-    """Means over time, with the rows that a report has room for at the top."""
+    """A table with the rows that a report has room for at the top."""
     dims = [*run_dims(columns[sizes[0]]), *(d for d in (dim, "commodity") if d in columns.dims)]
-    rows = tabulate(columns.mean("time"), dims).reset_index().dropna(subset=sizes[0])
+    rows = tabulate(columns, dims).reset_index().dropna(subset=sizes[0])
     return rows.sort_values(list(sizes), ascending=False, kind="stable")
 
 
@@ -96,7 +104,9 @@ def _by_run(ds: xr.Dataset, make: Callable[[xr.Dataset], pd.DataFrame]) -> pd.Da
 
 def _absences(ds: xr.Dataset) -> pd.DataFrame:
     """A row for each spell in which a firm has no capacity, unless it never has any."""
-    shut = (ds.capacity.fillna(0) == 0).all("commodity").transpose("firm", "time").values
+    most = ds.capacity.fillna(0) + measures.given(ds, "added_capacity", 0)
+    shut = (most == 0) & ~measures.stores(ds)
+    shut = shut.all("commodity").transpose("firm", "time").values
     edges = np.diff(shut & ~shut.all(axis=1, keepdims=True), prepend=False, append=False)
     (firm, period), labels = edges.nonzero(), ds.indexes["time"].astype(str)
     spell = {"absent_from": labels[period[::2]], "to": labels[period[1::2] - 1]}
@@ -107,6 +117,7 @@ def _owners(ds: xr.Dataset) -> pd.DataFrame:
     """A row for each owner and spell in which it holds the same firms."""
     owner = measures.owners(ds).broadcast_like(ds.profit).transpose("time", "firm").values
     revenue, profit = total(ds.evosim.revenue(), "commodity").values, ds.profit.values
+    length = measures.duration(ds).broadcast_like(ds.residual).values
     changes = [0, *(1 + np.flatnonzero((owner[1:] != owner[:-1]).any(axis=1))), len(owner)]
     spells: dict[tuple[str, tuple[int, ...]], list[list[int]]] = {}
     for first, last in pairwise(changes):
@@ -123,8 +134,8 @@ def _owners(ds: xr.Dataset) -> pd.DataFrame:
             "from": labels[first],
             "to": labels[last - 1],
             "firms": listing(ds.firm.values[list(firms)]),
-            "revenue": revenue[first:last, firms].sum(axis=1).mean(),
-            "profit": profit[first:last, firms].sum(axis=1).mean(),
+            "revenue": revenue[first:last, firms].sum() / length[first:last].sum(),
+            "profit": profit[first:last, firms].sum() / length[first:last].sum(),
         }
         for (name, firms), spans in spells.items()
         for first, last in spans

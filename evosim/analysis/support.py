@@ -54,18 +54,27 @@ def limit(
     return Pull(kind, numbered(price), use.where(excess >= -tolerance, 0)), error
 
 
-def least_gain(moves: Sequence[Moves], tolerance: float, joined: xr.DataArray) -> xr.DataArray:
+def least_gain(
+    moves: Sequence[Moves],
+    tolerance: float,
+    joined: xr.DataArray,
+    first: xr.DataArray | None = None,
+) -> xr.DataArray:
     """Each period's largest gain. Where that is over `tolerance`, higher prices are tried too.
 
-    `joined` marks the periods in which a limit that all firms share is reached.
+    `joined` marks the periods in which a limit that all firms share is reached. Periods are judged
+    together if their plan has the same `first` position.
     """
     gain = largest(*(each.gain for each in moves), keep="firm")
     failed = gain > tolerance
     if not (failed.any() and any(each.pulls for each in moves)):
         return gain.max("firm")
-    # A problem is one firm in one period, or all its firms if a limit joins them.
-    problem, joined = numbered(failed), joined & failed.any("firm")
-    problem = problem.where(~joined, problem.min("firm")).astype(int).where(failed | joined, -1)
+    # A problem is one firm in one plan, or all its firms if a limit joins them.
+    problem = numbered(failed)
+    if first is not None:
+        problem = problem.isel(time=first.drop_vars("time").variable).assign_coords(time=first.time)
+    problem = problem.where(~_anywhere(joined, problem), problem.min("firm")).astype(int)
+    problem = problem.where(_anywhere(failed, problem), -1)
     problems, rows, prices, pulls = _entries(moves, problem)
 
     pairs = [np.stack([m.raising, m.cutting.transpose(*m.raising.dims)]) for m in moves]
@@ -82,7 +91,14 @@ def least_gain(moves: Sequence[Moves], tolerance: float, joined: xr.DataArray) -
     after = (
         m.raising.copy(data=p.reshape(m.raising.shape)) for m, p in zip(moves, parts, strict=True)
     )
+    if first is not None:  # one set of prices must serve all of a plan's periods
+        return largest(*after)
     return gain.max("firm").clip(max=largest(*after))
+
+
+def _anywhere(marked: xr.DataArray, problem: xr.DataArray) -> xr.DataArray:
+    """Whether any part of the same problem is marked."""
+    return problem.isin(problem.where(marked, -1).values)
 
 
 def _entries(moves: Sequence[Moves], problem: xr.DataArray) -> list[NDArray]:

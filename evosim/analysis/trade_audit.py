@@ -5,7 +5,8 @@ import xarray as xr
 
 from evosim.analysis import measures
 from evosim.analysis.measures import given, total
-from evosim.analysis.network import Network, load, picked
+from evosim.analysis.network import Network, capacity, picked
+from evosim.analysis.network import excess as link_excess
 from evosim.analysis.support import Moves, Pull, largest, least_gain, limit
 
 ROUNDING = 4e-16  # of the price: what a marginal profit cannot be known to
@@ -54,6 +55,19 @@ def worth(nodes: xr.DataArray, units: xr.DataArray | float) -> list[Pull]:
     return [Pull("value up", nodes, cost), Pull("value down", nodes, -cost)]
 
 
+def bids(ds: xr.Dataset) -> tuple[list[Pull], xr.DataArray]:
+    """The pull on sales where nothing is traded, and the periods in which there is such a market.
+
+    A store may be ready to pay more there than consumers, and still find no seller.
+    """
+    if "storage_in" not in ds:
+        return [], xr.DataArray(False)
+    traded = total(abs(measures.sales(ds))) > measures.NOISE * measures.saturation(ds)
+    idle = measures.emptied(ds) & ~traded
+    pull = Pull("bid", measures.numbered(idle), (given(ds, "tax_rate", 0) - 1) * idle)
+    return [pull], largest(idle) > 0
+
+
 class Trade:
     """A firm values a unit at each place at its best netback, and no sale or shipment may gain.
 
@@ -68,13 +82,12 @@ class Trade:
         market = (ds.demand_quantity > 0) | measures.line(ds)[1].notnull()
         earned = revenue.fillna(np.inf).where(market & present, -np.inf)
         linked = ds.link_from.notnull() & (ds.link_from != "") if "link_from" in ds else False
-        capacity = given(ds, "link_capacity", np.inf)
-        open_ = (capacity > 0) & linked
+        may_grow = given(ds, "link_investment_cost", np.inf) < np.inf
+        open_ = ((capacity(ds) > 0) | may_grow) & linked
         values = network.netbacks(earned, open_ & present)
         self.value = picked(values, network.plant)
 
-        gap = load(ds) - capacity
-        excess = (gap / (load(ds) + capacity)).where(gap != 0, 0).where(capacity < np.inf, -1)
+        excess = link_excess(ds)
         full, overload = limit("link", ds.link_price, given(ds, "bulk", 1), excess, tolerance)
         self.joined = ((excess >= -tolerance) & open_).any("link")
         unknown = xr.where(ds.link_price.isnull() & linked, np.inf, 0)
@@ -86,12 +99,13 @@ class Trade:
             allowed: xr.DataArray,
             units: tuple[xr.DataArray, xr.DataArray],
             pulls: list[Pull],
+            least: xr.DataArray | float = 0,
         ) -> Moves:
             """`net` is NaN between two places from which nothing can be sold."""
             unit, hidden = units
             raising = ((net + hidden) / unit).where(allowed & (net > -np.inf), -np.inf)
-            cutting = ((hidden - net) / unit).fillna(np.inf).where(amount > 0, -np.inf)
-            sound = xr.where(allowed, amount >= 0, amount.fillna(0) == 0)
+            cutting = ((hidden - net) / unit).fillna(np.inf).where(amount > least, -np.inf)
+            sound = xr.where(allowed, amount >= least, amount.fillna(0) == 0)
             return Moves(
                 raising.where(present), cutting.where(sound, np.inf).where(present), unit, pulls
             )
@@ -100,8 +114,10 @@ class Trade:
         arrived = network.arriving * picked(values, network.end)
         sending = arrived - network.fare - picked(values, network.start)
         carried = [full, *worth(network.start, 1), *worth(network.end, -network.arriving)]
+        bid, idle = bids(ds)
+        sold, self.joined = [*worth(network.market, 1), *bid], self.joined | idle
         self.moves = [
-            moves(ds.sales, selling, market, (yardstick, rounding), worth(network.market, 1)),
+            moves(ds.sales, selling, market, (yardstick, rounding), sold, -measures.may_buy(ds)),
             moves(ds.shipment, sending, open_, (self.yardstick, self.rounding), carried),
         ]
 

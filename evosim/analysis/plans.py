@@ -1,0 +1,70 @@
+"""Which periods were planned together, and whether the file holds all of each plan."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from evosim.analysis.measures import duration, earlier, given, run_dims
+
+
+def is_whole(ds: xr.Dataset) -> bool:
+    return bool(ds.sizes["time"] == ds.attrs.get("planned_periods"))
+
+
+def chained(ds: xr.Dataset) -> xr.DataArray:
+    """Whether each period starts from the outputs of the one before."""
+    same = ds.previous_production == earlier(ds.production).fillna(ds.initial)
+    return (same | ds.production.isnull()).all(["firm", "commodity"])
+
+
+def unbroken(ds: xr.Dataset) -> xr.DataArray:
+    """Whether no period is missing before the last, so that stocks can be followed."""
+    if is_whole(ds) or (ds.attrs.get("status") == "complete" and "plan" in ds.attrs):
+        return xr.DataArray(is_whole(ds))
+    return chained(ds).all("time")
+
+
+class Plans:
+    """`first` is the position at which each period's plan begins, and `stored` says if it is whole.
+
+    A period whose plan is not stored counts as a plan of its own.
+    """
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        foresight, count = given(ds, "foresight", 1), ds.sizes["time"]
+        self.position = xr.DataArray(np.arange(count), {"time": ds.time})
+        self.first, self.stored = self.position.copy(), (foresight == 1) & (self.position >= 0)
+        if not run_dims(ds) and foresight > 1 and is_whole(ds) and "plan" in ds.attrs:
+            replan = float(given(ds, "replan", np.inf if foresight == np.inf else 1))
+            news, first = _news(json.loads(ds.attrs["plan"])["shifts"], count), 0
+            while first < count:
+                last = int(min(first + replan, news[np.searchsorted(news, first, "right")]))
+                if last == min(first + float(foresight), count):
+                    self.first.values[first:last], self.stored.values[first:last] = first, True
+                first = last
+        self.continues = self.first != self.position
+        self._length = duration(ds) * xr.ones_like(self.position)
+        self._discount = (1.0 + given(ds, "interest", 0)) ** -self._length
+
+    def following(self, values: xr.DataArray) -> xr.DataArray:
+        """The next period's values, discounted to this one; 0 where the plan ends."""
+        within = values.where(self.continues, 0)
+        return self._discount * within.shift(time=-1, fill_value=0)
+
+    def following_rate(self, values: xr.DataArray) -> xr.DataArray:
+        """The same, for money that is paid for each unit of time."""
+        return self.following(values * self._length) / self._length
+
+
+def _news(shifts: list[dict], count: int) -> np.ndarray:
+    """The periods in which something unforeseen happens, and then the run's end."""
+    periods = {count}
+    for shift in shifts:
+        if shift["kind"] == "noise":
+            periods.update(
+                range(shift["start"], count if shift["open_ended"] else shift["end"] + 1)
+            )
+        elif shift.get("surprise"):
+            periods.add(shift["start"])
+    return np.array(sorted(periods))
