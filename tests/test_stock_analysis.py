@@ -69,7 +69,7 @@ def test_valid_runs_pass_and_say_what_is_trusted(name):
     ]
 
 
-@pytest.mark.parametrize(("seed", "foresight"), [(1, 1), (2, "all"), (3, 3), (4, "all")])
+@pytest.mark.parametrize(("seed", "foresight"), [(1, 1), (2, "all"), (3, 3), (5, "all"), (9, 1)])
 def test_awkward_markets_pass(seed, foresight):
     scenario = awkward(seed, ["linear", "isoelastic"][seed % 2])
     scenario.pop("replan", None)

@@ -59,9 +59,11 @@ def optimality_residual(ds: xr.Dataset, tolerance: float = 1e-9) -> xr.DataArray
     for name, use, most, over in LIMITS:
         if name in ds:
             excess = _excess(ds, ds[use], ds[most], over)
+            price = ds[name]
             if "shared_bank" in ds and "firm" in over:  # `Stocks` judges a bank's price
                 excess = excess.where(~((ds.shared_banking > 0) & (ds[most] < np.inf)), 0)
-            pull, error = limit(name, ds[name], ds[use], excess, tolerance)
+                price = price.where(abs(price) > tolerance * stocks.permit_yardstick(), 0)
+            pull, error = limit(name, price, ds[use], excess, tolerance)
             error = error.where(ds[name].notnull() | ds[most].isnull(), np.inf)
             pulls, errors = [*pulls, pull], [*errors, error]
             net = net - (ds[name] * ds[use]).sum("cap" if "firm" in over else "constraint")

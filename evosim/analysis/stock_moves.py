@@ -171,16 +171,19 @@ class Stocks:
         pulls = either_way(f"{kind}service", each, -1.0 * there)
         self._add(xr.zeros_like(ordered), rises, falls, pulls, arriving, unit)
 
+    def permit_yardstick(self) -> xr.DataArray:
+        """An error in a permit's price counts as it does for the output that feels it most."""
+        use = abs(self.ds.shared_use)
+        unit = (self.yardstick / use.where(use != 0)).min(["firm", "commodity"])
+        return unit.fillna(self.yardstick.mean("commodity"))
+
     def _banks(self) -> None:
         """A banked permit costs this period's price, and earns the next one's."""
         ds, following = self.ds, self.plans.following
         banking, price = ds.shared_banking > 0, ds.shared_price
         spare = ds.shared_bank > self.tolerance * stock_audit.permit_volume(ds)
         paid = [Pull("shared_price", numbered(price), 1.0 * banking)]
-        unit = (self.yardstick / abs(ds.shared_use).where(ds.shared_use != 0)).min(
-            ["firm", "commodity"]
-        )
-        unit = unit.fillna(self.yardstick.mean("commodity"))
+        unit = self.permit_yardstick()
         self._add(
             following(price) - price, True, spare, [*paid, *ahead(paid, following)], banking, unit
         )

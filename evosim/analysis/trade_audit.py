@@ -104,7 +104,11 @@ class Trade:
             """`net` is NaN between two places from which nothing can be sold."""
             unit, hidden = units
             raising = ((net + hidden) / unit).where(allowed & (net > -np.inf), -np.inf)
-            cutting = ((hidden - net) / unit).fillna(np.inf).where(amount > least, -np.inf)
+            cutting = (
+                ((hidden - net) / unit)
+                .fillna(np.inf)
+                .where(amount > xr.where(allowed, least, 0), -np.inf)
+            )
             sound = xr.where(allowed, amount >= least, amount.fillna(0) == 0)
             return Moves(
                 raising.where(present), cutting.where(sound, np.inf).where(present), unit, pulls
