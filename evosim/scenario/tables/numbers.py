@@ -16,6 +16,7 @@ MISSING |= {"nan", "null", "none"}
 
 _TIDY = str.maketrans("−–’\xa0\u202f\u2009", "--'   ", "$€£¥")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3} ?%?")  # 1.234 or 1,234: a fraction, or thousands?
+_PLAIN = re.compile(r"-?\d+(\.\d+)?", re.A)
 _INFINITE = re.compile(r"[-+]?(\.?inf(inity)?|∞)", re.I)
 _FLAGGED = re.compile(r"(.*?[\d%]|:|\.\.) ?([a-z]{1,3}|[(\[][a-z, ]{1,5}[)\]]|[*†‡]+)", re.I)
 _MAGNITUDES = {
@@ -71,8 +72,10 @@ def unflagged(text: str) -> str:
 
 
 def looks_numeric(text: str) -> bool:
-    if text[:1].isalpha() and text[0] not in "iI":
+    if text[:1].isalpha() and text[:3].lower() != "inf":
         return False
+    if _PLAIN.fullmatch(text):
+        return True
     return any((value := read_number(text, mark)) is not None and value == value for mark in ".,")
 
 
