@@ -253,3 +253,11 @@ def test_a_long_move_that_pays_in_a_region_is_found():
     profit = x * (100 / (x + 1)) ** 2 - 0.1 * x - 2 * (99 - x)
     assert_allclose(ds.production.squeeze(), [99, 1])
     assert 0.5 < ds.nash_gap.item() / (profit.max() - profit[-1]) <= 1 + 1e-6
+
+
+@pytest.mark.parametrize("seed", [73, 247, 1615, 1745])
+def test_nothing_goes_round_a_loop_of_free_links(seed):
+    """In these, even a firm that is shut could send goods round one."""
+    ds = evosim.simulate(networks.awkward(seed, "isoelastic"))
+    assert ds.shipment.where(ds.production == 0, 0).max() < 1e-10 * ds.production.max()
+    assert ds.evosim.check().ok.all()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evosim.market import formulas
+from evosim.market import formulas, loops
 from evosim.market.assembly.draft import Draft, Offers, Reading, Results
 from evosim.market.assembly.forces import ABSENT
 from evosim.market.routes import routes
@@ -68,6 +68,8 @@ def add(draft: Draft) -> Results | None:
         shipment[:, shipper, link, sent] = shipped = found.value(flows)
         price = found.price(limits)
         charge = cost + formulas.rising_cost(found.value(load), scale, power) + price
+        free = (cost == 0) & (price == 0) & (values["links.*.loss"] == 0)
+        loops.cancel(shipment, start, end, free)
         paid = np.zeros((periods, firms))
         np.add.at(paid.T, shipper, (charge[:, link] * bulk * shipped).T)
         np.add.at(paid.T, seller, (tariff * found.value(sales)).T)
