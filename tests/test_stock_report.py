@@ -1,5 +1,7 @@
 """Plots, reports and exports of stocks, added capacity and rents."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,6 +66,22 @@ def test_a_market_without_them_says_so():
     assert not list(stocks.tables(ds))
 
 
+def test_commands_show_them(command, gas):
+    status, printed = command("scenario=pipeline", *EVERYTHING, "hydra.run.dir=r")
+    assert status == 0 and all(w in printed for w in ("reserves left", "added capacity", "bank"))
+    assert command("scenario=pipeline", "hydra.run.dir=plain")[0] == 0
+    for k, paths in enumerate([["r"], ["plain", "r"]]):
+        assert command("report", *paths, "-o", f"{k}.html")[0] == 0
+        page = Path(f"{k}.html").read_text()
+        assert all(f"Plot of {kind}" in page for kind in stocks.KINDS)
+        assert all(f">{title.lower()}<" in page for title in stocks.TITLES.values())
+    assert command("export", "r")[0] == 0
+    for name in stocks.TITLES:
+        table = {"firm": "outputs", "link": "links", "cap": "caps"}[gas[name].dims[1]]
+        exported = pd.read_csv(f"r/export/{table}.csv")[name]
+        np.testing.assert_allclose(exported, gas[name].values.ravel(), atol=1e-9)
+
+
 def test_a_battery_without_regions_exports_its_sales_and_earns_no_capacity_rent(command):
     assert command("scenario=power", "hydra.run.dir=r")[0] == command("export", "r")[0] == 0
     rows = pd.read_csv("r/export/outputs.csv").query("firm == 'Battery'")
@@ -97,3 +115,11 @@ def test_a_crowd_keeps_a_short_legend():
     ds = evosim.simulate("random", ["scenario.firms=40", "scenario.reserves=1e4"])
     (legend,) = plots.draw(Figure(), ds, "stocks").subfigs[0].legends
     assert len(legend.texts) == 9 and legend.texts[-1].get_text() == "32 others"
+
+
+def test_the_report_gives_firms_profits_for_a_unit_of_time(command):
+    steps = ["scenario=depletion", "scenario.time.step=5", "scenario.duration=5"]
+    assert command(*steps, "hydra.run.dir=r")[0] == command("report", "r", "-o", "r.html")[0] == 0
+    yearly = evosim.load("r").profit.sel(firm="Dune").sum().item() / 40
+    page = Path("r.html").read_text()
+    assert f">{yearly:,.6g}<" in page and 'class="bad"' not in page

@@ -13,7 +13,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from evosim.analysis import plots, stocks, structure
-from evosim.analysis.measures import taxes_paid, total
+from evosim.analysis.measures import duration, taxes_paid, time_mean, total
 from evosim.analysis.periods import on_common_periods, spelt_like
 from evosim.errors import TrajectoryError, counted
 from evosim.version import __version__
@@ -62,10 +62,15 @@ def _run(ds: xr.Dataset) -> Iterator[str]:
         yield from _figures(ds, "production", "prices", "flows", *OUTCOMES)
         yield from (_table(*each) for each in _tables(ds))
         accounts = {"revenue": ds.evosim.revenue(), "production cost": ds.evosim.costs()}
+        if "added_capacity" in ds:
+            accounts["of it, annuities"] = ds.evosim.investment_costs()
+        if "storage_cost" in ds:
+            accounts["of it, storage"] = ds.evosim.storage_costs()
         if "shipment" in ds:
             accounts["transport cost"] = ds.evosim.transport_costs()
-        firms = xr.Dataset(accounts | {"cost of change": ds.cost_of_change}).sum("commodity")
-        firms = firms.assign(profit=ds.profit).mean("time").to_dataframe().reset_index()
+        accounts["cost of change"] = ds.cost_of_change
+        money = {name: each.sum("commodity") for name, each in accounts.items()}
+        firms = time_mean(ds, {}, money | {"profit": ds.profit}).to_dataframe().reset_index()
         yield _table("Firms, averaged over time", firms.sort_values("revenue", ascending=False))
         binding = ds.evosim.binding().groupby(["kind", "firm", "name"], sort=False).shadow_price
         limits = binding.agg(periods="size", mean_shadow_price="mean", highest="max").reset_index()
@@ -136,23 +141,35 @@ def _comparison(results: Mapping[str, xr.Dataset]) -> Iterator[str]:
             yield _note(f"{path} and {base_path} have no commodity and period in common.", False)
             continue
         columns = {"price": change.price, "output": total(ds.production) - total(base.production)}
-        columns["consumer surplus"] = ds.evosim.consumer_surplus_change(base)
+        columns["consumer surplus"] = ds.evosim.consumer_surplus_change(base) / duration(ds)
         if "tax_revenue" in ds or "tax_revenue" in base:
-            columns["tax revenue"] = taxes_paid(ds) - taxes_paid(base)
+            columns["tax revenue"] = taxes_paid(ds) / duration(ds) - taxes_paid(base) / duration(
+                base
+            )
         title = f"{path} less {base_path}, averaged over time"
         if "region" in ds.dims:
-            after, before = structure.markets(ds), structure.markets(base)
+            after, before = (_market_rates(each) for each in (ds, base))
             by_region = (after - before).assign(consumer_surplus=columns.pop("consumer surplus"))
-            rows = by_region.mean("time").to_dataframe(["region", "commodity"]).reset_index()
+            rows = _mean(ds, by_region).to_dataframe(["region", "commodity"]).reset_index()
             yield _table(title, rows.sort_values("consumption", key=abs, ascending=False))
             title = ""
             del columns["price"]
-        yield _table(title, xr.Dataset(columns).mean("time").to_dataframe().reset_index())
-        firms = change.profit.mean("time").to_dataframe().reset_index()
+        yield _table(title, _mean(ds, xr.Dataset(columns)).to_dataframe().reset_index())
+        gain = xr.Dataset({"profit": ds.profit / duration(ds) - base.profit / duration(base)})
+        firms = _mean(ds, gain.reindex(firm=change.firm)).to_dataframe().reset_index()
         yield _table("", firms.sort_values("profit", key=abs, ascending=False))
     for path, ds in results.items():
         if ds.sizes["time"]:
             yield from (_table(f"{path}: {title}", rows) for title, rows in _tables(ds))
+
+
+def _market_rates(ds: xr.Dataset) -> xr.Dataset:
+    markets = structure.markets(ds)
+    return markets.assign(tariff_revenue=markets.tariff_revenue / duration(ds))
+
+
+def _mean(ds: xr.Dataset, rates: xr.Dataset) -> xr.Dataset:
+    return time_mean(ds, {str(name): values for name, values in rates.items()}, {})
 
 
 def _tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis.measures import given, run_dims, tabulate
+from evosim.analysis.measures import given, run_dims, tabulate, time_mean
 
 # By kind of plot: what its table is called, and the title of each result in it.
 KINDS = {
@@ -70,21 +70,21 @@ def holder(values: xr.DataArray) -> str:
 def tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
     found = results(ds)
     for kind, (title, _) in KINDS.items():
-        if frames := [_rows(values) for values in of_kind(found, kind)]:
+        if frames := [_rows(ds, values) for values in of_kind(found, kind)]:
             rows = pd.concat(frames)
             # In turns, so that a long list of one result does not crowd out the others.
             order = np.argsort(rows.index, kind="stable") if len(rows) > 30 else slice(None)
             yield title, rows.iloc[order]
 
 
-def _rows(values: xr.DataArray) -> pd.DataFrame:
+def _rows(ds: xr.Dataset, values: xr.DataArray) -> pd.DataFrame:
     """The largest first. The first and last periods are each run's own."""
     known = values.notnull()
     count = known.cumsum("time")
     columns = {
         "first_period": values.where(known & (count == 1)).max("time"),
         "last_period": values.where(known & (count == known.sum("time"))).max("time"),
-        "mean": values.mean("time"),
+        "mean": time_mean(ds, {"each": values}, {}).each,
         "highest": values.max("time"),
     }
     runs, dim = run_dims(values), holder(values)
