@@ -32,7 +32,7 @@ class FileStore(Store):
         self.due = 0.0
 
     @classmethod
-    def create(cls, run: Run, path: Path) -> Self:
+    def create(cls, run: Run, path: Path, replace: bool = False) -> Self:
         attrs = layout.attributes(run)
         # Padded, so that they can be rewritten in place, even on a full disk.
         attrs |= {"status": "running".ljust(12, "\0"), "cause": "\0" * CAUSE_BYTES}
@@ -50,7 +50,7 @@ class FileStore(Store):
                 yield stored
                 yield bytes(entry.padded_size - stored.size)
 
-        return cls(run, path, files.create(path, pieces()), header)
+        return cls(run, path, files.create(path, pieces(), replace), header)
 
     def _keep_initial(self, production: Array) -> None:
         with files.writing(self.path):
@@ -58,6 +58,7 @@ class FileStore(Store):
             files.write_at(self.file, begin, production.astype(">f8").tobytes())
 
     def _columns(self, block: Block) -> Mapping[str, np.ndarray]:
+        self._flush()  # the last block may have been left before its end
         self.buffer = np.zeros(block.last - block.first, self.record)
         return {name: self.buffer[name] for name in self.record.names or ()}
 
