@@ -104,7 +104,11 @@ def test_myopic_bounds_stay_on_the_kernels(monkeypatch):
 def test_an_output_that_rounding_keeps_from_its_capacity_reaches_it():
     ds = run(line(capacity=30, initial=30 - 1e-14, foresight=2), "cost.per_change=1")
     assert_allclose(ds.production, 30)
-    assert evosim.simulate(stocks.awkward(28)).status == "complete"
+
+
+@pytest.mark.parametrize("seed", [28, 1964])
+def test_markets_on_the_edge_of_rounding_are_solved(seed):
+    assert evosim.simulate(stocks.awkward(seed)).evosim.check().ok.all()
 
 
 @pytest.mark.parametrize("foresight", [1, 2])
@@ -186,3 +190,15 @@ def test_bounds_passed_along_a_tree_give_the_rents_of_the_linear_programs(seed, 
     passed = evosim.simulate(scenario)
     monkeypatch.setattr(multipliers, "SHORT", 0)
     xr.testing.assert_allclose(evosim.simulate(scenario), passed, atol=1e-7)
+
+
+def test_a_bid_above_the_intercept_is_gross_of_tax():
+    """A makes 5 at most, at a cost of 10; nobody else wants any until the price is 100."""
+    shifts = {"idle": {"target": "demand.intercept", "end": 1, "set": 2}}
+    shifts["shut"] = {"target": "capacity", "start": 2, "set": 0}
+    scenario = line(2, 2, foresight=2, conduct=0, capacity=[5, 0], shifts=shifts)
+    scenario |= {"storage": {"capacity": [0, 50]}}
+    ds = run(scenario, "tax.rate=0.2")
+    assert_allclose(ds.price, [95, 95])
+    assert_allclose(ds.profit.sel(firm="B"), [-380, 380])
+    assert "one tax.rate" in str(stop(scenario | {"tax": {"rate": [0.2, 0.1]}}))

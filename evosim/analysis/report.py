@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from html import escape
 
 import matplotlib
+import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
@@ -192,11 +193,18 @@ def _verdict(ds: xr.Dataset, prefix: str = "") -> Iterator[str]:
     if ds.sizes["time"]:
         checked, solved = ds.evosim.check(), int(ds.residual.count())
         passed, worst = int(checked.ok.sum()), float(checked.residual.max())
-        flagged = int((ds.nash_gap > 0).sum())
+        flagged, trusted = (
+            int((ds.nash_gap > 0).sum()),
+            int(checked.get("trusted", np.zeros(1)).sum()),
+        )
         yield _note(
             f"{prefix}{passed:,} of {counted(solved, 'period')} passed an independent check from "
             f"the stored inputs; the largest residual is {worst:.1e}."
-            + f" In {flagged:,}, a firm would gain by a long move." * (flagged > 0)
+            + f" In {flagged:,}, a firm would gain by a long move."
+            * (flagged > 0)
+            + f" For {trusted:,}, the rest of the plan is not stored, so its stored residual is "
+            "trusted."
+            * (trusted > 0)
             + " The leader's own choice was checked when it was solved." * ("leader" in ds),
             passed == solved,
         )

@@ -37,6 +37,6 @@ def add(draft: Draft) -> Results | None:
         bank, level = found.value(banks) * duration[:, None], start
         for k in range(window.periods):
             bank[k] = level = np.where(in_force[k], bank[k], level + issued[k])
-        return {"shared_bank": bank, "shared_price": found.price(rows)}
+        return {"shared_bank": bank, "shared_price": np.maximum(found.price(rows), 0.0)}
 
     return results

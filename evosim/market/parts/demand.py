@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from evosim.errors import EquilibriumError
 from evosim.market.assembly.draft import Draft, Reading, Results
 from evosim.market.assembly.forces import SHORT_MOVE, Entries
 from evosim.market.demand import Demand
@@ -59,7 +60,7 @@ class _Markets:
             self._pairs = pairs.nonzero()
         draft.positive.append(self.felt[self._curved])
         self._unguessed = "location" in window.values and not draft.has_guess("sales")
-        self._totals = self.total[present]
+        self._totals, self._tax_rate = self.total[present], window.structure.tax_rate
 
     def _of(self, z: Array) -> Array:
         return z[self.felt] if self._whole else np.where(self.present, z[self.felt], 1.0)
@@ -79,8 +80,15 @@ class _Markets:
             _, region, commodity, terms = self._offers
             sold, traded = sum(k * found.value(each) for each, k in terms), np.zeros(price.shape)
             np.add.at(traded.transpose(1, 2, 0), (region, commodity), np.abs(sold).T)
-            bid = -found.multiplier(self.into_total)
-            price = np.where(emptied & (traded > 1e-12 * self._quantity), bid, price)
+            bidding, rates = emptied & (traded > 1e-12 * self._quantity), self._tax_rate
+            if np.any(bidding & (np.ptp(rates, axis=1, keepdims=True) > 0)):
+                raise EquilibriumError(
+                    "stores buy all that is sold in some market, and their bid can be found only "
+                    "if all firms pay one tax.rate there. Use one rate, or tax.per_unit."
+                )
+            # The solver taxes the curve's price, so the rest of the bid is net of tax.
+            premium = (-found.multiplier(self.into_total) - price) / (1 - rates[:, :1])
+            price = np.where(bidding, price + premium, price)
         return price
 
     def repair(self, z: Array) -> None:

@@ -78,7 +78,7 @@ def doubts(scenario: Scenario) -> Iterator[str]:
                 f"time. If outputs are yearly rates, add `duration: {step:g}`; else `duration: 1`."
             )
     if seen == 1 and np.any(inputs.get("storage.capacity", 0)):
-        yield "with a foresight of one period, nobody puts anything in storage. Raise `foresight`."
+        yield "with a foresight of 1, firms see no later use for storage. Raise `foresight`."
     for key in _ANNUITIES:
         delay = inputs.get(name := key.replace("cost", "delay"), np.zeros(1))
         if key in inputs and np.any((delay >= seen) & np.isfinite(inputs[key])):

@@ -87,6 +87,8 @@ class _Search:
             rule.step = newton.Local(faces) if method == "newton" else newton.LineSearch(faces)
             rule.patience = OPENING_STEPS
         found = iterate(faces, rule, x, replace(self.options, max_iterations=steps))
+        if self.certify and found.residual <= self.options.tolerance:  # that test has the last word
+            found = replace(found, status=Status.CONVERGED)
         self.history += found.history[1:] if self.history else found.history
         self.history += [found.history[-1]] * rule.refused
         if not self.best or found.residual <= self.best.residual:
