@@ -16,6 +16,7 @@ NAMES = (
     "memory",
     "long_run",
     "sweeps",
+    "crashes",
     "reading",
     "inequalities",
     "reliability",

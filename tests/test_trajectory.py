@@ -63,7 +63,7 @@ def test_files_that_are_no_trajectory_are_explained():
     whole = Path("run.nc").read_bytes()
     version = whole.index(b"evosim_format") + 24
     Path("newer.nc").write_bytes(whole[:version] + (99).to_bytes(4) + whole[version + 4 :])
-    Path("short.nc").write_bytes(whole[:-4])
+    Path("short.nc").write_bytes(whole[: whole.index(b"CRC1") - 4])
     Path("stub.nc").write_bytes(whole[:300])
     Path("text.nc").write_text("firm,cost\n")
     xr.Dataset({"t": ("x", np.ones(2))}).to_netcdf("foreign.nc")

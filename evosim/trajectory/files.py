@@ -1,14 +1,24 @@
 """Files that appear whole, replace nothing and have one writer."""
 
+import errno
 import os
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from evosim.errors import EvosimError, TrajectoryError, listing
+from evosim.scenario import notices
+
+_NO_LOCKS = (
+    "Files cannot be locked here, so nothing stops two processes from writing the same run, and "
+    "one that is going shows as interrupted. Resume a run only once it has stopped."
+)
+_NO_SYNC = "This disk cannot confirm a write, so a crash of the machine may cost more periods."
+_warn_once = cache(notices.say)
 
 
 @contextmanager
@@ -38,6 +48,16 @@ def write_at(file: BinaryIO, offset: int, data: Any) -> None:
         rest = rest[file.write(rest) :]
 
 
+def sync(file: BinaryIO) -> None:
+    """Wait until the disk has what was written."""
+    try:
+        getattr(os, "fdatasync", os.fsync)(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, 524):  # 524: ENOTSUPP
+            raise
+        _warn_once(_NO_SYNC)
+
+
 def create(path: Path, pieces: Iterable[Any], replace: bool = False) -> BinaryIO:
     """Write `pieces` to a new file, and return it open and locked."""
     if path.exists() and not replace:
@@ -50,6 +70,7 @@ def create(path: Path, pieces: Iterable[Any], replace: bool = False) -> BinaryIO
             _lock(file, exclusive=True)
             for piece in pieces:
                 write_at(file, file.tell(), piece)
+            sync(file)  # or a crash could leave the name without the content
             try:
                 os.link(draft, path)  # unlike a rename, fails if another writer came first
             except OSError:
@@ -91,10 +112,12 @@ def has_writer(path: Path) -> bool:
 
 def _lock(file: BinaryIO, exclusive: bool) -> bool:
     """Try to lock until the file is closed. The system frees the lock of a killed process."""
-    import fcntl
-
     try:
+        import fcntl
+
         fcntl.flock(file, (fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
     except BlockingIOError:
         return False
+    except (ImportError, OSError):  # cluster disks decline in many ways: ENOSYS, ENOLCK, 524
+        _warn_once(_NO_LOCKS)
     return True

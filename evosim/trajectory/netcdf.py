@@ -6,7 +6,7 @@ they close a file on a full disk. Hence these few lines; any of those libraries 
 """
 
 import struct
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from math import prod
 from typing import Any, BinaryIO
@@ -15,6 +15,8 @@ import numpy as np
 
 MAGIC = b"CDF\x02"
 RECORD_COUNT_AT = 4
+CAUSE_BYTES = 1000
+MOST_RECORD_BYTES = 2**31 - 1  # NumPy has no larger structured type
 _DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
 _TYPES = {1: "i1", 2: "S1", 3: ">i2", 4: ">i4", 5: ">f4", 6: ">f8"}
 _CODES = {np.dtype(name): code for code, name in _TYPES.items()}
@@ -70,9 +72,13 @@ class Header:
     records: int = 0
     text_at: dict[str, tuple[int, int]] = field(default_factory=dict)
 
-    def file_size(self) -> int:
-        start, record = self.variables.record_layout
-        return max(self.variables.fixed_end, start + self.records * record.itemsize)
+    @property
+    def is_original(self) -> bool:
+        """Another program that saves the file again drops the padding of `cause`."""
+        return self.text_at.get("cause", (0, 0))[1] == CAUSE_BYTES
+
+    def cut(self, records: int) -> "Header":
+        return replace(self, records=records)
 
 
 def _integers(*values: int) -> bytes:
@@ -95,8 +101,8 @@ def _attribute(name: str, value: str | int) -> bytes:
     return _name(name) + _integers(2 if text else 4) + data
 
 
-def encode(header: Header) -> bytes:
-    """Lay the variables out behind the header, setting each one's `begin`, and return its bytes."""
+def encode(header: Header, free: int = 0) -> bytes:
+    """Set each variable's `begin`, with `free` bytes before the records, and return the header."""
     entries = header.variables
     sizes = {d: n for v in entries.values() for d, n in zip(v.dims, v.shape, strict=True)}
     ids = {dim: k for k, dim in enumerate(sizes)}
@@ -119,7 +125,7 @@ def encode(header: Header) -> bytes:
     }
     offset = sum(map(len, [*parts, *described.values()])) + 8 * len(entries)
     for entry in sorted(entries.values(), key=lambda entry: entry.is_record):
-        entry.begin, offset = offset, offset + entry.padded_size
+        entry.begin, offset = offset + free * entry.is_record, offset + entry.padded_size
     parts += [described[name] + struct.pack(">Q", entry.begin) for name, entry in entries.items()]
     return b"".join(parts)
 

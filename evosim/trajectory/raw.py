@@ -27,9 +27,13 @@ class RawFile:
             data = (
                 file.read(WHOLE_BYTES)
                 if small
-                else mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
+                else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
             )
         return data, np.frombuffer(data, record, self.header.records, start)
+
+    @property
+    def records(self) -> np.ndarray:
+        return self._content[1]
 
     def stored(self, name: str) -> np.ndarray:
         """A read-only view, in the file's byte order."""

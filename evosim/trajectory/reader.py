@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from evosim.errors import TrajectoryError
-from evosim.trajectory import files, netcdf
+from evosim.scenario import notices
+from evosim.trajectory import checksums, damage, files, netcdf
 from evosim.trajectory.layout import FORMAT_VERSION, is_lone_name
 from evosim.version import __version__
 
@@ -29,22 +30,33 @@ def check_version(attrs: Mapping[str, Any], path: Path) -> None:
         )
 
 
-def read_header(path: Path) -> netcdf.Header:
-    """The header of a whole trajectory, with the status of a killed run set right."""
+def read_header(path: Path, quiet: bool = False) -> netcdf.Header:
+    """The header, counting only good periods, and with the status of a killed run set right."""
     try:
-        alive = files.has_writer(path)  # asked first: the run may finish in between
         with path.open("rb") as file:
             header = netcdf.decode(file)
         check_version(header.attrs, path)
-        # The NetCDF library would read the missing part as zeros.
-        if path.stat().st_size < header.file_size():
-            raise ValueError("it is cut short, as by an unfinished copy")
+        alive = header.attrs.get("status") == "running" and files.has_writer(path)
+        with path.open("rb") as file:
+            if header.attrs.get("status") == "running":
+                header = netcdf.decode(file)  # the run may have finished in between
+            good = damage.good_periods(path, file, header)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise TrajectoryError(f"{path} is not a readable evosim trajectory: {reason}.") from None
-    if header.attrs.get("status") == "running" and not alive:
-        header.attrs["status"] = "interrupted"
-    return header
+    attrs, expected = header.attrs, header.records
+    if attrs.get("status") == "complete" and checksums.are_in(header):
+        expected = attrs["planned_periods"]  # the status may reach the disk before the count
+    if good < expected:
+        attrs["cause"] = (
+            f"The end of {path} is damaged or cut short, as by a crash or an unfinished copy. "
+            f"Good periods: {good:,} of {expected:,}. Resuming solves the rest again."
+        )
+        if not quiet:
+            notices.say(attrs["cause"])
+    if not alive and (good < expected or attrs.get("status") == "running"):
+        attrs["status"] = "interrupted"
+    return header.cut(good)
 
 
 def load_file(path: Path) -> xr.Dataset:
@@ -56,8 +68,10 @@ def load_file(path: Path) -> xr.Dataset:
     try:
         with path.open("rb") as file:
             header = read_header(path) if file.read(4) == netcdf.MAGIC else None
-        dates = xr.coders.CFDatetimeCoder(time_unit="s")
-        dataset = xr.open_dataset(path.absolute(), engine="netcdf4", decode_times=dates)
+        dataset = xr.open_dataset(path.absolute(), engine="netcdf4", decode_cf=False)
+        if header and any(e.is_record and e.dims[0] == "time" for e in header.variables.values()):
+            dataset = dataset.isel(time=slice(header.records))  # the rest may not even decode
+        dataset = xr.decode_cf(dataset, decode_times=xr.coders.CFDatetimeCoder(time_unit="s"))
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise TrajectoryError(f"{path} is not a readable evosim trajectory: {reason}.") from None
@@ -67,8 +81,6 @@ def load_file(path: Path) -> xr.Dataset:
             dataset.load()
     if header is not None:
         dataset.attrs |= header.attrs
-        if any(e.is_record and e.dims[0] == "time" for e in header.variables.values()):
-            dataset = dataset.isel(time=slice(header.records))
     for name, variable in list(dataset.variables.items()):
         if variable.dtype.kind == "i":
             dataset[name] = variable.astype("int64", keep_attrs=True)

@@ -19,28 +19,29 @@ from evosim.scenario.shifts.effects import Shift
 from evosim.scenario.time.alignment import stored_timeline
 from evosim.scenario.time.listed import listed_timeline
 from evosim.scenario.time.timeline import Timeline, counted_timeline
-from evosim.trajectory import files, layout
+from evosim.trajectory import damage, files, layout
 from evosim.trajectory.raw import RawFile
 from evosim.trajectory.reader import read_header
-from evosim.trajectory.writer import CAUSE_BYTES, FileStore
+from evosim.trajectory.writer import FileStore
 from evosim.vi.problem import Array
 
 
 def reopen(path: Path) -> FileStore:
     """A store that carries on where the file ends, as its only writer."""
-    read_header(path)  # explains a missing or foreign file
+    read_header(path, quiet=True)  # explains a missing or foreign file
     file = files.reopen(path)
     try:
-        raw = RawFile(path, read_header(path))
-        if raw.header.text_at.get("cause", (0, 0))[1] != CAUSE_BYTES:
+        raw = RawFile(path, read_header(path, quiet=True))
+        if not raw.header.is_original:
             raise TrajectoryError(
                 f"{path} was saved again by another program. Resume the original."
             )
+        raw = damage.without_doubtful_end(raw)
         store = FileStore(_run(raw), path, file, raw.header)
         if store.periods:
             store.recall = partial(_record, raw, store.run.scenario)
             store.last, store.initial = store.recall(-1), raw.stored("initial").astype(float)
-        store.mark("running", "")
+        store.take_over()
     except BaseException:
         file.close()
         raise

@@ -12,36 +12,40 @@ from evosim.errors import TrajectoryError
 from evosim.market.model import Equilibrium
 from evosim.scenario.configuration import Run
 from evosim.scenario.period_markets import Block
-from evosim.trajectory import files, layout, netcdf
+from evosim.trajectory import checksums, files, layout, netcdf
 from evosim.trajectory.reader import load_file
 from evosim.trajectory.store import Store
 from evosim.vi.problem import Array
 
 FLUSH_SECONDS = 0.2
-CAUSE_BYTES = 1000
+SYNC_SHARE = 0.05  # of a run's time, the most that goes into waiting for the disk
 
 
 class FileStore(Store):
-    """Buffers a block's records and writes them out a few times a second."""
+    """Buffers a block's records. Every so often it writes them, syncs, and then counts them."""
 
     def __init__(self, run: Run, path: Path, file: BinaryIO, header: netcdf.Header) -> None:
         super().__init__(run)
         self.path, self.file, self.header = path, file, header
-        self.periods = self.written = header.records
+        self.periods = self.written = self.counted = header.records
         self.start, self.record = header.variables.record_layout
-        self.due = 0.0
+        self.summed = checksums.are_in(header)
+        self.affordable = time.monotonic()  # when the syncs so far will be within their share
+        self.due = self.affordable + FLUSH_SECONDS
 
     @classmethod
     def create(cls, run: Run, path: Path, replace: bool = False) -> Self:
         attrs = layout.attributes(run)
         # Padded, so that they can be rewritten in place, even on a full disk.
-        attrs |= {"status": "running".ljust(12, "\0"), "cause": "\0" * CAUSE_BYTES}
+        attrs |= {"status": "running".ljust(12, "\0"), "cause": "\0" * netcdf.CAUSE_BYTES}
         header, fixed = netcdf.Header(attrs), []
         for name, variable in layout.variables(run.scenario).items():
             entry = header.variables[name] = _entry(name, variable)
             if not entry.is_record:
                 fixed.append((entry, variable.data))
-        encoded = netcdf.encode(header)
+        _check_size(header, path)
+        room = checksums.room(len(run.scenario.time))
+        encoded = netcdf.encode(header, room)
 
         def pieces() -> Iterator[Any]:
             yield encoded
@@ -49,6 +53,7 @@ class FileStore(Store):
                 stored = _stored(data, entry).ravel().view(np.uint8)
                 yield stored
                 yield bytes(entry.padded_size - stored.size)
+            yield checksums.MARK.ljust(room, b"\0")
 
         return cls(run, path, files.create(path, pieces(), replace), header)
 
@@ -58,7 +63,7 @@ class FileStore(Store):
             files.write_at(self.file, begin, production.astype(">f8").tobytes())
 
     def _columns(self, block: Block) -> Mapping[str, np.ndarray]:
-        self._flush()  # the last block may have been left before its end
+        self._write()  # the last block may have been left before its end
         self.buffer = np.zeros(block.last - block.first, self.record)
         return {name: self.buffer[name] for name in self.record.names or ()}
 
@@ -67,21 +72,50 @@ class FileStore(Store):
 
     def append(self, equilibrium: Equilibrium) -> None:
         super().append(equilibrium)
-        if self.periods - self._first == len(self.buffer) or time.monotonic() > self.due:
+        now = time.monotonic()
+        if now > self.affordable and (
+            now > self.due or self.periods - self._first == len(self.buffer)
+        ):
             self._flush()
 
-    def _flush(self) -> None:
+    def _write(self) -> None:
         if self.written < self.periods:
             rows = self.buffer[self.written - self._first : self.periods - self._first]
             offset = self.start + self.written * self.record.itemsize
             with files.writing(self.path):
                 files.write_at(self.file, offset, rows.view(np.uint8))
-                # Only now do readers see the new periods.
-                files.write_at(self.file, netcdf.RECORD_COUNT_AT, self.periods.to_bytes(4))
+                if self.summed:
+                    offset = checksums.offset(self.header, self.written)
+                    files.write_at(self.file, offset, checksums.of(rows))
             self.written = self.periods
+
+    def _flush(self) -> None:
+        try:
+            self._write()
+        finally:  # on a full disk, earlier blocks may still wait to be counted
+            if self.counted < self.written:
+                began = time.monotonic()
+                with files.writing(self.path):
+                    files.sync(self.file)
+                    self._count()
+                self.affordable += (time.monotonic() - began) / SYNC_SHARE
         self.due = time.monotonic() + FLUSH_SECONDS
 
+    def _count(self) -> None:
+        """Only now do readers see the periods."""
+        files.write_at(self.file, netcdf.RECORD_COUNT_AT, self.written.to_bytes(4))
+        self.counted = self.written
+
+    def take_over(self) -> None:
+        """Mark a reopened file as running, and disown any damaged periods at its end."""
+        self.mark("running", "")
+        with files.writing(self.path):
+            self._count()
+            files.sync(self.file)
+
     def dataset(self) -> Any:
+        if not self.file.closed:
+            self._flush()
         return load_file(self.path)
 
     def mark(self, status: str, cause: str) -> None:
@@ -102,6 +136,17 @@ class FileStore(Store):
                 self._flush()
             with suppress(TrajectoryError):
                 self.mark(status, cause)
+
+
+def _check_size(header: netcdf.Header, path: Path) -> None:
+    sizes = {name: e.padded_size for name, e in header.variables.items() if e.is_record}
+    if (size := sum(sizes.values())) > netcdf.MOST_RECORD_BYTES:
+        largest = sorted(sizes, key=sizes.__getitem__, reverse=True)[:3]
+        raise TrajectoryError(
+            f"Cannot write {path}: one period would take {size / 2**30:.2f} GiB, and the limit is "
+            f"2 GiB. The largest variables are {', '.join(largest)}. Use a smaller market, or let "
+            "fewer inputs vary over time."
+        )
 
 
 def _entry(name: str, variable: layout.Variable) -> netcdf.Entry:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from evosim.vi import interrupts
 from evosim.vi.problem import Array
 from evosim.vi.terms import Coordinatewise, Matrix, nonnegative
 
@@ -46,7 +47,7 @@ class PolyhedralL1(Coordinatewise):
         # A rough answer usually shows the right face, and ADMM's last digits are its dearest.
         for accuracy in (1e-4, 1e-6, 1e-8, 1e-10):
             self._program.update_settings(eps_abs=accuracy, eps_rel=accuracy)
-            answer = self._program.solve(raise_error=False)
+            answer = interrupts.solve(self._program)
             if "infeasible" in answer.info.status:
                 break
             rough = answer.x[: z.size] * self._unit
