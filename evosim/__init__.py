@@ -7,9 +7,10 @@ from wrapt import register_post_import_hook
 from evosim import vi
 from evosim.calibration.api import calibrate
 from evosim.errors import EquilibriumError, EvosimError, ScenarioError, TrajectoryError
-from evosim.simulation.api import simulate
+from evosim.simulation.stepping import Simulation, simulate
 from evosim.sweeps import old_pickles as _old_pickles
 from evosim.sweeps.api import sweep
+from evosim.sweeps.branches import branch
 from evosim.sweeps.stored import load, resume
 from evosim.version import __version__
 
@@ -27,8 +28,10 @@ __all__ = [
     "EquilibriumError",
     "EvosimError",
     "ScenarioError",
+    "Simulation",
     "TrajectoryError",
     "__version__",
+    "branch",
     "calibrate",
     "load",
     "resume",

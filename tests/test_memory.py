@@ -13,7 +13,7 @@ import evosim
 from benchmarks import stocks
 from evosim.market import general
 from evosim.scenario.configuration import configure
-from evosim.simulation import api, windows
+from evosim.simulation import loop, windows
 from evosim.trajectory.writer import FileStore
 from evosim.vi.sparse import multipliers
 from tests.helpers import refusal
@@ -129,7 +129,7 @@ def test_foresight_is_not_suggested_where_it_cannot_help():
 def interrupted(scenario, periods, path="run.nc"):
     store = FileStore.create(configure(scenario, ()).resolve(in_memory=False), Path(path))
     with suppress(KeyboardInterrupt), store:
-        assert len(list(islice(api.solved(store), periods))) == periods
+        assert len(list(islice(loop.solved(store), periods))) == periods
         raise KeyboardInterrupt
     return path
 

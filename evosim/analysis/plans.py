@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from evosim.analysis.measures import duration, earlier, given, run_dims
+from evosim.trajectory.layout import STEERED
 
 
 def is_whole(ds: xr.Dataset) -> bool:
@@ -35,7 +36,7 @@ class Plans:
         foresight, count = given(ds, "foresight", 1), ds.sizes["time"]
         self.position = xr.DataArray(np.arange(count), {"time": ds.time})
         self.first, self.stored = self.position.copy(), (foresight == 1) & (self.position >= 0)
-        if not run_dims(ds) and foresight > 1 and is_whole(ds) and "plan" in ds.attrs:
+        if not run_dims(ds) and is_whole(ds) and _left_alone(ds) and foresight > 1:
             replan = float(given(ds, "replan", np.inf if foresight == np.inf else 1))
             news, first = _news(json.loads(ds.attrs["plan"])["shifts"], count), 0
             while first < count:
@@ -55,6 +56,12 @@ class Plans:
     def following_rate(self, values: xr.DataArray) -> xr.DataArray:
         """The same, for money that is paid for each unit of time."""
         return self.following(values * self._length) / self._length
+
+
+def _left_alone(ds: xr.Dataset) -> bool:
+    """Whether the scenario says when firms planned. Steering and branching make them plan again."""
+    steered = any(str(name).startswith(STEERED) for name in ds.variables)
+    return "plan" in ds.attrs and not (steered or "branched" in json.loads(ds.attrs["plan"]))
 
 
 def _news(shifts: list[dict], count: int) -> np.ndarray:

@@ -22,7 +22,7 @@ from evosim.scenario.reading import scalars, yaml_text
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.source import ScenarioLike, Source
 from evosim.scenario.tables.library import Tables
-from evosim.simulation.api import complete
+from evosim.simulation.loop import complete
 from evosim.trajectory import files
 from evosim.trajectory.store import MemoryStore
 from evosim.vi.problem import Array

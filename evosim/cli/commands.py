@@ -94,6 +94,34 @@ def _resume(given: Namespace) -> int:
     return 0
 
 
+def _declare_branch(parser: ArgumentParser) -> None:
+    parser.add_argument("path", help="a run or a sweep, which is left as it is")
+    parser.add_argument("overrides", nargs="*", help="key=value, in force from the start on")
+    parser.add_argument("--start", help="the first period to solve anew (default: keep them all)")
+    parser.add_argument("-o", "--output", type=Path, help="a new folder (default: under outputs/)")
+    parser.add_argument("--workers", type=int, default=0, help="for a sweep (default: all cores)")
+
+
+def _branch(given: Namespace) -> int:
+    from evosim.cli.summary import finish_run, print_sweep
+    from evosim.scenario.configuration import read_settings
+    from evosim.sweeps.branches import branch_sweep, branched
+    from evosim.sweeps.folder import SweepFolder
+    from evosim.sweeps.stored import load, locate
+    from evosim.trajectory.opening import file_for
+    from evosim.trajectory.writer import FileStore
+
+    found, settings = locate(given.path), read_settings(given.overrides)
+    output = given.output or Path(f"outputs/{datetime.now():%Y-%m-%d/%H-%M-%S-%f}")
+    if isinstance(found, Path):
+        store = branched(load(found), given.start, settings, file_for(output))
+        assert isinstance(store, FileStore)
+        finish_run(store)
+        return 0
+    folder = SweepFolder(output)
+    return print_sweep(folder, branch_sweep(found, given.start, settings, folder, given.workers))
+
+
 def _declare_report(parser: ArgumentParser) -> None:
     parser.add_argument("paths", nargs="+", help="a run, a sweep, or several runs to compare")
     _declare_output(parser, "the page (default: report.html beside the first path)")
@@ -186,6 +214,9 @@ COMMANDS = {
         "key=a,b ...", "a large study, on local processes or Dask", _declare_sweep, _sweep
     ),
     "resume": Command("DIR", "finish a run or a sweep", _declare_resume, _resume),
+    "branch": Command(
+        "PATH ...", "go on from a stored period, with other settings", _declare_branch, _branch
+    ),
     "report": Command(
         "PATH...", "one HTML page for a run, a comparison or a sweep", _declare_report, _report
     ),

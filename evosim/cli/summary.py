@@ -11,7 +11,7 @@ from rich.table import Table
 from evosim.errors import EquilibriumError, counted
 from evosim.market.model import Equilibrium, Names
 from evosim.scenario.configuration import abridged
-from evosim.simulation.api import evolve
+from evosim.simulation.loop import evolve
 from evosim.sweeps.folder import SweepFolder
 from evosim.trajectory.writer import FileStore
 from evosim.vi.problem import Array

@@ -57,10 +57,10 @@ def build(
 
 
 def read_unchecked(
-    source: Source, problems: Problems, tables: Tables, room: Limit
+    source: Source, problems: Problems, tables: Tables, room: Limit, owners: Sequence[str] = ()
 ) -> tuple[Scenario, set[str]]:
     """The scenario before its periods are checked, and the keys that it lacks for being faulty."""
-    reader = _Reader(source, problems, tables, room)
+    reader = _Reader(source, problems, tables, room, owners)
     inputs, axes = reader.inputs(), reader.axes
     shifts = reader.shifts(inputs)
     name, initial = "scenario", reader.initial(inputs.get("floor"))
@@ -103,7 +103,9 @@ def _check_whole(parameter: Parameter, values: Array) -> None:
 class _Reader:
     """A value that is at fault is left out, so that the rest can still be checked."""
 
-    def __init__(self, source: Source, problems: Problems, tables: Tables, room: Limit) -> None:
+    def __init__(
+        self, source: Source, problems: Problems, tables: Tables, room: Limit, owners: Sequence[str]
+    ) -> None:
         self.problems, self.tables = problems, tables
         self.top = problems.section("", source.content, keys_under(""))
         self.sections = {"": self.top} | {
@@ -129,7 +131,8 @@ class _Reader:
             "link": self._members("links", "link"),
         }
         places = Axis("place", (*self.axes["region"].labels, *self.axes["hub"].labels))
-        self.vocabulary, self.faulty = Vocabulary(self.axes["firm"], places), set[str]()
+        self.vocabulary = Vocabulary.with_owners(self.axes["firm"], owners, places)
+        self.faulty = set[str]()
 
     def _dimensions(self, room: Limit) -> dict[str, Axis]:
         top, axes = {"time": 1, "commodities": 1} | self.top, dict[str, Axis]()

@@ -1,8 +1,8 @@
 """A validated scenario, and its parameters period by period."""
 
 import copy
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod
 from typing import Any
@@ -52,6 +52,13 @@ class Scenario:
     other_owners: tuple[str, ...] = ()
     # Those that start after the last period, each with its place among all the shifts.
     later_shifts: tuple[tuple[int, Shift], ...] = ()
+    # A branch or a steered run: the periods before `since` were solved under other settings.
+    since: int = 0
+    branched: int = 0  # the first period of a branch
+    elapsed: float = 1.0  # the duration of the period before `since`
+    amended: frozenset[str] = frozenset()  # keys that had other values then
+    steering: Mapping[str, Array] = field(default_factory=dict)  # over all else; NaN where not set
+    checkpoint: "Unfolding | None" = None  # saves going through the shifts from the start
 
     @cached_property
     def names(self) -> Names:
@@ -70,6 +77,12 @@ class Scenario:
     def foresight(self) -> float:
         return float(self.inputs["foresight"][0]) if "foresight" in self.inputs else 1.0
 
+    @property
+    def memory(self) -> int:
+        """How many past periods the next can depend on."""
+        delays = (v.max(initial=1) for key, v in self.inputs.items() if key.endswith(".delay"))
+        return int(min(max(delays, default=1), len(self.time)))
+
     def vocabulary(self, key: str) -> np.ndarray:
         """The names that a parameter's numbers stand for. `UNNAMED` picks the last."""
         if key in PLACES:
@@ -83,7 +96,7 @@ class Scenario:
     @cached_property
     def varying(self) -> tuple[str, ...]:
         """The keys whose values may change from one period to the next."""
-        keys = {shift.target for shift in self.shifts}
+        keys = {shift.target for shift in self.shifts} | self.amended | self.steering.keys()
         keys |= {key for key, values in self.inputs.items() if len(values) > 1}
         return tuple(
             key
@@ -107,11 +120,19 @@ class Scenario:
         numbers = sum(prod(self.shape(each)) for each in dims)
         return max(1, min(BLOCK_NUMBERS // numbers, 1024))
 
+    def unfolding(self) -> "Unfolding":
+        """At `since`, reached from the first period: noise and ramps depend on what came before."""
+        unfolding = self.checkpoint.fork(self) if self.checkpoint else Unfolding(self)
+        while (first := unfolding.next) < self.since:
+            unfolding.block(first, min(first + self.block_length, self.since))
+        return unfolding
+
     def blocks(self) -> Iterator[Block]:
-        """Always from the first period: noise and ramps depend on what came before."""
-        unfolding = Unfolding(self)
-        for first in range(0, len(self.time), self.block_length):
-            yield unfolding.block(first, min(first + self.block_length, len(self.time)))
+        """From `since` on. While steering they start short, for the next change may come soon."""
+        unfolding, length = self.unfolding(), 1 if self.steering else self.block_length
+        while (first := unfolding.next) < len(self.time):
+            yield unfolding.block(first, min(first + length, len(self.time)))
+            length = min(4 * length, self.block_length)
 
     def full(self, key: str, values: Array) -> Array:
         if key == "owner":
@@ -122,25 +143,26 @@ class Scenario:
 
 
 class Unfolding:
-    """A scenario's shifts, applied to some periods after others. A copy goes on alone."""
+    """A scenario's shifts, applied to some periods after others."""
 
-    def __init__(self, scenario: Scenario, running: Iterable[RunningShift] | None = None) -> None:
-        self.scenario, dims = (
-            scenario,
-            {key: each.dims for key, each in scenario.parameters.items()},
-        )
-        fresh = (
-            RunningShift(shift, scenario.shape(dims[shift.target]), scenario.seed, scenario.time)
-            for shift in scenario.shifts
-        )
-        self._running = list(fresh if running is None else running)
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.next = scenario, 0
+        shapes = (scenario.shape(scenario.parameters[each.target].dims) for each in scenario.shifts)
+        self._running = [
+            RunningShift(shift, shape, scenario.seed, scenario.time)
+            for shift, shape in zip(scenario.shifts, shapes, strict=True)
+        ]
 
-    def __copy__(self) -> "Unfolding":
-        return Unfolding(self.scenario, map(copy.copy, self._running))
+    def fork(self, scenario: Scenario | None = None) -> "Unfolding":
+        """A copy that goes on alone, maybe for another scenario with the same shifts."""
+        other = copy.copy(self)
+        other.scenario = scenario or self.scenario
+        other._running = [each.fork() for each in self._running]
+        return other
 
     def block(self, first: int, last: int, known: int | None = None) -> Block:
         """The next periods as they turn out, or as they are expected in the period `known`."""
-        scenario = self.scenario
+        scenario, self.next = self.scenario, last
         values = {key: scenario.inputs[key] for key in scenario.varying}
         values = {key: v[first:last] if len(v) > 1 else v for key, v in values.items()}
         # A parameter that follows another starts from that one's shifted values.
@@ -150,6 +172,9 @@ class Unfolding:
             for each in self._running:
                 if (key := each.shift.target) in keys:
                     values[key] = each.apply(values[key], first, last, known)
+            for key in scenario.steering.keys() & keys:
+                given = scenario.steering[key]
+                values[key] = np.where(np.isnan(given), values[key], given)
         full = {key: scenario.full(key, each) for key, each in values.items()}
         return Block(first, last, scenario.constant | full)
 

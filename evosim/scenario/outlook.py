@@ -1,6 +1,5 @@
 """What firms know when they plan: the windows of a run, one after another."""
 
-import copy
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -21,7 +20,7 @@ class Outlook(NamedTuple):
         now = self.carried_out
         if last == now.last:
             return now
-        later, values = copy.copy(self.onward).block(now.last, last, now.first), dict(now.values)
+        later, values = self.onward.fork().block(now.last, last, now.first), dict(now.values)
         for key in self.onward.scenario.varying:
             parts = (
                 np.broadcast_to(each.values[key], (each.last - each.first, *values[key].shape[1:]))
@@ -33,12 +32,12 @@ class Outlook(NamedTuple):
 
 def outlooks(scenario: Scenario) -> Iterator[Outlook]:
     """Everyone plans again after `replan` periods, and whenever there is news."""
-    unfolding, first, count = Unfolding(scenario), 0, len(scenario.time)
+    unfolding, first, count = scenario.unfolding(), scenario.since, len(scenario.time)
     usual = scenario.inputs.get("replan", [np.inf if scenario.foresight == np.inf else 1])[0]
     while first < count:
         last = int(min(first + usual, count, next_news(scenario, first)))
         block = unfolding.block(first, last)
-        yield Outlook(block, copy.copy(unfolding))
+        yield Outlook(block, unfolding.fork())
         first = last
 
 

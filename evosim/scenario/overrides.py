@@ -10,6 +10,7 @@ from typing import Any
 from evosim.errors import ScenarioError
 from evosim.scenario import parameters
 from evosim.scenario.parameters import OTHERS
+from evosim.scenario.reading.held import Held
 from evosim.scenario.tables.spec import TABLE_KEYS, is_table
 
 
@@ -43,7 +44,7 @@ def assign(tree: Any, key: str, value: Any, parent: str = "") -> Any:
     path, old = f"{parent}.{head}".lstrip("."), entries.get(head)
     if head != key:
         value = assign(old, key[len(head) + 1 :], value, path)
-    elif _mergeable(old) and _mergeable(value):  # as Hydra merges them
+    elif (_mergeable(old) or isinstance(old, Held)) and _mergeable(value):  # as Hydra merges them
         if _is_parameter(path):
             return entries | {head: {OTHERS: old, **value}}
         for name, entry in value.items():

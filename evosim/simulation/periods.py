@@ -12,6 +12,7 @@ from evosim.market.industry import Structure
 from evosim.market.model import Equilibrium, Market, in_period
 from evosim.market.solver import PeriodSolver
 from evosim.scenario.period_markets import Block
+from evosim.scenario.steering import checked_blocks
 from evosim.trajectory.store import Store
 
 
@@ -20,7 +21,7 @@ def one_by_one(store: Store) -> Iterator[Equilibrium]:
     scenario = store.run.scenario
     solver = PeriodSolver(scenario.names, store.run.options)
     limits = [key for key in myopic.KEYS if key in scenario.inputs]
-    for block in scenario.blocks():
+    for block in checked_blocks(store.run):
         store.begin(block)
         for _, market, structure in block.markets(store.periods):
             if store.initial is None:

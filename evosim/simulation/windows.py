@@ -14,6 +14,7 @@ from evosim.market.planner import Planner
 from evosim.market.window import Window
 from evosim.scenario.model import Scenario
 from evosim.scenario.outlook import Outlook, next_news, outlooks
+from evosim.scenario.steering import refuse_faults
 from evosim.trajectory.store import Store
 from evosim.vi.problem import Array
 
@@ -33,16 +34,15 @@ ORDERS = ("ordered_capacity", "link_ordered_capacity")
 def in_windows(store: Store) -> Iterator[Equilibrium]:
     """The periods that `store` lacks. Each must be appended before the next is asked for."""
     scenario, stored = store.run.scenario, store.periods
-    planner, memory = Planner(scenario.names, store.run.options), _longest_delay(scenario)
-    begun = sum(1 for _ in _until(scenario, stored)) - 1 if stored else 0
-    again, past, duration = begun - begun % WARM_WINDOWS, deque[Equilibrium](maxlen=memory), 0.0
+    planner, memory = Planner(scenario.names, store.run.options), scenario.memory
+    begun = sum(1 for _ in _until(scenario, stored)) - 1 if stored > scenario.since else 0
+    again, past = begun - begun % WARM_WINDOWS, deque[Equilibrium](maxlen=memory)
+    duration = scenario.elapsed
     for count, outlook in enumerate(outlooks(scenario)):
         now = outlook.carried_out
         if count >= again:
             if count == again:
-                past.extend(
-                    map(store.recall, range(max(now.first - memory, 0), now.first)) if count else ()
-                )
+                past.extend(map(store.recall, range(now.first)[-memory:]) if now.first else ())
             if count % WARM_WINDOWS == 0:
                 planner.forget()
             if now.last > stored:
@@ -62,17 +62,15 @@ def _until(scenario: Scenario, period: int) -> Iterator[Outlook]:
         yield outlook
 
 
-def _longest_delay(scenario: Scenario) -> int:
-    delays = (v.max(initial=1) for key, v in scenario.inputs.items() if key.endswith(".delay"))
-    return int(min(max(delays, default=1), len(scenario.time)))
-
-
 def _plan(
     store: Store, planner: Planner, outlook: Outlook, past: Sequence[Equilibrium], duration: float
 ) -> list[Equilibrium]:
     scenario, first = store.run.scenario, outlook.carried_out.first
     last = int(min(first + scenario.foresight, len(scenario.time)))
-    window, labels = outlook.expected(last).window(first, last), scenario.time.labels[first:last]
+    block, labels = outlook.expected(last), scenario.time.labels[first:last]
+    if scenario.steering:
+        refuse_faults(store.run, block)
+    window = block.window(first, last)
     if not first and scenario.initial is None:
         with default_initial(window.market):
             start = planner.plan(replace(window, anchored=False), 0, labels)[0]
@@ -101,7 +99,7 @@ def foresight_hint(store: Store, last: int) -> str:
     """Whether a plan from the run's start, or from its latest news, could have reached `last`."""
     scenario, period = store.run.scenario, store.periods
     outlook = next(outlooks(scenario))
-    if not period or store.initial is None or next_news(scenario, 0) <= period:
+    if not period or scenario.since or store.initial is None or next_news(scenario, 0) <= period:
         return ""
     if last * store.initial.size > 200_000:  # too large to try
         return " A longer `foresight` may avoid this."

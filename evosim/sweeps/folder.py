@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from evosim.errors import EvosimError, TrajectoryError
 from evosim.scenario import notices
-from evosim.simulation.api import evolve
+from evosim.simulation.loop import evolve
 from evosim.sweeps.study import Study, parse
 from evosim.trajectory import files, restore
 from evosim.trajectory.layout import FILE_NAME
@@ -20,6 +20,7 @@ from evosim.trajectory.reader import check_version, read_header
 from evosim.trajectory.writer import FileStore
 
 MANIFEST = "sweep.json"
+BRANCH = "branch.txt"  # marks a sweep whose runs cannot be started from its study
 FAILURE = "failure.txt"  # for a cause that the trajectory could not record
 WARNINGS = "warnings.json"  # what a worker had to say of a run's input
 
@@ -35,6 +36,8 @@ def carry_out(study: Study, index: int, path: Path) -> str:
     try:
         if path.exists():
             evolve(restore.reopen(path))
+        elif (path.parents[1] / BRANCH).exists():
+            return "its file is gone, and a branch cannot start afresh. Branch the source again."
         else:
             with notices.gathered() as doubts:
                 store = FileStore.create(study.resolve(index), path)
@@ -65,11 +68,21 @@ class SweepFolder:
     @contextmanager
     def created(self, study: Study) -> Iterator[None]:
         """Write the manifest, and be the sweep's only writer for a while."""
+        self.refuse_taken()
+        with files.create(self.path / MANIFEST, [study.document]):
+            yield
+
+    @contextmanager
+    def created_as_branch(self, source: "SweepFolder") -> Iterator[None]:
+        """Likewise, once its runs' files are there. The study only labels them."""
+        files.create(self.path / BRANCH, [b"This sweep's runs are branches.\n"]).close()
+        with files.create(self.path / MANIFEST, [source.document]):
+            yield
+
+    def refuse_taken(self) -> None:
         for pattern in (MANIFEST, FILE_NAME, f"[0-9]*/{FILE_NAME}"):
             if taken := next(self.path.glob(pattern), None):
                 raise files.already_there(taken)
-        with files.create(self.path / MANIFEST, [study.document]):
-            yield
 
     @cached_property
     def document(self) -> bytes:

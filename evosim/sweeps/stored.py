@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from evosim.errors import TrajectoryError, listing
 from evosim.scenario.reading import scalars
-from evosim.simulation.api import complete
+from evosim.simulation.loop import complete
 from evosim.sweeps import cluster, doubts
 from evosim.sweeps.api import warn_of
 from evosim.sweeps.execution import execute

@@ -1,6 +1,7 @@
 """What a trajectory holds. docs/trajectory.md describes the same for users."""
 
 import json
+import zlib
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -9,13 +10,22 @@ import numpy as np
 from evosim.market.model import Equilibrium
 from evosim.scenario.configuration import Run
 from evosim.scenario.model import Scenario, dense
-from evosim.scenario.parameters import INITIAL, MARKET, NAME, OUTPUT, PARAMETERS, without_regions
+from evosim.scenario.parameters import (
+    INITIAL,
+    MARKET,
+    NAME,
+    NAMED_DIMS,
+    OUTPUT,
+    PARAMETERS,
+    without_regions,
+)
 from evosim.scenario.period_markets import Block
 from evosim.version import __version__
 
 FORMAT_VERSION = 2
 FILE_NAME = "trajectory.nc"
 PLANNED = "planned_"  # before a name: that input for every period, without its shifts
+STEERED = "steered_"  # before a name: what was set for that input, and NaN elsewhere
 AMOUNTS = PLANNED + "shift_{}"  # a shift's amounts, by its place among the shifts
 
 RESULTS = {
@@ -101,11 +111,13 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
         name, dims, long_name = parameter.variable, parameter.dims, parameter.long_name
         texts = scenario.vocabulary(key) if parameter.range is NAME else ()
         if key in scenario.constant:
-            data = _spelt(scenario, key, scenario.constant[key])[0, ...]
+            data = spelt(scenario, key, scenario.constant[key])[0, ...]
             found[name] = Variable(dims, data, long_name, texts)
             continue
-        values = _spelt(scenario, key, values)
+        values = spelt(scenario, key, values)
         found[name] = record(dims, values.dtype, long_name)._replace(texts=texts)
+        if key in scenario.steering:
+            found[STEERED + name] = record(dims, float, f"{long_name}, where it was set")
         found[PLANNED + name] = _planned(dims, values, f"{long_name}, unshifted", texts)
     for k, shift in enumerate(scenario.shifts):
         if shift.amounts is not None:
@@ -125,16 +137,17 @@ def _planned(
     return Variable(tuple(kept), values.squeeze(), long_name, texts)
 
 
-def _spelt(scenario: Scenario, key: str, values: np.ndarray) -> np.ndarray:
+def spelt(scenario: Scenario, key: str, values: np.ndarray) -> np.ndarray:
     return scenario.vocabulary(key)[values.astype(int)] if PARAMETERS[key].range is NAME else values
 
 
 def block_values(scenario: Scenario, block: Block) -> dict[str, np.ndarray]:
     """The parts of a block's records that are known before it is solved."""
     inputs = {
-        PARAMETERS[key].variable: _spelt(scenario, key, block.values[key])
+        PARAMETERS[key].variable: spelt(scenario, key, block.values[key])
         for key in scenario.varying
     }
+    inputs |= {STEERED + PARAMETERS[k].variable: given for k, given in scenario.steering.items()}
     return {"time": scenario.time.coordinate(block.first, block.last), **inputs}
 
 
@@ -147,7 +160,10 @@ def attributes(run: Run) -> dict[str, Any]:
         "seed": scenario.seed,
         "initial": "equilibrium" if scenario.initial is None else "given",
         "shifts": [shift.stored() for shift in scenario.shifts],
+        "names": fingerprint(scenario.axes[dim].labels for dim in NAMED_DIMS),
     }
+    if scenario.branched:
+        plan["branched"] = scenario.branched
     if scenario.later_shifts:
         plan["later_shifts"] = [(k, shift.stored()) for k, shift in scenario.later_shifts]
     if (time := scenario.time).unit == "date" or time.zone:
@@ -164,6 +180,24 @@ def attributes(run: Run) -> dict[str, Any]:
         "configuration": run.description,
         "plan": json.dumps(plan, ensure_ascii=False),
     }
+
+
+def fingerprint(labels: Iterable[Iterable[str]]) -> int:
+    """Of the names along each dimension, in their order."""
+    return zlib.crc32("\n".join(map("\t".join, labels)).encode(errors="replace"))
+
+
+def one_period(scenario: Scenario, name: str) -> Any:
+    """A result's DataArray for a single period, with no values yet."""
+    import xarray as xr
+
+    dims, kind, long_name = RESULTS[name]
+    dims = dims if len(scenario.axes["region"]) else without_regions(dims)
+    if name in ONLY_WITH and not any(key in scenario.inputs for key in ONLY_WITH[name]):
+        raise AttributeError(f"A period has no {name} without {' or '.join(ONLY_WITH[name])}.")
+    labels = {dim: np.array(scenario.axes[dim].labels, object) for dim in dims}
+    blank: np.ndarray = np.empty(scenario.shape(dims), kind)
+    return xr.DataArray(blank, labels, dims, name, {"long_name": long_name})
 
 
 def is_lone_name(values: Any) -> bool:

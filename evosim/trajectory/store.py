@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from evosim.errors import EvosimError
 from evosim.market.model import Equilibrium
 from evosim.scenario.configuration import Run
 from evosim.scenario.model import dense
+from evosim.scenario.parameters import without_regions
 from evosim.scenario.period_markets import Block
 from evosim.scenario.reading.size_limits import Limit
 from evosim.trajectory import layout
@@ -58,7 +59,8 @@ class Store(ABC):
         self.initial = None if scenario.initial is None else dense(scenario.initial, shape)
 
     def begin(self, block: Block) -> None:
-        self._first, columns = block.first, self._columns(block)
+        columns = self._columns(block)
+        self._first, self.block = block.first, block
         for name, values in layout.block_values(self.run.scenario, block).items():
             if name in columns:
                 columns[name][...] = self._encoded(name, values)
@@ -73,6 +75,34 @@ class Store(ABC):
         self.tally.add(equilibrium)
         self.last = equilibrium
         self.periods += 1
+
+    def inherit(self, records: Mapping[str, np.ndarray], initial: Array) -> None:
+        """Begin with these periods, which have every variable that runs along time."""
+        count, length = len(records["time"]), self.run.scenario.block_length
+        for first in range(0, count, length):
+            columns = self._columns(Block(first, last := min(first + length, count), {}))
+            for name, values in records.items():
+                columns[name][...] = self._encoded(name, values[first:last])
+            self._first, self.periods = first, last
+        self.start_from(initial)
+        self.remember({name: records[name] for name in layout.RESULTS if name in records})
+
+    def remember(self, results: Mapping[str, np.ndarray]) -> None:
+        """Be able to `recall` the periods so far from these arrays."""
+        scenario, regional = self.run.scenario, len(self.run.scenario.axes["region"])
+        absent: dict[str, Any] = {
+            name: np.zeros(scenario.shape(dims if regional else without_regions(dims)))
+            for name, (dims, _, _) in layout.RESULTS.items()
+            if name not in layout.ONLY_WITH
+        }
+
+        def recall(period: int) -> Equilibrium:
+            found: dict[str, Any] = {
+                n: np.array(v[period], layout.RESULTS[n][1]) for n, v in results.items()
+            }
+            return Equilibrium(**{**absent, **found})
+
+        self.recall, self.last = recall, recall(self.periods - 1)
 
     def start_from(self, production: Array) -> None:
         """Record the outputs before the first period, once they are solved for."""

@@ -34,7 +34,7 @@ class FileStore(Store):
         self.due = self.affordable + FLUSH_SECONDS
 
     @classmethod
-    def create(cls, run: Run, path: Path, replace: bool = False) -> Self:
+    def create(cls, run: Run, path: Path) -> Self:
         attrs = layout.attributes(run)
         # Padded, so that they can be rewritten in place, even on a full disk.
         attrs |= {"status": "running".ljust(12, "\0"), "cause": "\0" * netcdf.CAUSE_BYTES}
@@ -55,7 +55,7 @@ class FileStore(Store):
                 yield bytes(entry.padded_size - stored.size)
             yield checksums.MARK.ljust(room, b"\0")
 
-        return cls(run, path, files.create(path, pieces(), replace), header)
+        return cls(run, path, files.create(path, pieces()), header)
 
     def _keep_initial(self, production: Array) -> None:
         with files.writing(self.path):
@@ -112,6 +112,13 @@ class FileStore(Store):
         with files.writing(self.path):
             self._count()
             files.sync(self.file)
+
+    def move_to(self, path: Path) -> None:
+        """Take the place of `path`, with every period so far."""
+        self._flush()
+        with files.writing(path):
+            files.sync(self.file)
+            self.path = self.path.replace(path)
 
     def dataset(self) -> Any:
         if not self.file.closed:

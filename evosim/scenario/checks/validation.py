@@ -40,7 +40,11 @@ _ONE_MARKET = {check for check, _ in _CHECKS} - {
 
 
 def check_periods(
-    scenario: Scenario, problems: Problems, faulty: set[str], plain_only: Sequence[str]
+    scenario: Scenario,
+    problems: Problems,
+    faulty: set[str],
+    plain_only: Sequence[str],
+    blocks: Sequence[Block] = (),
 ) -> None:
     """Note each fault once, in the first period that has it. `inputs` lacks the `faulty` keys."""
     sound, seen = set(PARAMETERS) - faulty, set[str]()
@@ -57,9 +61,9 @@ def check_periods(
                     key: stand_ins[key][None] for key in ("demand.intercept", "demand.slope")
                 }
         scenario = replace(scenario, inputs=stand_ins | dict(scenario.inputs))
-    if not faulty:
+    if not (faulty or blocks):
         memory.check(scenario, problems)
-    for block in scenario.blocks():
+    for block in blocks or scenario.blocks():
         for key in (key for key in scenario.varying if key in sound):
             for place, message in _out_of_range(scenario, block, key):
                 problems.add(place, message)

@@ -1,5 +1,6 @@
 """How shifts change a parameter over time."""
 
+import copy
 import zlib
 from dataclasses import dataclass, field
 from typing import Any
@@ -69,6 +70,12 @@ class RunningShift:
         if shift.kind == "noise":
             # Seeded by name, so that adding or reordering shifts leaves each one's draws alone.
             self.random = np.random.default_rng([seed, zlib.crc32(shift.name.encode())])
+
+    def fork(self) -> "RunningShift":
+        other = copy.copy(self)
+        if self.shift.kind == "noise":
+            other.random = copy.deepcopy(self.random)
+        return other
 
     def apply(self, values: Array, first: int, last: int, known: int | None = None) -> Array:
         """Shift `values`, whose leading axis covers periods first ≤ k < last or has length 1.

@@ -35,6 +35,9 @@ def read_shifts(
     shifts, time = [], axes["time"]
     assert isinstance(time, Timeline)
     for name, entry in problems.section("shifts", value).items():
+        if isinstance(entry, Shift):  # that of a stored run
+            shifts.append(entry)
+            continue
         key, before = f"shifts.{name}", len(problems.found)
         spec, fields = problems.section(key, entry, KEYS), dict[str, Any]()
         with problems.under(f"{key}.target"):

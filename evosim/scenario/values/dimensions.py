@@ -39,6 +39,8 @@ def read_names(dim: str, value: Any, tables: Tables) -> Axis:
 
 
 def read_time(value: Any, tables: Tables) -> Timeline:
+    if isinstance(value, Timeline):
+        return value
     zone = None
     if isinstance(value, Mapping):
         zone = None if value.get("zone") is None else read_zone(value["zone"])

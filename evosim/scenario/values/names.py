@@ -4,9 +4,9 @@ They are read as numbers that stand for the names, so that tables and shifts ser
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from evosim.errors import ScenarioError
 from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import FORMS, PLACES, UNNAMED, Parameter
 from evosim.scenario.reading import scalars
+from evosim.scenario.reading.held import Held
 from evosim.scenario.tables.numbers import MISSING
 from evosim.scenario.tables.spec import is_table
 from evosim.scenario.values import labelled_arrays
@@ -28,6 +29,11 @@ class Vocabulary:
     firms: Axis
     places: Axis = field(default_factory=lambda: Axis("place", ()))
     holdings: dict[str, tuple[int, str]] = field(default_factory=dict)
+
+    @classmethod
+    def with_owners(cls, firms: Axis, owners: Iterable[str], *places: Axis) -> Self:
+        held = {scalars.folded(name): (k, name) for k, name in enumerate(owners, len(firms))}
+        return cls(firms, places[0] if places else Axis("place", ()), held)
 
     @property
     def other_owners(self) -> tuple[str, ...]:
@@ -50,8 +56,8 @@ class Vocabulary:
 
     def numbered(self, parameter: Parameter, value: Any) -> Any:
         """The value as written, with a number for each name. Tables are left for their reader."""
-        if value is None:
-            return None
+        if value is None or isinstance(value, Held):
+            return value
         if is_table(value):
             chosen = value.get("column") or value.get("across")
             return value if chosen else {**value, "column": parameter.key.split(".")[-1]}

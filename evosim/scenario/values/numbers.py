@@ -11,6 +11,7 @@ from evosim.errors import ScenarioError, counted, listing, suggestion
 from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import OTHERS, Parameter
 from evosim.scenario.reading import scalars
+from evosim.scenario.reading.held import Held
 from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.tables.arrangement import arrange
 from evosim.scenario.tables.library import Tables
@@ -65,6 +66,8 @@ class ValueReader:
 
     def _any(self, value: Any, dims: tuple[str, ...]) -> Array:
         """NaN marks what the value leaves out."""
+        if isinstance(value, Held):
+            return value.array()
         if getattr(value, "ndim", None) == 0:
             value = value.item()
         if is_table(value):

@@ -1,0 +1,241 @@
+"""Overrides on a stored run, whose scenario file and tables may be long gone.
+
+The run is written out as a scenario again, with its arrays and shifts held as they are. Only
+`time`, `entry`, `exit` and a shift that is overridden are read afresh, from its stored record.
+"""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from evosim.errors import ScenarioError
+from evosim.scenario import notices, parameters
+from evosim.scenario.build import read_unchecked
+from evosim.scenario.checks import idle_settings, likely_slips
+from evosim.scenario.checks.validation import check_periods
+from evosim.scenario.configuration import Run, abridged, configure, read_solver
+from evosim.scenario.model import Scenario
+from evosim.scenario.parameters import NAMED_DIMS, PLACES, SWITCH
+from evosim.scenario.reading.faults import Problems
+from evosim.scenario.reading.held import Held
+from evosim.scenario.reading.size_limits import Limit
+from evosim.scenario.shifts.effects import Shift
+from evosim.scenario.source import Source
+from evosim.scenario.tables.library import Tables
+from evosim.scenario.values.dimensions import read_time
+from evosim.vi.problem import Array
+
+Settings = Sequence[tuple[str, Any]]
+_AS_WRITTEN = ("time", "shifts", "entry", "exit")
+_AXES = {"firms": "firm", "commodities": "commodity", "regions": "region", "hubs": "hub"}
+_PLANNING = ("foresight", "replan", "interest")  # fixed within a run, but not across a branch
+
+
+def _section(key: str) -> str:
+    return [*key.split("."), ""][1] if key.startswith("scenario") else key
+
+
+def amended(run: Run, settings: Settings, start: int, elapsed: float) -> Run:
+    """`run` with these settings in force from the period `start` on."""
+    old, tables, problems = run.scenario, Tables(Path()), Problems()
+    for key, _ in settings:
+        if _section(key) in ("", *_AXES, "generator", "calibrated", *["initial"] * bool(start)):
+            problems.add(key, "a branch cannot change this. Run the scenario afresh.")
+    problems.refuse()
+    record = json.loads(run.description).get("scenario") or {}
+    labels, by_key = old.time.labels, any(key.startswith("scenario.time.") for key, _ in settings)
+    if by_key and isinstance(labels, range) and not isinstance(record.get("time"), dict):
+        record["time"] = {"start": labels[0], "stop": labels[-1], "step": labels.step}
+    chosen = configure(Source(record, Path()), settings)
+    written, time = dict(chosen.source.content), old.time
+    if written.get("time") != record.get("time"):
+        with problems.under("time"):
+            time = read_time(written.get("time"), tables)
+            both = min(len(time), len(old.time))
+            if list(time.labels[:both]) != list(labels[:both]) or len(time) < start:
+                raise ScenarioError("a branch keeps the stored periods. Change only its `stop`.")
+        problems.refuse()
+
+    content = _held(old, len(time)) | {"time": time} | _timed(old, record, written, len(time))
+    rest = [
+        (k, v) for k, v in settings if k.startswith("scenario.") and _section(k) not in _AS_WRITTEN
+    ]
+    source = configure(Source(content, Path()), rest).source
+    stored = {} if "solver" in dict(settings) else asdict(run.options)
+    own = chosen.solver if not stored else {k[7:]: v for k, v in settings if k[:7] == "solver."}
+    options = read_solver(stored | dict(own), problems)
+    new, faulty = read_unchecked(source, problems, tables, Limit.ON_DISK, old.other_owners)
+    problems.refuse()
+    new = _continuing(old, new, start, {key for key, _ in rest}, problems)
+    if _differs(old, new) or options != run.options or start < old.branched:
+        new = replace(new, since=start, branched=start, elapsed=elapsed)
+    check_periods(new, problems, faulty, options.plain_only())
+    problems.refuse()
+    likely_slips.warn(new)
+    for doubt in idle_settings.in_solver(new, options, chosen.overridden):
+        notices.say(doubt)
+    description = {"scenario": abridged(written), "solver": asdict(options)}
+    return Run(new, options, json.dumps(description, ensure_ascii=False))
+
+
+def _held(scenario: Scenario, periods: int) -> dict[str, Any]:
+    content: dict[str, Any] = {"name": scenario.name, "seed": scenario.seed}
+    content |= {key: list(scenario.axes[d].labels) for key, d in _AXES.items() if scenario.axes[d]}
+    if scenario.initial is not None:
+        content["initial"] = Held(scenario.initial[None], periods)
+    for key, values in scenario.inputs.items():
+        parameter = scenario.parameters[key]
+        for name, part in _by_member(scenario, parameter, values):
+            *sections, leaf = (name if word == "*" else word for word in key.split("."))
+            section = content
+            for word in sections:
+                section = section.setdefault(word, {})
+            if key in PLACES and parameter.across:
+                section[leaf] = scenario.vocabulary(key)[int(part[0])]
+            elif parameter.range is SWITCH:
+                section[leaf] = bool(part[0])
+            elif not np.isnan(part).all():
+                section[leaf] = Held(part, periods)
+    return content
+
+
+def _by_member(
+    scenario: Scenario, parameter: parameters.Parameter, values: Array
+) -> Iterator[tuple[str, Array]]:
+    if not parameter.across:
+        yield "", values
+        return
+    parts = np.moveaxis(values, 1 + parameter.dims.index(parameter.across), 0)
+    for k, name in enumerate(scenario.axes[parameter.across].labels):
+        yield name, parts[k % len(parts)]
+
+
+def _timed(
+    old: Scenario, record: Mapping[str, Any], written: dict[str, Any], periods: int
+) -> dict[str, Any]:
+    """The keys `shifts`, `entry` and `exit`. A ramp's end is pinned in `written` as well."""
+    before, after = (_mapping(each.get("shifts")) for each in (record, written))
+    reread = {
+        key: written.get(key)
+        for key in ("entry", "exit")
+        if not isinstance(record.get(key), str) or written.get(key) != record[key]
+    }
+    for key in ("shifts", "entry", "exit"):
+        if isinstance(record.get(key), str) and written.get(key) != record[key]:
+            raise ScenarioError(f"{key}: it was too long to record, so a branch cannot change it.")
+    ordered, shifts = list(old.shifts), dict[Any, Any]()
+    for place, shift in old.later_shifts:
+        ordered.insert(place, shift)
+    for shift in ordered:
+        name, due = shift.name, len(old.time) <= shift.start < periods
+        if name in reread and name not in before:
+            continue
+        same = after.get(name) == before.get(name)
+        entry, moved = _mapping(after.get(name)), periods != len(old.time) and not due
+        if moved and shift.kind == "ramp" and "ramp" in entry and entry.get("end") is None:
+            after[name] = entry | {"end": old.time.labels[min(shift.end, len(old.time) - 1)]}
+            written["shifts"] = after
+        if same and not (due and name in after):
+            shifts[f"{name} {len(shifts)}"] = _extended(shift, len(old.time), periods)
+        else:
+            shifts[name] = after.get(name)
+    names = {shift.name for shift in ordered if shift.name in before}
+    added = {name: entry for name, entry in after.items() if name not in names}
+    return reread | {"shifts": shifts | added}
+
+
+def _mapping(value: Any) -> dict[str, Any]:
+    return {str(k): v for k, v in value.items()} if isinstance(value, Mapping) else {}
+
+
+def _extended(shift: Shift, stored: int, periods: int) -> Shift:
+    if shift.amounts is None or len(shift.amounts) == 1:
+        return shift
+    if periods > stored and (shift.open_ended or shift.end >= stored):
+        raise ScenarioError(
+            f"shifts.{shift.name}: its amounts end with the stored run. Override them with a table "
+            "that covers the longer one."
+        )
+    return replace(shift, amounts=shift.amounts[np.arange(periods).clip(max=stored - 1)])
+
+
+def _same(old: Array, new: Array) -> bool:
+    """Whether they agree in all the periods and members that both have."""
+    both = tuple(
+        slice(min(m, n) if min(m, n) > 1 else None)
+        for m, n in zip(old.shape, new.shape, strict=True)
+    )
+    old, new = np.broadcast_arrays(old[both], new[both])
+    return np.array_equal(old, new, equal_nan=True)
+
+
+def _continuing(
+    old: Scenario, new: Scenario, start: int, overridden: set[str], problems: Problems
+) -> Scenario:
+    """`new`, told what it takes over. Each key that has changed is stored period by period."""
+    grown = {dim for dim in NAMED_DIMS if new.axes[dim].labels != old.axes[dim].labels}
+    for dim in grown:
+        if new.axes[dim].labels[: len(old.axes[dim])] != old.axes[dim].labels:
+            problems.add(dim, "a branch cannot remove one. Lift its limit, or close it.")
+    problems.refuse()
+    inputs, changed = dict(new.inputs), set(old.varying)
+    for key, parameter in new.parameters.items():
+        usual = np.full((1,) * (1 + len(parameter.dims)), parameter.default, float)
+        added = parameter.across in grown
+        if key in old.inputs or (added and key == "links.*.capacity"):
+            inputs.setdefault(key, usual)
+        if key not in inputs:
+            continue
+        was, now = old.inputs.get(key, usual), inputs[key]
+        if added and parameter.across:
+            members = range(len(old.axes[parameter.across]))
+            now = now.take(members, 1 + parameter.dims.index(parameter.across), mode="clip")
+        same = not now.size or _same(was, now)
+        if parameter.fixed and key not in _PLANNING:
+            unused = key.endswith("delay") and key.replace("delay", "cost") not in old.inputs
+            if start and not (same or unused):
+                problems.add(key, "it cannot change in mid-run. Run the scenario afresh.")
+        elif added or not same:
+            changed.add(key)
+        annuity = key.endswith("investment.cost") and now.size and start
+        if annuity and np.any(np.isfinite(was).any(0) & np.isinf(now[min(start, len(now) - 1)])):
+            problems.add(key, "it cannot become infinite. Set investment.limit to 0.")
+    steering = dict(old.steering)
+    for key in old.steering:
+        stem = f"scenario.{key.partition('.*')[0]}."
+        if any(stem.startswith(f"{each}.") or f"{each}.".startswith(stem) for each in overridden):
+            notices.say(f"the overrides replace all that was set for {key} while steering.")
+            del steering[key]
+    return replace(
+        new,
+        inputs=inputs,
+        initial=old.initial if start else new.initial,
+        amended=frozenset(changed if start else ()),
+        steering=steering,
+        since=old.since,
+        branched=old.branched,
+        elapsed=old.elapsed,
+    )
+
+
+def _differs(old: Scenario, new: Scenario) -> bool:
+    def facts(each: Scenario) -> tuple[Any, ...]:
+        return len(each.time), each.seed, each.names, set(each.inputs), set(each.steering)
+
+    def amounts(shift: Shift) -> Array:
+        return np.array([shift.amount]) if shift.amounts is None else shift.amounts
+
+    return (
+        facts(old) != facts(new)
+        or json.dumps([s.stored() for s in old.shifts])
+        != json.dumps([s.stored() for s in new.shifts])
+        or not all(_same(values, new.inputs[key]) for key, values in old.inputs.items())
+        or not all(
+            np.array_equal(amounts(a), amounts(b), equal_nan=True)
+            for a, b in zip(old.shifts, new.shifts, strict=True)
+        )
+    )

@@ -1,0 +1,93 @@
+"""Setting a parameter in mid-run, over whatever the scenario and its shifts say."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from evosim.errors import ScenarioError
+from evosim.market.model import in_period
+from evosim.scenario import demand_forms
+from evosim.scenario.checks.validation import check_periods
+from evosim.scenario.configuration import Run
+from evosim.scenario.model import Scenario
+from evosim.scenario.parameters import NAME
+from evosim.scenario.period_markets import Block
+from evosim.scenario.reading.faults import Problems
+from evosim.scenario.shifts.effects import RunningShift, Shift
+from evosim.scenario.shifts.reader import SELECTORS, read_shifts
+from evosim.scenario.tables.library import Tables
+from evosim.scenario.values.names import Vocabulary
+
+
+def steered(run: Run, period: int, elapsed: float, key: str, value: Any, where: Any) -> Run:
+    """`run` with this in force from `period` on; `run` itself if it was already."""
+    old, key = run.scenario, key.removeprefix("scenario.")
+    vocabulary = Vocabulary.with_owners(old.axes["firm"], old.other_owners)
+    shift = _read(old, key, value, where, vocabulary)
+    parameter = old.parameters[shift.target]
+    shape, inputs = old.shape(parameter.dims), dict(old.inputs)
+    before = old.steering.get(shift.target, np.full((1, *shape), np.nan))
+    after = RunningShift(shift, shape, 0, old.time).apply(before, 0, 1)
+    given = after[~np.isnan(after)]
+    if parameter.range is not NAME and not (inside := parameter.range.holds(given)).all():
+        raise ScenarioError(f"{key}: {given[~inside][0]:g} must be {parameter.range.wording}.")
+    if shift.target.endswith("investment.cost") and np.isinf(given).any():
+        raise ScenarioError(f"{key}: it cannot become infinite. Set investment.limit to 0.")
+    if period == len(old.time) or np.array_equal(before, after, equal_nan=True):
+        return run
+    inputs.setdefault(shift.target, np.full((1,) * after.ndim, parameter.default, float))
+    new = replace(
+        old,
+        inputs=inputs,
+        other_owners=vocabulary.other_owners,
+        steering={**old.steering, shift.target: after},
+        since=period,
+        elapsed=elapsed,
+    )
+    checkpoint = new.unfolding()
+    checkpoint.scenario = replace(new, checkpoint=None)  # or each would keep all before it alive
+    run = replace(run, scenario=replace(new, checkpoint=checkpoint))
+    refuse_faults(run, next(run.scenario.blocks()))
+    return run
+
+
+def refuse_faults(run: Run, block: Block) -> None:
+    """What was set is checked as its periods come up, since it may be set again before then."""
+    problems = Problems()
+    check_periods(run.scenario, problems, set(), run.options.plain_only(), [block])
+    problems.refuse()
+
+
+def checked_blocks(run: Run) -> Iterator[Block]:
+    """The scenario's blocks, as far as the first period that what was set leaves at fault."""
+    scenario = run.scenario
+    for block in scenario.blocks():
+        try:
+            if scenario.steering and not (scenario.checkpoint and block.first == scenario.since):
+                refuse_faults(run, block)  # `steered` has seen to the first
+        except ScenarioError:
+            for row, period in enumerate(range(block.first, block.last)):
+                values = {key: in_period(each, row)[None] for key, each in block.values.items()}
+                refuse_faults(run, alone := Block(period, period + 1, values))
+                yield alone
+        else:
+            yield block
+
+
+def _read(scenario: Scenario, key: str, value: Any, where: Any, vocabulary: Vocabulary) -> Shift:
+    if unknown := [name for name in where if name not in SELECTORS]:
+        raise ScenarioError(f"{key}: narrow it by firm, region or commodity, not by {unknown[0]}.")
+    problems, spec = Problems(), {"target": key, "set": value, **where}
+    shifts = read_shifts({"": spec}, scenario.axes, problems, vocabulary, Tables(Path()))
+    lines = demand_forms.by_line(
+        scenario.inputs, scenario.shape(scenario.parameters["demand.quantity"].dims)
+    )
+    shifts = tuple(demand_forms.narrowed(shifts, lines, problems))
+    if problems.found:
+        raise ScenarioError(*(f"{key}: {fault.partition(': ')[2]}" for fault in problems.found))
+    if shifts[0].amounts is not None and len(shifts[0].amounts) > 1:
+        raise ScenarioError(f"{key}: that is a time series. Set one period's value at a time.")
+    return shifts[0]

@@ -1,0 +1,163 @@
+"""`evosim.Simulation`: a run that is stepped, and steered between its periods."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from evosim.errors import EquilibriumError, EvosimError
+from evosim.market.model import Equilibrium, in_period
+from evosim.progress import progress_bar
+from evosim.scenario.configuration import DEFAULT_SCENARIO, configure, read_settings
+from evosim.scenario.model import Scenario
+from evosim.scenario.source import ScenarioLike
+from evosim.scenario.steering import steered
+from evosim.simulation.loop import solved
+from evosim.trajectory import layout
+from evosim.trajectory.opening import new_store, relaid
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Period:
+    """A solved period: its `time`, and each of the trajectory's results as a DataArray."""
+
+    def __init__(self, scenario: Scenario, index: int, answer: Equilibrium, blanks: Any) -> None:
+        self._scenario, self._answer, self._blanks = scenario, answer, blanks
+        self._index = index
+
+    @property
+    def time(self) -> Any:
+        label = self._scenario.time.coordinate(self._index, self._index + 1)[0]
+        return int(label) if isinstance(label, np.integer) else label
+
+    def __getattr__(self, name: str) -> xr.DataArray:
+        if name.startswith("_") or name not in layout.RESULTS:
+            raise AttributeError(f"A period has no result '{name}'.")
+        if name not in self._blanks:
+            self._blanks[name] = layout.one_period(self._scenario, name)
+        values = np.array(getattr(self._answer, name))  # a copy: the next period starts from it
+        return self._blanks[name].copy(deep=False, data=values)
+
+    def __repr__(self) -> str:
+        return f"<evosim period {self.time}>"
+
+
+class Simulation:
+    """A run to step through. The arguments are those of `simulate`.
+
+    Iterate over it, or call `step`, and `set` parameters in between. An error while solving ends
+    the run, and `dataset` still has the periods before it.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = DEFAULT_SCENARIO,
+        overrides: Iterable[str] = (),
+        output: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self._open = False
+        run = configure(scenario, read_settings(overrides or ())).resolve(in_memory=output is None)
+        self._store, self._open = new_store(run, output), True
+        self._run, self._answers, self._blanks = run, solved(self._store), dict[str, Any]()
+        self._recent = deque[Equilibrium](maxlen=run.scenario.memory)
+
+    def __iter__(self) -> Iterator[Period]:
+        while self._store.periods < len(self._run.scenario.time):
+            yield self.step()
+
+    def step(self) -> Period:
+        """Solve, store and return the next period."""
+        answer = self._advance()
+        return Period(self._run.scenario, self._store.periods - 1, answer, self._blanks)
+
+    def set(self, key: str, value: Any, **where: Any) -> None:
+        """Give a parameter this value from the next period on, whatever its shifts say.
+
+        `firm`, `region` and `commodity` narrow it. A `ScenarioError` leaves the run as it was.
+        """
+        store, scenario = self._store, self._run.scenario
+        if not self._open and store.periods < len(scenario.time):
+            raise EvosimError("This run has stopped. Use evosim.branch on its dataset().")
+        elapsed = scenario.elapsed
+        if store.periods > scenario.since and "duration" in store.block.values:
+            row = store.periods - 1 - store.block.first
+            elapsed = float(in_period(store.block.values["duration"], row))
+        self._run = steered(self._run, store.periods, elapsed, key, value, where)
+        now, before = self._run.scenario.steering, store.run.scenario.steering
+        if all(k in before and np.array_equal(v, before[k], True) for k, v in now.items()):
+            self._run = store.run  # set and set back, which is no news
+
+    def dataset(self) -> xr.Dataset:
+        """The trajectory so far."""
+        return self._store.dataset()
+
+    def close(self) -> None:
+        """Leave a run before its end. Its file can then be resumed."""
+        self._end(GeneratorExit())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __del__(self) -> None:
+        with suppress(Exception):
+            self.close()
+
+    def _end(self, error: BaseException | None) -> None:
+        if self._open:
+            self._open = False
+            self._store.__exit__(None, error, None)
+
+    def _advance(self) -> Equilibrium:
+        if not self._open:
+            raise EvosimError("This run has ended. Use evosim.branch on its dataset() to go on.")
+        try:
+            if self._run is not self._store.run:
+                self._change_course()
+            self._recent.append(answer := next(self._answers))
+        except BaseException as error:
+            self._end(error)
+            if isinstance(error, EquilibriumError):
+                error.trajectory = self.dataset()
+            raise
+        if self._store.periods == len(self._run.scenario.time):
+            self._end(None)
+        return answer
+
+    def _change_course(self) -> None:
+        old, new, store = self._store.run.scenario, self._run.scenario, self._store
+        if (old.steering.keys(), old.other_owners) != (new.steering.keys(), new.other_owners):
+            store = self._store = relaid(store, self._run)
+            self._recent.extend(store.recall(k) for k in range(store.periods)[-new.memory :])
+        store.run = self._run
+        store.recall = dict(enumerate(self._recent, store.periods - len(self._recent))).__getitem__
+        self._answers = solved(store)
+
+
+def simulate(
+    scenario: ScenarioLike = DEFAULT_SCENARIO,
+    overrides: Iterable[str] = (),
+    output: str | os.PathLike[str] | None = None,
+) -> xr.Dataset:
+    """Run a scenario and return its trajectory.
+
+    `scenario` is a built-in name, a path or a mapping shaped like the YAML. `overrides` are written
+    as on the command line. `output` is a new file, or a folder, to write to as the run goes.
+
+    Raises `ScenarioError` before any solving if the input is at fault, and `EquilibriumError` if a
+    period fails; that error's `trajectory` holds the periods before it.
+    """
+    run = Simulation(scenario, overrides, output)
+    with run, progress_bar("periods", len(run._run.scenario.time), True) as show:
+        for done, _ in enumerate(run, 1):
+            show(done)
+    return run.dataset()

@@ -1,0 +1,138 @@
+"""`evosim.branch`: a stored run or sweep, continued with other settings or for longer."""
+
+from __future__ import annotations
+
+import json
+import os
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from evosim.errors import EvosimError, ScenarioError, TrajectoryError
+from evosim.scenario import notices
+from evosim.scenario.amendment import Settings, amended
+from evosim.scenario.configuration import read_settings
+from evosim.scenario.parameters import NAMED_DIMS
+from evosim.scenario.reading.faults import Problems
+from evosim.scenario.shifts.timing import first_period
+from evosim.simulation.loop import complete
+from evosim.sweeps.api import warn_of
+from evosim.sweeps.execution import execute
+from evosim.sweeps.folder import SweepFolder
+from evosim.sweeps.stored import load, locate
+from evosim.trajectory import layout, opening, restore
+from evosim.trajectory.reader import check_version, load_file
+from evosim.trajectory.store import Store
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def branch(
+    source: str | os.PathLike[str] | xr.Dataset,
+    start: Any = None,
+    overrides: Iterable[str] = (),
+    output: str | os.PathLike[str] | None = None,
+) -> xr.Dataset:
+    """Keep a stored run's periods before `start`, by default all, and solve on from them.
+
+    `source` is a run's Dataset, or the path of a run or a sweep, and is never changed. `overrides`
+    and `output` are as in `simulate`; a later `scenario.time.stop` extends the run.
+    """
+    settings = read_settings(overrides or ())
+    if not isinstance(source, str | os.PathLike):
+        _refuse_selections(source)
+    elif isinstance(found := locate(source), Path):
+        source = load_file(found)
+    else:
+        from evosim.sweeps.combine import load_sweep
+
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = SweepFolder(Path(output or scratch).expanduser())
+            warn_of(branch_sweep(found, start, settings, folder))
+            return load(folder.path) if output else load_sweep(folder, eager=True)
+    path = None if output is None else opening.file_for(output)
+    return complete(branched(source, start, settings, path))
+
+
+def branched(ds: xr.Dataset, start: Any, settings: Settings, path: Path | None) -> Store:
+    """A store with the periods that are kept, ready to solve the rest."""
+    kept, problems = ds.sizes["time"], Problems()
+    time = restore.run_of(ds, 0).scenario.time
+    if start is not None:
+        with problems.under("start"):
+            if (first := first_period(start, time)) > kept:
+                raise ScenarioError(f"only {kept:,} periods are stored, so {start} leaves a gap.")
+            kept = first
+        problems.refuse()
+    past, old = ds.isel(time=slice(kept)), restore.run_of(ds, kept)
+    if kept < old.scenario.branched:
+        notices.say(
+            f"this run is a branch from {time.labels[min(old.scenario.branched, len(time) - 1)]}, "
+            "and the settings that it has from then on now apply from `start`."
+        )
+    lengths = past.get("duration", 1.0) + 0.0 * past.residual
+    run = amended(old, settings, kept, float(lengths[-1]) if kept else 1.0)
+    if kept == len(run.scenario.time) and any(
+        not k.startswith("scenario.time") for k, _ in settings
+    ):
+        raise ScenarioError(
+            "every period is kept, so the overrides would change nothing. Give a `start`, or a "
+            "later scenario.time.stop."
+        )
+    return opening.after(past, run, path)
+
+
+def branch_sweep(
+    source: SweepFolder, start: Any, settings: Settings, folder: SweepFolder, workers: int = 0
+) -> dict[int, str]:
+    """Each run's branch is written before the sweep exists, so resuming starts none afresh."""
+    study = source.study
+    for key, _ in settings:
+        for swept in study.keys:
+            if f"{swept}.".startswith(f"{key}."):
+                raise ScenarioError(f"{key}: {swept} labels the runs, so a branch cannot set it.")
+    if missing := [k for k in range(len(study.rows)) if not source.trajectory(k).exists()]:
+        raise TrajectoryError(
+            f"Run {missing[0]} of {source.path} has stored nothing to branch from. Finish the "
+            "sweep with `evosim resume`, or branch its other runs one by one."
+        )
+    folder.refuse_taken()
+    made, said = list[Path](), list[str]()
+    try:
+        for index in range(len(study.rows)):
+            with notices.gathered() as doubts:
+                path = folder.trajectory(index)
+                store = branched(load_file(source.trajectory(index)), start, settings, path)
+            store.__exit__(None, GeneratorExit(), None)
+            made.append(path)
+            said += doubts
+    except EvosimError as error:
+        for path in made:
+            path.unlink()
+        raise type(error)(f"In run {len(made)}, {error}") from None
+    for doubt in dict.fromkeys(said):
+        notices.say(doubt)
+    with folder.created_as_branch(source):
+        return execute(folder, range(len(made)), workers, None)
+
+
+def _refuse_selections(ds: xr.Dataset) -> None:
+    """Shifts are stored by position, so a Dataset that was cut or sorted would mislead them."""
+    if "plan" not in getattr(ds, "attrs", {}):
+        raise TrajectoryError("A branch needs one run's Dataset, or the path of a run or a sweep.")
+    check_version(ds.attrs, Path("The Dataset"))
+    plan = json.loads(ds.attrs["plan"])
+    whole = {"time", "firm", "commodity"} <= ds.sizes.keys()
+    if whole and "names" in plan:
+        whole = plan["names"] == layout.fingerprint(ds.indexes.get(d, ()) for d in NAMED_DIMS)
+    elif whole:
+        whole = bool(ds.evosim.check().ok.all())
+    if whole:
+        time = restore.run_of(ds, 0).scenario.time.coordinate(0, ds.sizes["time"])
+        whole = time.shape == ds.time.shape and bool((time == ds.time.values).all())
+    if not whole:
+        raise TrajectoryError(
+            "This Dataset is a selection from a run. Branch the whole, and choose with `start`."
+        )

@@ -1,0 +1,60 @@
+"""Stored periods, carried into a run whose settings, and so whose variables, may be others."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from evosim.scenario.model import Scenario
+from evosim.trajectory import layout
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# What a limit or a link was, before it was added.
+_ABSENT = {"link_capacity": 0.0, "shared_use": 0.0, "constraint_use": 0.0}
+
+
+def records(ds: xr.Dataset, scenario: Scenario) -> dict[str, np.ndarray]:
+    """Every period of `ds`, in each variable that this scenario stores period by period."""
+    found, usual = {}, _usual(ds, scenario)
+    for name, variable in layout.variables(scenario).items():
+        if variable.dims[:1] != ("time",):
+            continue
+        values = np.empty((ds.sizes["time"], *variable.data.shape[1:]), variable.data.dtype)
+        if name not in ds.variables or any(
+            ds.sizes[dim] < size for dim, size in zip(variable.dims, values.shape, strict=True)
+        ):
+            values[...] = usual.get(name, 0)
+        if name in ds.variables:
+            sizes = {dim: ds.sizes[dim] for dim in variable.dims}
+            values[*map(slice, sizes.values())] = ds[name].variable.set_dims(sizes).values
+        found[name] = values
+    return found
+
+
+def _usual(ds: xr.Dataset, scenario: Scenario) -> Mapping[str, np.ndarray | float]:
+    """What the variables that `ds` may lack stood at. For all other results it is 0."""
+    usual: dict[str, np.ndarray | float] = {}
+    for key in scenario.varying:
+        parameter = scenario.parameters[key]
+        default = np.full((1,) * (1 + len(parameter.dims)), parameter.default, float)
+        if parameter.follows:
+            usual[parameter.variable] = ds[scenario.parameters[parameter.follows].variable].values
+        else:
+            usual[parameter.variable] = layout.spelt(scenario, key, scenario.full(key, default))
+        usual[layout.STEERED + parameter.variable] = np.nan
+    made = ds.production
+    usual |= {"sales": made.values, "reserves_left": np.inf} | _ABSENT
+    if "reserves" in scenario.inputs:
+        usual["cumulative_production"] = (made * ds.get("duration", 1)).values.cumsum(axis=0)
+    if "region" in ds.dims:
+        sold = ds.sales.sum("region")
+        usual["producer_price"] = (
+            (ds.sales * ds.price).sum("region") / sold.where(sold != 0)
+        ).values
+    else:
+        usual["producer_price"] = ds.price.values[:, None]
+    return usual
