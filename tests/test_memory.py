@@ -1,5 +1,6 @@
 """Stocks, investment and foresight, against published and closed-form answers."""
 
+import gc
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -202,3 +203,13 @@ def test_a_bid_above_the_intercept_is_gross_of_tax():
     assert_allclose(ds.price, [95, 95])
     assert_allclose(ds.profit.sel(firm="B"), [-380, 380])
     assert "one tax.rate" in str(stop(scenario | {"tax": {"rate": [0.2, 0.1]}}))
+
+
+def test_a_window_is_freed_without_the_garbage_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        evosim.simulate(stocks.rolling_network(2, 3))
+        assert not [each for each in gc.get_objects() if isinstance(each, general.Draft)]
+    finally:
+        gc.enable()

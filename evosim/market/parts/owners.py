@@ -5,6 +5,7 @@ one more unit. T is an owner's sales in one market. A price taker is a seller on
 substitutes, it also loses its share of what that unit takes off each of its other prices.
 """
 
+import weakref
 from collections.abc import Sequence
 
 import numpy as np
@@ -47,7 +48,8 @@ class _Sellers:
     """`Sellers`, and the `Curve` that holds them back."""
 
     def __init__(self, draft: Draft) -> None:
-        self.draft, self.markets, window = draft, draft.markets, draft.window
+        self.draft = weakref.proxy(draft)  # a cycle would keep old windows in memory
+        self.markets, window = draft.markets, draft.window
         (firm, region, commodity, terms), structure = draft.offers, window.structure
         period, total = np.arange(window.periods)[:, None], self.markets.total
         market = np.ravel_multi_index((period, region, commodity), total.shape)
