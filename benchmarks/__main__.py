@@ -15,6 +15,7 @@ NAMES = (
     "trade",
     "memory",
     "long_run",
+    "steering",
     "sweeps",
     "crashes",
     "reading",

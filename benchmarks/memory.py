@@ -7,7 +7,6 @@
 import sys
 import tempfile
 from functools import partial
-from pathlib import Path
 
 import evosim
 from benchmarks import report, stocks, trade
@@ -32,7 +31,8 @@ def against_piqp(path: str) -> None:
 
 def _peak(hours: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        call = f"evosim.simulate(s.hourly_power({hours}), output={str(Path(folder, 'run.nc'))!r})"
+        # Stepped, because `simulate` would end by loading the whole file.
+        call = f"all(evosim.Simulation(s.hourly_power({hours}), output={folder!r}))"
         return peak_memory([sys.executable, "-c", f"import evosim, benchmarks.stocks as s; {call}"])
 
 
