@@ -21,9 +21,10 @@ from evosim.sweeps.api import warn_of
 from evosim.sweeps.execution import execute
 from evosim.sweeps.folder import SweepFolder
 from evosim.sweeps.stored import load, locate
-from evosim.trajectory import layout, opening, restore
+from evosim.trajectory import layout, opening
 from evosim.trajectory.reader import check_version, load_file
 from evosim.trajectory.store import Store
+from evosim.trajectory.stored_run import run_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,14 +60,14 @@ def branch(
 def branched(ds: xr.Dataset, start: Any, settings: Settings, path: Path | None) -> Store:
     """A store with the periods that are kept, ready to solve the rest."""
     kept, problems = ds.sizes["time"], Problems()
-    time = restore.run_of(ds, 0).scenario.time
+    time = run_of(ds, 0).scenario.time
     if start is not None:
         with problems.under("start"):
             if (first := first_period(start, time)) > kept:
                 raise ScenarioError(f"only {kept:,} periods are stored, so {start} leaves a gap.")
             kept = first
         problems.refuse()
-    past, old = ds.isel(time=slice(kept)), restore.run_of(ds, kept)
+    past, old = ds.isel(time=slice(kept)), run_of(ds, kept)
     if kept < old.scenario.branched:
         notices.say(
             f"this run is a branch from {time.labels[min(old.scenario.branched, len(time) - 1)]}, "
@@ -130,7 +131,7 @@ def _refuse_selections(ds: xr.Dataset) -> None:
     elif whole:
         whole = bool(ds.evosim.check().ok.all())
     if whole:
-        time = restore.run_of(ds, 0).scenario.time.coordinate(0, ds.sizes["time"])
+        time = run_of(ds, 0).scenario.time.coordinate(0, ds.sizes["time"])
         whole = time.shape == ds.time.shape and bool((time == ds.time.values).all())
     if not whole:
         raise TrajectoryError(

@@ -9,6 +9,7 @@ from evosim.scenario import notices
 from evosim.trajectory import checksums, layout
 from evosim.trajectory.netcdf import Header
 from evosim.trajectory.raw import RawFile
+from evosim.trajectory.stored_run import run_in
 
 STRETCH_BYTES = 16_000_000
 
@@ -101,9 +102,7 @@ def _turns_zero(values: np.ndarray) -> bool:
 
 
 def _off_plan(raw: RawFile, first: int, records: np.ndarray, names: list[str]) -> np.ndarray:
-    from evosim.trajectory.restore import _run  # which itself reads headers
-
-    scenario, bad = _run(raw).scenario, np.zeros(len(records), bool)
+    scenario, bad = run_in(raw).scenario, np.zeros(len(records), bool)
     for block in scenario.blocks():
         low, high = max(block.first, first), min(block.last, first + len(records))
         if low < high:
