@@ -1,163 +1,137 @@
-"""Runs under Hydra, which provides the output folders and the record of the configuration.
+"""evosim as a Hydra program: what each flag does, and a single run."""
 
-Scenario and solver overrides are applied by `evosim.scenario.configuration`, exactly as in Python.
-Hydra is then handed the outcome through its `ConfigStore`, with nothing left to interpolate.
-"""
-
-import json
-import os
+import io
 import re
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, suppress
 from pathlib import Path
-from typing import Any, ClassVar
 
-import hydra
-from hydra.core.config_store import ConfigStore
+from hydra import version
+from hydra._internal.callbacks import Callbacks
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import get_args_parser
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.utils import run_job
 from hydra.errors import HydraException
-from hydra.experimental.callback import Callback
+from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
+from evosim.cli import config_files, multirun
+from evosim.cli.composer import Composer, is_setting
+from evosim.cli.hydra_arguments import Arguments
 from evosim.cli.summary import finish_run
 from evosim.errors import EvosimError, ScenarioError
-from evosim.scenario.configuration import DEFAULT_SCENARIO, configure, read_settings
+from evosim.scenario import notices
 from evosim.sweeps.folder import MANIFEST
 from evosim.trajectory import files
 from evosim.trajectory.layout import FILE_NAME
 from evosim.trajectory.writer import FileStore
 
-_FLAGS_WITH_VALUES = ("--cfg", "-c", "--package", "-p", "--info", "-i", "--config-dir", "-cd")
+_EXTRAS = {"hydra/launcher": "launchers", "hydra/sweeper": "optuna"}
 
 
-@dataclass
-class Arguments:
-    """A command line, split between evosim and Hydra."""
-
-    overrides: list[str] = field(default_factory=list)
-    hydra_overrides: list[str] = field(default_factory=list)
-    flags: list[str] = field(default_factory=list)
-
-    @classmethod
-    def parse(cls, words: list[str]) -> "Arguments":
-        parsed = cls()
-        for before, word in zip(["", *words], words, strict=False):
-            key, equals, value = word.partition("=")
-            if key in ("-o", "--output"):
-                raise ScenarioError(
-                    f"{key} is not for this command. Write hydra.run.dir=FOLDER, or with -m, "
-                    "hydra.sweep.dir=FOLDER."
-                )
-            if word.startswith("-") or (before in _FLAGS_WITH_VALUES and not equals):
-                parsed.flags.append(word)
-            elif key in ("hydra.run.dir", "hydra.sweep.dir") and value[:1] not in "'\"":
-                parsed.hydra_overrides.append(f"{key}={quoted(value)}")
-            elif key.lstrip("+~").startswith(("hydra.", "hydra/")):
-                parsed.hydra_overrides.append(word)
-            elif equals or word.startswith("~"):
-                parsed.overrides.append(word)
-            else:
-                raise ScenarioError(
-                    f"'{word}' is neither a command nor key=value. To run a file, write "
-                    f"scenario={'FILE' if word == 'run' else word}; `evosim --help` lists "
-                    "the commands."
-                )
-        given = {word.partition("=")[0] for word in parsed.hydra_overrides}
-        used, unused = ("hydra.run.dir", "hydra.sweep.dir")[:: -1 if parsed.is_sweep else 1]
-        if unused in given and used not in given:
-            raise ScenarioError(f"{unused} would be ignored by this command. Write {used}.")
-        return parsed
-
-    @property
-    def is_sweep(self) -> bool:
-        return not {"-m", "--multirun", "hydra.mode=MULTIRUN"}.isdisjoint(
-            self.flags + self.hydra_overrides
-        )
+def main(words: list[str]) -> int:
+    with _as_hydra_program():
+        arguments = Arguments.parse(words)
+        flags, name = arguments.flags, arguments.config_name
+        if flags.shell_completion:
+            return _complete(arguments)
+        composer = Composer(arguments.folders)
+        hydra = Hydra("evosim", composer)
+        if flags.hydra_help:
+            flags.overrides = []
+            hydra.hydra_help(name, get_args_parser(), flags)
+            return 0
+        is_sweep = _is_sweep(composer, arguments)
+        arguments.refuse_idle_folder(is_sweep)
+        if not (flags.cfg or flags.info):
+            return (multirun.run if is_sweep else _run)(hydra, composer, arguments)
+        shown = [*arguments.overrides, *arguments.hydra_overrides]
+        if is_sweep:
+            shown = multirun.Plan.read(composer, arguments).first_job()
+            print("# The first job of the sweep")
+        if flags.cfg:
+            hydra.show_cfg(name, shown, flags.cfg, flags.package, flags.resolve)
+        else:
+            hydra.show_info(flags.info, name, shown)
+        return 0
 
 
-def quoted(text: str) -> str:
-    """Text as one Hydra value, whatever spaces, commas or accents it holds."""
-    return "'" + text.replace("'", "\\'") + "'"
-
-
-class ClaimFolder(Callback):
-    """Lets evosim refuse a folder before Hydra rewrites the records of an earlier run there."""
-
-    claim: ClassVar[Callable[[Path], None]]
-
-    def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
-        self._claim(Path(config.hydra.run.dir))
-
-    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        if (
-            config.hydra.sweeper.get("params")
-            or "BasicSweeper" not in config.hydra.sweeper._target_
-        ):
-            raise _Escape(ScenarioError("Only key=a,b sweeps are supported; see `evosim sweep`."))
-        self._claim(Path(config.hydra.sweep.dir))
-
-    def _claim(self, folder: Path) -> None:
-        try:
-            ClaimFolder.claim(folder)
-        except EvosimError as error:
-            raise _Escape(error) from None
-
-
-class _Escape(BaseException):
-    """Carries an error past Hydra, which would print its traceback or merely warn of it."""
-
-
-def register(group: str, name: str, content: Any) -> str:
-    """Offer plain data to Hydra as an option of a group; return the override that selects it."""
-    inert = json.loads(json.dumps(content).replace("${", "$ {"))
-    ConfigStore.instance().store(name=name, group=group, node=inert)
-    return f"{group}={name}"
-
-
-def launch(
-    task: Callable[[DictConfig], None], claim: Callable[[Path], None], words: list[str]
-) -> None:
-    ClaimFolder.claim = claim
-    usual, sys.argv = sys.argv, ["evosim", *words]
-    os.environ["HYDRA_FULL_ERROR"] = "1"  # raise, rather than print a traceback and exit
+@contextmanager
+def _as_hydra_program() -> Iterator[None]:
+    version.setbase("1.3")
+    usual, sys.argv = sys.argv, ["evosim"]  # Hydra's help and completion name the program
     try:
-        hydra.main("pkg://evosim.conf", "config", version_base="1.3")(task)()
-    except _Escape as escape:
-        raise escape.args[0] from None
+        yield
     except (HydraException, OmegaConfBaseException) as error:
-        extras = " A launcher needs evosim's `launchers` extra." * ("hydra/launcher" in str(error))
-        raise ScenarioError(
-            f"Hydra: {str(error).split('Config search path')[0].strip()}{extras}"
-        ) from None
+        said = f"{str(error).split('Config search path')[0].strip()} {error.__cause__ or ''}"
+        extras = [f" It may need evosim's `{x}` extra." for key, x in _EXTRAS.items() if key in said]
+        raise ScenarioError(f"Hydra: {said.strip()}{''.join(extras)}") from None
     finally:
         sys.argv = usual
 
 
-def run(arguments: Arguments) -> int:
-    if listed := [
-        word for word in arguments.overrides if re.search(r"=[-+.\de]+,[-+.,\de]+$", word)
-    ]:
+def _complete(arguments: Arguments) -> int:
+    def answer() -> None:
+        hydra = Hydra("evosim", Composer(arguments.folders))
+        hydra.shell_completion(arguments.config_name, arguments.overrides)
+
+    if any(word.startswith("query=") for word in arguments.overrides):
+        # A half-typed line is no fault.
+        with suppress(EvosimError, HydraException, SystemExit), redirect_stderr(io.StringIO()):
+            answer()
+        return 0
+    try:
+        answer()
+    except ValueError:
+        raise ScenarioError("Write -sc install=bash, or zsh or fish.") from None
+    return 0
+
+
+def _is_sweep(composer: Composer, arguments: Arguments) -> bool:
+    if arguments.flags.multirun or "hydra.mode=MULTIRUN" in arguments.hydra_overrides:
+        return True
+    if not arguments.folders and not any("searchpath" in w for w in arguments.hydra_overrides):
+        return False
+    single = [w for w in arguments.overrides if not is_setting(w) and not re.search("[,(]", w)]
+    with suppress(EvosimError, HydraException, OmegaConfBaseException):  # the run will say why
+        words = [*single, *arguments.hydra_overrides]
+        config = composer.load_configuration(arguments.config_name, words, RunMode.MULTIRUN)
+        return bool(config.hydra.mode == RunMode.MULTIRUN)
+    return False
+
+
+def _run(hydra: Hydra, composer: Composer, arguments: Arguments) -> int:
+    """As `Hydra.run`, but nothing is written until the input and the folder are accepted."""
+    if listed := [w for w in arguments.overrides if re.search(r"=[-+.\de]+,[-+.,\de]+$", w)]:
         raise ScenarioError(
             f"{listed[0]} has several values. Add -m to sweep them, or write [a,b]."
         )
-    resolved = configure(DEFAULT_SCENARIO, read_settings(arguments.overrides)).resolve()
-
-    def claim(folder: Path) -> None:
-        for result in (folder / FILE_NAME, folder / MANIFEST):
-            if result.exists():
-                raise files.already_there(result)
-        with files.writing(folder):
-            folder.mkdir(parents=True, exist_ok=True)
+    name, words = arguments.config_name, [*arguments.overrides, *arguments.hydra_overrides]
+    config = hydra.compose_config(name, words, RunMode.RUN, with_log_configuration=True)
+    config.hydra.mode = RunMode.RUN
+    configuration = composer.latest.configuration
+    resolved = configuration.resolve()
+    if composer.latest.objective or config.hydra.sweeper.get("params"):
+        notices.say("objective and hydra.sweeper.params have no effect without -m.")
+    HydraConfig.instance().set_config(config)
+    folder = Path(str(config.hydra.run.dir))
+    for result in (folder / FILE_NAME, folder / MANIFEST):
+        if result.exists():
+            raise files.already_there(result)
+    with files.writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    path = (folder.absolute() if config.hydra.job.chdir else folder) / FILE_NAME
 
     def task(_: DictConfig) -> None:
-        try:
-            store = FileStore.create(resolved, Path(HydraConfig.get().run.dir) / FILE_NAME)
-            finish_run(store)
-        except (EvosimError, MemoryError) as error:
-            raise _Escape(error) from None
+        config_files.record(configuration)
+        finish_run(FileStore.create(resolved, path))
 
-    chosen = [register(g, "given", part) for g, part in json.loads(resolved.description).items()]
-    launch(task, claim, [*chosen, *arguments.hydra_overrides, *arguments.flags])
+    callbacks = Callbacks(config)
+    callbacks.on_run_start(config=config, config_name=name)
+    job = run_job(task, config, "hydra.run.dir", None, HydraContext(composer, callbacks))
+    callbacks.on_run_end(config=config, config_name=name, job_return=job)
+    multirun.raise_failure(job)
     return 0

@@ -20,6 +20,9 @@ Simulate a Cournot-Nash market that evolves, with costs of change.
   evosim scenario.cost.per_change=2    override any key, set in the file or not
   evosim solver=paper                  another solver: {solvers}
   evosim hydra.run.dir=here            choose the output folder
+  evosim -cd my +experiment=tax        add the settings in my/experiment/tax.yaml
+  evosim -cp here/.hydra               run again what a folder records
+  evosim --hydra-help                  Hydra's flags, and tab completion
   evosim --cfg job                     show the configuration without running
   evosim -m scenario.seed=0,1,2        a sweep, under any of Hydra's launchers
 
@@ -66,7 +69,6 @@ def _dispatch(arguments: list[str]) -> int:
     if "--version" in arguments:
         print(f"evosim {__version__}")
         return 0
-    from evosim.cli import hydra_app, multirun
+    from evosim.cli import hydra_app
 
-    parsed = hydra_app.Arguments.parse(arguments)
-    return multirun.run(parsed) if parsed.is_sweep else hydra_app.run(parsed)
+    return hydra_app.main(arguments)

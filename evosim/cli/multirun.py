@@ -1,126 +1,160 @@
-"""`evosim -m`: a grid whose runs one of Hydra's launchers carries out."""
+"""`evosim -m`: a sweep whose runs one of Hydra's launchers carries out."""
 
-import json
 import os
-import re
-import sys
-import time
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hydra._internal.callbacks import Callbacks
+from hydra._internal.hydra import Hydra
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig
+from hydra.core.plugins import Plugins
+from hydra.core.utils import JobReturn, JobStatus
+from hydra.types import HydraContext, RunMode
+from omegaconf import DictConfig, OmegaConf
 
-from evosim.cli.hydra_app import Arguments, launch, register
+from evosim.cli import config_files, job_folders, launchers
+from evosim.cli.composer import Composer
+from evosim.cli.hydra_arguments import Arguments
+from evosim.cli.objective import Objective, print_best
 from evosim.cli.summary import print_sweep
-from evosim.cli.sweep_syntax import SweptOverrides
-from evosim.errors import ScenarioError
-from evosim.scenario import parameters
-from evosim.scenario.configuration import DEFAULT_SCENARIO, abridged
+from evosim.cli.sweep_plan import Plan
+from evosim.errors import EvosimError, ScenarioError
+from evosim.scenario import notices
+from evosim.scenario.configuration import read_settings
 from evosim.sweeps import design, doubts
-from evosim.sweeps.execution import execute
-from evosim.sweeps.folder import SweepFolder, carry_out
-from evosim.sweeps.study import Study
+from evosim.sweeps.folder import MANIFEST, SweepFolder, carry_out
 from evosim.trajectory import files
 from evosim.trajectory.layout import FILE_NAME
 
-QUIET_SECONDS = 60  # after a cluster loses a job, how long to wait on others that have not started
+Jobs = Sequence[Sequence[str]]
 
 
-def run(arguments: Arguments) -> int:
-    swept = SweptOverrides.parse(arguments.overrides)
-    if swept.ranges:
-        raise ScenarioError("interval(...) needs sampling. Use `evosim sweep ... --samples N`.")
-    factors = [design.axis(key, values) for key, values in swept.grid.items()]
-    study = Study.plan(DEFAULT_SCENARIO, swept.fixed, factors)
-    claimed: list[Path] = []  # filled before any job is pickled
-    said: list[str] = []
-
-    def task(_: DictConfig) -> None:
-        _job(SweepFolder(claimed[0]))
-
+def run(hydra: Hydra, composer: Composer, arguments: Arguments) -> int:
+    plan, name = Plan.read(composer, arguments), arguments.config_name
+    config = hydra.compose_config(
+        name, plan.first_job(), RunMode.MULTIRUN, with_log_configuration=True
+    )
+    config.hydra.mode = RunMode.MULTIRUN
+    config.hydra.overrides.hydra.append("hydra.mode=MULTIRUN")
+    config.hydra.overrides.task = list(map(config_files.escaped, arguments.overrides))
+    HydraConfig.instance().set_config(config.copy())
+    composer.common = plan.fixed
+    kind = config.hydra.sweeper._target_.rpartition(".")[2]
+    if kind not in ("BasicSweeper", "OptunaSweeper"):
+        raise ScenarioError(f"{kind} is not supported. Use hydra/sweeper=basic or optuna.")
+    objective = composer.latest.objective
+    callbacks = Callbacks(config)
     with ExitStack() as held:
-
-        def claim(path: Path) -> None:
-            held.enter_context(SweepFolder(path).created(study))
-            claimed.append(path.absolute())
-            said.extend(doubts.before(study))
-
-        words = [*_mirror(study, swept.grid), *arguments.hydra_overrides, *arguments.flags]
-        try:
-            launch(task, claim, words)
-        except Exception as error:
-            if not claimed:
-                raise
-            reason = f"{type(error).__name__}: {str(error).strip().splitlines()[:1]}"
-            _recover(SweepFolder(claimed[0]), reason, "submitit" in " ".join(words))
-    if not claimed:  # Hydra only showed the configuration
-        return 0
-    folder = SweepFolder(Path(os.path.relpath(claimed[0])))
-    doubts.after(folder, said)
+        folder = SweepFolder(Path(config.hydra.sweep.dir).absolute())
+        sweep = _Sweep(plan, config, HydraContext(composer, callbacks), folder, held, [])
+        callbacks.on_multirun_start(config=config, config_name=name)
+        if kind == "OptunaSweeper":
+            sweep.search(Objective.read(objective))
+        else:
+            if objective:
+                notices.say("objective has no effect without hydra/sweeper=optuna.")
+            sweep.grid()
+        callbacks.on_multirun_end(config=config, config_name=name)
+    folder = SweepFolder(Path(os.path.relpath(folder.path)))
+    doubts.after(folder, sweep.said)
+    if kind == "OptunaSweeper":
+        print_best(folder.path)
     return print_sweep(folder, {k: o.cause or o.status for k, o in folder.unfinished().items()})
 
 
-def _job(folder: SweepFolder) -> None:
-    hydra = HydraConfig.get()
+def raise_failure(job: JobReturn) -> None:
+    if job.status is JobStatus.FAILED:
+        raise job._return_value  # `return_value` would first print a line of Hydra's
+
+
+@dataclass
+class _Sweep:
+    """Job k is run k of the study in the folder's manifest."""
+
+    plan: Plan
+    config: DictConfig
+    context: HydraContext
+    folder: SweepFolder
+    held: ExitStack
+    said: list[str]
+
+    def grid(self) -> None:
+        if self.plan.swept.ranges:
+            raise ScenarioError(
+                "interval(...) needs sampling. Use `evosim sweep ... --samples N`, or "
+                "hydra/sweeper=optuna."
+            )
+        runs = self.plan.grid()
+        jobs = [self.plan.words(dict(zip(runs.keys, row, strict=True))) for row in runs.rows]
+        self._admit(runs, jobs)
+        size = self.config.hydra.sweeper.max_batch_size or len(jobs)
+        with launchers.supervised():
+            launcher = Plugins.instance().instantiate_launcher(**self._setup(None))
+            for first in range(0, len(jobs), size):
+                for job in launcher.launch(jobs[first : first + size], initial_job_idx=first):
+                    raise_failure(job)
+
+    def search(self, objective: Objective) -> None:
+        """Optuna proposes the runs, and the study grows with each batch."""
+        settings, keys = self.config.hydra.sweeper, tuple(self.plan.typed)
+        if settings.get("search_space") or settings.get("custom_search_space") or not keys:
+            raise ScenarioError(
+                "Give Optuna its search space as overrides or in hydra.sweeper.params, as in "
+                "'scenario.tax.rate=interval(0,0.5)'."
+            )
+        if not isinstance(OmegaConf.to_container(settings, enum_to_str=True)["direction"], str):  # type: ignore[index, call-overload]
+            raise ScenarioError("hydra.sweeper.direction is either minimize or maximize.")
+        settings.params = None  # the plan has them
+        rows: list[list[Any]] = []
+
+        def admitting(launch: Callable[..., Any], jobs: Jobs, initial_job_idx: int) -> Any:
+            rows.extend([dict(read_settings(job))[key] for key in keys] for job in jobs)
+            self._admit(design.Factor(keys, rows), jobs)
+            results = launch(jobs, initial_job_idx=initial_job_idx)
+            failed = [job for job in results if job.status is JobStatus.FAILED]
+            if len(failed) > settings.get("max_failure_rate", 0) * len(results):
+                raise_failure(failed[0])
+            return results
+
+        with launchers.supervised():
+            sweeper: Any = Plugins.instance().instantiate_sweeper(**self._setup(objective))
+            launcher = sweeper.sweeper.launcher
+            launcher.launch = partial(admitting, launcher.launch)
+            sweeper.sweep(arguments=list(self.plan.typed.values()))
+
+    def _setup(self, objective: Objective | None) -> dict[str, Any]:
+        task = partial(_job, self.folder.path, objective)
+        return {"hydra_context": self.context, "task_function": task, "config": self.config}
+
+    def _admit(self, runs: design.Factor, jobs: Jobs) -> None:
+        """Store the study, whose last runs are these jobs."""
+        study, first = self.plan.study(runs), len(runs.rows) - len(jobs)
+        places = job_folders.foreseen(self.plan.composer, self.config, jobs, first)
+        if first:
+            self.held.close()
+            manifest = files.create(self.folder.path / MANIFEST, [study.document], replace=True)
+            self.held.enter_context(manifest)
+        else:
+            self.held.enter_context(self.folder.created(study))
+            OmegaConf.save(self.config, self.folder.path / "multirun.yaml")
+            self.said += doubts.before(study)
+        job_folders.reserve(self.folder, places)
+
+
+def _job(path: Path, objective: Objective | None, _: DictConfig) -> float | None:
+    hydra, folder = HydraConfig.get(), SweepFolder(path)
     index, place = int(hydra.job.num), Path(hydra.runtime.output_dir)
-    usual = folder.trajectory(index).parent
-    if (place / FILE_NAME).exists() and place.resolve() != usual.resolve():
-        folder.record(
-            index, f"{files.already_there(place)} Give each job its own hydra.sweep.subdir."
+    if not (cause := job_folders.occupy(folder, index, place)):
+        config_files.record(folder.study.configuration(index))
+        cause = carry_out(folder.study, index, place / FILE_NAME)
+    folder.record(index, cause)
+    if objective and cause:
+        raise EvosimError(
+            f"run {index}: {cause} To search on past such runs, raise "
+            "hydra.sweeper.max_failure_rate."
         )
-        return
-    if not usual.exists():  # the user chose the subfolders' names
-        usual.symlink_to(os.path.relpath(place, folder.path))
-    folder.record(index, carry_out(folder.study, index, place / FILE_NAME))
-
-
-def _mirror(study: Study, grid: dict[str, list[Any]]) -> list[str]:
-    """Overrides that give Hydra the same grid in the same order, so that job k is run k."""
-    first = study.configuration(0)
-    words = [] if "solver" in grid else [register("solver", "given", abridged(first.solver))]
-    if "scenario" not in grid:
-        words.append(register("scenario", "given", abridged(first.source.content)))
-    for position, (key, values) in enumerate(grid.items()):
-        if key == "scenario":
-            contents = [abridged(study.sources[str(name)].content) for name in values]
-            names = [
-                register(key, f"given{k}", c).partition("=")[2] for k, c in enumerate(contents)
-            ]
-            words.append(f"scenario={','.join(names)}")
-            continue
-        group, *path = key.split(".")
-        inside = (
-            any(parameters.find(".".join(path[:k])) for k in range(1, len(path)))
-            or "initial." in key
-        )
-        plain = re.fullmatch(r"[a-z]\w*(\.[A-Za-z]\w*)*", key, re.A) and not inside
-        texts = [
-            re.sub(r"[^\w.+-]+", "_", json.dumps(abridged(v)).strip('"'), flags=re.A)
-            for v in values
-        ]
-        prefix = "" if key == "solver" else "++"
-        words.append(f"{prefix}{key if plain else f'swept.{group}{position}'}={','.join(texts)}")
-    return words
-
-
-def _recover(folder: SweepFolder, reason: str, on_cluster: bool) -> None:
-    """A launcher gives up on all its jobs when one dies. See the others through."""
-    print(f"evosim: the launcher stopped ({reason}).", file=sys.stderr)
-    last, changed = None, time.monotonic()
-    while True:
-        statuses = {k: outcome.status for k, outcome in folder.unfinished().items()}
-        if statuses != last:
-            last, changed = statuses, time.monotonic()
-        queued = on_cluster and "pending" in statuses.values()
-        if "running" not in statuses.values() and not (
-            queued and time.monotonic() < changed + QUIET_SECONDS
-        ):
-            break
-        time.sleep(0.5)
-    lost = [index for index, status in statuses.items() if status != "failed"]
-    if not on_cluster:
-        execute(folder, lost, 0, None)
-    for index in lost if on_cluster else ():
-        folder.record(index, f"Its job was lost or is still queued ({reason}).")
+    return objective.of(place / FILE_NAME) if objective else None

@@ -3,7 +3,7 @@
 import math
 import random
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
@@ -19,6 +19,12 @@ _FUNCTION = re.compile(r"(range|choice|interval|sort|shuffle|glob|int|float|str|
 _RANGE = re.compile(r"(?:(?:int|float)\(range\([^()]*\)\)|range\([^()]*\))")
 _TOKEN = re.compile(r"""(?:^|(?<=[,\[{: ]))(?:"[^"]*"|'[^']*')|.""", re.S)
 
+Options = Callable[[str], Iterable[str]]
+
+
+def _built_in(key: str) -> Iterable[str]:
+    return built_in(key) if key in ("scenario", "solver") else ()
+
 
 @dataclass
 class SweptOverrides:
@@ -27,7 +33,8 @@ class SweptOverrides:
     ranges: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def parse(cls, words: Iterable[str]) -> "SweptOverrides":
+    def parse(cls, words: Iterable[str], options: Options = _built_in) -> "SweptOverrides":
+        """`options` lists a config group, for `glob`."""
         parsed = cls()
         for key, text in map(overrides.split, words):
             function = _FUNCTION.fullmatch(text or "")
@@ -41,7 +48,8 @@ class SweptOverrides:
             elif function and re.search(r"\binterval\(", function[0]):
                 parsed.ranges[key] = _interval(key, function[0])
             elif function:
-                parsed.grid[key] = items if function[1] == "choice" else _choices(key, function[0])
+                plain = function[1] == "choice"
+                parsed.grid[key] = items if plain else _choices(key, function[0], options)
             elif len(items) > 1 and not (len(str(text)) < 250 and Path(str(text)).is_file()):
                 parsed.grid[key] = items
             else:
@@ -80,12 +88,12 @@ def _interval(key: str, text: str) -> list[Any]:
     return [span.start, span.end, *span.tags, *["int"] * isinstance(span.start, int)]
 
 
-def _choices(key: str, text: str) -> list[Any]:
+def _choices(key: str, text: str, options: Options) -> list[Any]:
     # Hydra's own ranges step in binary fractions, and it sorts them by moving their ends.
     override = _by_hydra(key, _RANGE.sub(lambda found: _spelt_out(key, found), text))
     value = override.value()
     if hasattr(value, "filter"):
-        return list(value.filter(list(built_in(key) if key in ("scenario", "solver") else [])))
+        return list(value.filter(list(options(key))))
     if getattr(value, "tags", None):
         notices.say(f"{key}: the tag '{min(value.tags)}' has no effect, except on an interval.")
     if not override.is_sweep_override():

@@ -44,7 +44,7 @@ def assign(tree: Any, key: str, value: Any, parent: str = "") -> Any:
     path, old = f"{parent}.{head}".lstrip("."), entries.get(head)
     if head != key:
         value = assign(old, key[len(head) + 1 :], value, path)
-    elif (_mergeable(old) or isinstance(old, Held)) and _mergeable(value):  # as Hydra merges them
+    elif (mergeable(old) or isinstance(old, Held)) and mergeable(value):  # as Hydra merges them
         if _is_parameter(path):
             return entries | {head: {OTHERS: old, **value}}
         for name, entry in value.items():
@@ -64,7 +64,7 @@ def _is_parameter(key: str) -> bool:
     return key == "initial" or parameters.find(key) is not None
 
 
-def _mergeable(value: Any) -> bool:
+def mergeable(value: Any) -> bool:
     return (
         isinstance(value, Mapping) and bool(value) and not is_table(value) and OTHERS not in value
     )

@@ -21,6 +21,7 @@ from evosim.trajectory.writer import FileStore
 
 MANIFEST = "sweep.json"
 BRANCH = "branch.txt"  # marks a sweep whose runs cannot be started from its study
+LINKS = ".runs"  # has the numbers instead, as links, if the user named the runs' folders
 FAILURE = "failure.txt"  # for a cause that the trajectory could not record
 WARNINGS = "warnings.json"  # what a worker had to say of a run's input
 
@@ -100,7 +101,8 @@ class SweepFolder:
             ) from None
 
     def trajectory(self, index: int) -> Path:
-        return self.path / str(index) / FILE_NAME
+        links = self.path / LINKS
+        return (links if links.is_dir() else self.path) / str(index) / FILE_NAME
 
     def outcome(self, index: int) -> Outcome:
         path, header = self.trajectory(index), None

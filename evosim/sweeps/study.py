@@ -23,6 +23,7 @@ from evosim.trajectory.layout import FORMAT_VERSION
 from evosim.version import __version__
 
 Settings = list[tuple[str, Any]]
+_SETTINGS = ("scenario.", "solver.")
 BASE = ""  # the key of the scenario in `sources`, unless `scenario` itself is swept
 
 
@@ -37,6 +38,8 @@ class Study:
     tables: dict[str, Tables] = field(default_factory=dict)
     recalibrate: bool = False
     first_warnings: Sequence[str] = ()  # of reading the inputs, as the study was planned
+    chosen: Sequence[str] = ()  # keys whose values select a source and its preset
+    presets: dict[str, Settings] = field(default_factory=dict)
 
     @classmethod
     def plan(
@@ -68,25 +71,36 @@ class Study:
             seed = scalars.whole_number(study.configuration(0).source.content.get("seed") or 0)
             runs = design.cross([runs, design.axis("scenario.seed", range(seed, seed + count))])
             study.keys, study.rows = runs.keys, runs.rows
-        with notices.gathered() as study.first_warnings:
-            study._gather_tables()
-            study._refuse_common_faults()
-        return study
+        return study.checked()
+
+    def checked(self) -> Self:
+        with notices.gathered() as self.first_warnings:
+            self._gather_tables()
+            self._refuse_common_faults()
+        return self
 
     def settings(self, index: int) -> dict[str, Any]:
         return dict(zip(self.keys, self.rows[index], strict=True))
 
-    def _source_name(self, index: int) -> str:
-        return str(self.settings(index).get("scenario", BASE))
+    def source_name(self, own: Mapping[str, Any]) -> str:
+        """Which of `sources` serves a run with these values for the swept keys."""
+        if self.chosen:
+            return json.dumps([own[key] for key in self.chosen])
+        return str(own.get("scenario", BASE))
 
     def configuration(self, index: int) -> Configuration:
         return self._configuration(self.settings(index))
 
     def _configuration(self, own: Mapping[str, Any]) -> Configuration:
-        swept = [(key, value) for key, value in own.items() if key != "scenario"]
+        swept = [
+            (key, value)
+            for key, value in own.items()
+            if key != "scenario" and (key not in self.chosen or key.startswith(_SETTINGS))
+        ]
         # The general before the particular, so that neither wipes out the other.
         settings = sorted([*self.fixed, *swept], key=lambda setting: setting[0].count("."))
-        return configure(self.sources[str(own.get("scenario", BASE))], settings)
+        name = self.source_name(own)
+        return configure(self.sources[name], [*self.presets.get(name, ()), *settings])
 
     def resolve(self, index: int) -> Run:
         return self.resolve_with(self.settings(index))
@@ -95,7 +109,7 @@ class Study:
         """A run with these values for the swept keys, whether or not the study has it."""
         configuration, tables = (
             self._configuration(own),
-            self.tables[str(own.get("scenario", BASE))],
+            self.tables[self.source_name(own)],
         )
         if self.recalibrate:
             from evosim.calibration.base_year import recalibrated
@@ -106,13 +120,16 @@ class Study:
     def _gather_tables(self) -> None:
         self.tables = {name: Tables(source.folder) for name, source in self.sources.items()}
         distinct = {  # numbers cannot change which tables a run reads
-            repr([value for value in row if not isinstance(value, int | float)]): index
+            (
+                self.source_name(self.settings(index)),
+                repr([value for value in row if not isinstance(value, int | float)]),
+            ): index
             for index, row in enumerate(self.rows)
         }
         for index in distinct.values():
             with suppress(ScenarioError):  # that run fails, and says why
                 for path in _table_paths(self.configuration(index).source.content):
-                    self.tables[self._source_name(index)].content(path)
+                    self.tables[self.source_name(self.settings(index))].content(path)
 
     def _refuse_common_faults(self) -> None:
         common: list[str] | None = None
@@ -142,6 +159,7 @@ class Study:
         }
         stamp = {"evosim_format": FORMAT_VERSION, "evosim_version": __version__}
         parts = {"keys": self.keys, "rows": self.rows, "fixed": self.fixed, "sources": sources}
+        parts |= {"chosen": self.chosen, "presets": self.presets} if self.presets else {}
         stamp |= {"recalibrate": True} if self.recalibrate else {}
         return json.dumps(stamp | encoding.encode(parts)).encode()
 
@@ -149,6 +167,7 @@ class Study:
     def from_parts(cls, parts: Mapping[str, Any]) -> Self:
         study = cls(parts["keys"], parts["rows"], [tuple(pair) for pair in parts["fixed"]], {})
         study.recalibrate = parts.get("recalibrate", False)
+        study.chosen, study.presets = parts.get("chosen", ()), parts.get("presets", {})
         for name, source in parts["sources"].items():
             held = {p: zlib.decompress(base64.b64decode(d)) for p, d in source["tables"].items()}
             study.sources[name] = Source(source["content"], Path(), source["origin"])

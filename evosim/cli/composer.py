@@ -1,0 +1,270 @@
+"""Hydra's composition, with the scenario's values kept out of OmegaConf.
+
+Hydra chooses the files and their order. Their scenario and solver are merged by evosim's rules, and
+the outcome goes back into Hydra's configuration, abridged and inert. Runs, sweeps, `--cfg` and
+completion all compose here, so they cannot disagree.
+"""
+
+import copy
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
+from hydra._internal.utils import create_config_search_path
+from hydra.conf import HydraConf
+from hydra.core.config_store import ConfigStore
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.object_type import ObjectType
+from hydra.core.plugins import Plugins
+from hydra.errors import ConfigCompositionException
+from hydra.plugins.config_source import ConfigResult
+from hydra.types import RunMode
+from omegaconf import AnyNode, Container, DictConfig, OmegaConf, open_dict
+
+from evosim.cli import config_files
+from evosim.cli.config_files import ConfigFolder, Interpolation, each_text, escaped, trusted
+from evosim.cli.layers import PARTS, Composition, Layer, share
+from evosim.errors import ScenarioError, suggestion
+from evosim.scenario import overrides
+from evosim.scenario.configuration import DEFAULT_SCENARIO, abridged, read_settings
+from evosim.scenario.source import Source, open_source
+
+GROUPS = ("scenario", "solver")
+_USUAL = {"output": "evosim", "job_logging": "none", "hydra_logging": "none"}
+_TRUTHS = {"true": True, "false": False}
+
+
+def key_of(word: str) -> str:
+    return word.partition("=")[0].lstrip("+~").strip()
+
+
+def is_for_hydra(word: str) -> bool:
+    return key_of(word).startswith(("hydra.", "hydra/"))
+
+
+def is_setting(word: str) -> bool:
+    """Whether evosim applies this override, as it does in Python."""
+    key = key_of(word)
+    return not key.isascii() or ("." in key and key.partition(".")[0] in PARTS)
+
+
+class Composer(ConfigLoaderImpl):
+    """`latest` is the last composition in full. A sweeper's jobs all begin with `common`."""
+
+    latest: Composition
+
+    def __init__(self, folders: Sequence[Path]) -> None:
+        Plugins.instance().register(ConfigFolder)
+        usual = HydraConf()  # so that they hold under any primary configuration
+        usual.defaults = [{k: _USUAL.get(k, v) for k, v in d.items()} for d in usual.defaults]
+        ConfigStore.instance().store("config", usual, group="hydra", provider="hydra")
+        search_path = create_config_search_path("evosim://" + str(resources.files("evosim.conf")))
+        assert isinstance(search_path, ConfigSearchPathImpl)
+        for folder in reversed(folders):
+            search_path.prepend("command-line", f"evosim://{folder.absolute()}")
+        super().__init__(search_path)
+        self.folder = Path.cwd()
+        self.common: list[str] = []
+        # Each file is read once, so that a job in a queue does not see later edits.
+        self._scenarios: dict[str, Source] = {}
+        self._files: dict[str, Any] = {}
+        self._layers: list[Layer] = []
+
+    def load_configuration(
+        self,
+        config_name: str | None,
+        overrides: list[str],
+        run_mode: RunMode,
+        from_shell: bool = True,
+        validate_sweep_overrides: bool = True,
+    ) -> DictConfig:
+        if config_name is None:  # Hydra's help
+            return super().load_configuration(None, [], run_mode)
+        config, layers = self._choose(config_name, overrides, run_mode)
+        settings = read_settings(filter(is_setting, overrides))
+        _refuse_unused(config, layers)
+        self.latest = _mirror(config, Composition.of(layers, settings, self.folder))
+        _note_overrides(config, overrides)
+        return config
+
+    def load_sweep_config(
+        self, master_config: DictConfig, sweep_overrides: list[str]
+    ) -> DictConfig:
+        config = self.job(master_config, sweep_overrides)
+        config.hydra.sweep = OmegaConf.to_container(master_config.hydra.sweep)
+        config.hydra.sweep.dir = escaped(str(master_config.hydra.sweep.dir))
+        return config
+
+    def job(self, master: DictConfig, words: Sequence[str]) -> DictConfig:
+        return super().load_sweep_config(master, general_first([*self.common, *words]))
+
+    def get_group_options(
+        self,
+        group_name: str,
+        results_filter: ObjectType | None = ObjectType.CONFIG,
+        config_name: str | None = None,
+        overrides: list[str] | None = None,
+    ) -> list[str]:
+        paths = [word for word in overrides or () if key_of(word) == "hydra.searchpath"]
+        return super().get_group_options(group_name, results_filter, config_name, paths)
+
+    def compute_defaults_list(
+        self, config_name: str | None, overrides: list[str], run_mode: RunMode
+    ) -> Any:
+        words, _ = self._for_hydra(config_name, overrides)
+        return super().compute_defaults_list(config_name, words, run_mode)
+
+    def _for_hydra(self, name: str | None, words: list[str]) -> tuple[list[str], Source | None]:
+        """The overrides that Hydra's grammar takes, and the scenario file if one is named."""
+        passed = [w for w in words if not is_setting(w) and key_of(w) not in GROUPS]
+        file = None
+        for group, value in dict(read_settings(w for w in words if key_of(w) in GROUPS)).items():
+            options = self.get_group_options(group, config_name=name, overrides=words)
+            option = str(value)
+            if option not in options and group == "solver":
+                raise ScenarioError(f"solver: '{option}' is unknown. {suggestion(option, options)}")
+            if option not in options:
+                if option not in self._scenarios:
+                    given = option if isinstance(value, int | float) else value
+                    self._scenarios[option] = open_source(given, options)
+                file, option = self._scenarios[option], DEFAULT_SCENARIO
+            passed.append(f"{group}='{option}'")
+        return passed, file
+
+    def _choose(self, name: str, words: list[str], mode: RunMode) -> tuple[DictConfig, list[Layer]]:
+        """Let Hydra pick the files, and compose all but the scenario and the solver."""
+        passed, file = self._for_hydra(name, words)
+        replaced = []
+        while True:
+            self._layers = []
+            try:
+                config = super().load_configuration(name, passed, mode)
+                break
+            except ConfigCompositionException as error:
+                found = re.match(r"Could not override '([^'/]+)'", str(error))
+                if not found or is_for_hydra(found[1]) or found[1] in replaced:
+                    raise
+                if (key := found[1]) not in GROUPS:
+                    if self.repository.group_exists(key):
+                        raise
+                    raise _unknown(key) from None
+                # The primary file spells this part out, as a record does.
+                replaced.append(key)
+                passed = ["+" * (key_of(word) == key) + word for word in passed]
+        layers = [x for x in self._layers if x.option or x.part not in replaced]
+        if file:
+            layers = [
+                replace(x, source=file) if x.part == "scenario" and x.option else x for x in layers
+            ]
+            config.hydra.runtime.choices.scenario = escaped(Path(file.origin).stem)
+        return config, layers
+
+    def _load_single_config(self, default: Any, repo: Any) -> ConfigResult:
+        """Keep the file's scenario and solver as layers, and give Hydra the rest."""
+        loaded = self._files.setdefault(default.config_path, repo.load_config(default.config_path))
+        package = default.package.split(".") if default.package else []
+        if file := getattr(loaded, "source", None):
+            tree = file.content
+            for name in reversed(package):
+                tree = {name: tree}
+        else:
+            loaded = super()._load_single_config(default, repo)
+            if not set(PARTS) & set(loaded.config):
+                return loaded
+            tree = OmegaConf.to_container(loaded.config)
+            file = Source({}, self.folder, default.config_path)
+        group, _, option = default.config_path.partition("/")
+        for part in (part for part in PARTS if part in tree):
+            source = share(part, trusted(tree[part]), file, "" if package else f"{part}.")
+            is_option = group == part and "/" not in option
+            if is_option and loaded.provider == "main":
+                source = Source(source.content, self.folder, option)
+            elif part == "scenario" and not any(x.part == part for x in self._layers):
+                named = {"name": Path(default.config_path).stem, **source.content}
+                source = replace(source, content=named)
+            self._layers.append(Layer(part, source, option if is_option else ""))
+        rest = {key: value for key, value in tree.items() if key not in PARTS}
+        rest = each_text(rest, lambda text: _TRUTHS.get(text.lower(), text))
+        return replace(loaded, config=OmegaConf.create(rest))
+
+
+def general_first(words: list[str]) -> list[str]:
+    """The order in which a study applies its settings."""
+    return sorted(words, key=lambda word: key_of(word).count(".") if is_setting(word) else 0)
+
+
+def _unknown(key: str, remedy: str = "") -> ScenarioError:
+    usual = f"Begin it with `solver.` or `scenario.`: scenario.{key}."
+    return ScenarioError(f"{key}: unknown key. {remedy or usual}")
+
+
+def _refuse_unused(config: DictConfig, layers: list[Layer]) -> None:
+    """A key of the user's own must serve some `${...}`."""
+    if own := [str(key) for key in config if key != "hydra"]:
+        texts: list[str] = []
+        trees = [trusted(OmegaConf.to_container(config)), *(x.source.content for x in layers)]
+        each_text(trees, lambda text: texts.append(text) if type(text) is Interpolation else None)
+        for key in own:
+            if not re.search(rf"\$\{{[^}}]*(?<!\w)(?<!\w\.){re.escape(key)}\b", "}".join(texts)):
+                if key in config.hydra.runtime.choices:
+                    raise _unknown(key, "Begin that group's file with `# @package _global_`.")
+                raise _unknown(
+                    key,
+                    f"No ${{{key}}} uses it. A setting belongs under `scenario` or `solver`, as "
+                    f"in scenario.{key}; a config group's folder is given with --config-dir.",
+                )
+
+
+def _mirror(config: DictConfig, composition: Composition) -> Composition:
+    """Put the outcome into `config`, and return it with the files' interpolations resolved."""
+
+    def show(shown: Composition) -> dict[str, Any]:
+        tree = config_files.in_full(shown.configuration)
+        for key, value in shown.objective.items():
+            tree = overrides.assign(tree, key, value)
+        with open_dict(config):
+            for part, content in tree.items():
+                config[part] = each_text(abridged(content), escaped)
+        return tree
+
+    tree = show(composition)
+    if not (pending := list(_interpolations(tree, config))):
+        return composition
+    outer = HydraConfig.instance().cfg
+    HydraConfig.instance().set_config(copy.deepcopy(config))  # for ${hydra:...}
+    try:
+        nodes = {id(text): AnyNode(str(text), "value", parent) for text, parent in pending}
+        values = {key: _plain(node._dereference_node()) for key, node in nodes.items()}
+    finally:
+        HydraConfig.instance().cfg = outer
+    show(composition := composition.with_values(values))
+    return composition
+
+
+def _plain(node: Any) -> Any:
+    return OmegaConf.to_container(node, resolve=True) if OmegaConf.is_config(node) else node._value()
+
+
+def _interpolations(tree: Any, node: Any) -> Iterator[tuple[Interpolation, Container]]:
+    """Each with the nearest node around it, from which a relative one starts."""
+    for key, value in tree.items() if isinstance(tree, Mapping) else enumerate(tree):
+        if isinstance(value, Interpolation):
+            yield value, node
+        elif isinstance(value, Mapping | list):
+            inner = dict(node.items_ex(resolve=False)).get(key) if OmegaConf.is_dict(node) else None
+            yield from _interpolations(value, inner if OmegaConf.is_config(inner) else node)
+
+
+def _note_overrides(config: DictConfig, words: list[str]) -> None:
+    """Record the overrides as they were typed."""
+    typed = [word for word in words if not is_for_hydra(word)]
+    config.hydra.overrides.task = list(map(escaped, typed))
+    style = config.hydra.job.config.override_dirname
+    named = sorted(word for word in typed if key_of(word) not in style.exclude_keys)
+    name = style.item_sep.join(re.sub(r"[/\\]", "_", word) for word in named)
+    config.hydra.job.override_dirname = escaped(name.replace("=", style.kv_sep))
