@@ -159,7 +159,7 @@ def test_flags_that_only_show(command, words, expected):
     ("line", "expected"),
     [
         ("scenario=aca", "scenario=academic"),
-        ("scenario=academic scenario.cost.per_c", f"{CHANGE}="),
+        ("scenario=academic scenario.cost.sc", "scenario.cost.scale="),
         ("solver.tol", "solver.tolerance="),
         ("-cd my +experiment=t", "+experiment=tight"),
         ("report --force x", ""),

@@ -96,7 +96,8 @@ class Composer(ConfigLoaderImpl):
         self, master_config: DictConfig, sweep_overrides: list[str]
     ) -> DictConfig:
         config = self.job(master_config, sweep_overrides)
-        config.hydra.sweep = OmegaConf.to_container(master_config.hydra.sweep)
+        # One sweep has one layout, whichever experiment a job chooses.
+        config.hydra.sweep = master_config.hydra.sweep
         config.hydra.sweep.dir = escaped(str(master_config.hydra.sweep.dir))
         return config
 
@@ -247,7 +248,9 @@ def _mirror(config: DictConfig, composition: Composition) -> Composition:
 
 
 def _plain(node: Any) -> Any:
-    return OmegaConf.to_container(node, resolve=True) if OmegaConf.is_config(node) else node._value()
+    return (
+        OmegaConf.to_container(node, resolve=True) if OmegaConf.is_config(node) else node._value()
+    )
 
 
 def _interpolations(tree: Any, node: Any) -> Iterator[tuple[Interpolation, Container]]:

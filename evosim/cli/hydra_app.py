@@ -1,6 +1,7 @@
 """evosim as a Hydra program: what each flag does, and a single run."""
 
 import io
+import logging
 import re
 import sys
 from collections.abc import Iterator
@@ -63,14 +64,19 @@ def main(words: list[str]) -> int:
 def _as_hydra_program() -> Iterator[None]:
     version.setbase("1.3")
     usual, sys.argv = sys.argv, ["evosim"]  # Hydra's help and completion name the program
+    log = logging.getLogger()  # which --info takes over
+    level, handlers = log.level, log.handlers[:]
     try:
         yield
     except (HydraException, OmegaConfBaseException) as error:
         said = f"{str(error).split('Config search path')[0].strip()} {error.__cause__ or ''}"
-        extras = [f" It may need evosim's `{x}` extra." for key, x in _EXTRAS.items() if key in said]
+        extras = [
+            f" It may need evosim's `{x}` extra." for key, x in _EXTRAS.items() if key in said
+        ]
         raise ScenarioError(f"Hydra: {said.strip()}{''.join(extras)}") from None
     finally:
-        sys.argv = usual
+        sys.argv, log.handlers = usual, handlers
+        log.setLevel(level)
 
 
 def _complete(arguments: Arguments) -> int:

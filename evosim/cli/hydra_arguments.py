@@ -5,6 +5,7 @@ import shlex
 from argparse import Namespace
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from hydra._internal.utils import get_args_parser
@@ -100,7 +101,7 @@ def _adopt_folders(flags: Namespace, line: str) -> None:
     """The shell asks for completions without the flags of the line that is being typed."""
     with suppress(ValueError):  # an open quote
         words = shlex.split(line)
-        for flag, value in zip(words, words[1:], strict=False):
+        for flag, value in pairwise(words):
             if flag in _FOLDER_FLAGS:
                 setattr(flags, "config_path" if flag in _FOLDER_FLAGS[:2] else "config_dir", value)
             elif flag in ("--config-name", "-cn"):

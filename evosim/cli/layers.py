@@ -1,7 +1,7 @@
 """What the chosen files say of the scenario and the solver, merged as overrides are."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -34,14 +34,15 @@ class Composition:
     settings: Settings
     objective: dict[str, Any]
     changed: frozenset[str] = frozenset()
-    interpolated: dict[int, Any] = field(default_factory=dict)
+    interpolated: bool = False
 
     @classmethod
     def of(cls, layers: Sequence[Layer], settings: Settings, folder: Path) -> "Composition":
         scenarios = [layer.source for layer in layers if layer.part == "scenario"]
         first, *later = scenarios or [Source({}, folder)]
         changes = [s for x in later for s in _settings("scenario", anchored(x.content, x.folder))]
-        preset, objective = [], {}
+        preset: Settings = []
+        objective: dict[str, Any] = {}
         usual = asdict(SolverOptions())
         for layer in layers:
             content = layer.source.content
@@ -77,7 +78,7 @@ class Composition:
             base=replace(self.base, content=filled(self.base.content)),
             preset=[(key, filled(value)) for key, value in self.preset],
             objective=filled(self.objective),
-            interpolated=values,
+            interpolated=True,
         )
 
 

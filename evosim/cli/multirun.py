@@ -100,13 +100,17 @@ class _Sweep:
 
     def search(self, objective: Objective) -> None:
         """Optuna proposes the runs, and the study grows with each batch."""
+        import optuna
+
+        optuna.logging.disable_default_handler()  # Hydra's logging decides what is shown
+        optuna.logging.enable_propagation()
         settings, keys = self.config.hydra.sweeper, tuple(self.plan.typed)
         if settings.get("search_space") or settings.get("custom_search_space") or not keys:
             raise ScenarioError(
                 "Give Optuna its search space as overrides or in hydra.sweeper.params, as in "
                 "'scenario.tax.rate=interval(0,0.5)'."
             )
-        if not isinstance(OmegaConf.to_container(settings, enum_to_str=True)["direction"], str):  # type: ignore[index, call-overload]
+        if OmegaConf.is_list(settings.direction):
             raise ScenarioError("hydra.sweeper.direction is either minimize or maximize.")
         settings.params = None  # the plan has them
         rows: list[list[Any]] = []

@@ -1,6 +1,7 @@
 """What `evosim -m` is to run: Hydra's overrides for each job, and the same runs as a study."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,8 +9,8 @@ from typing import Any
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from evosim.cli.composer import Composer, general_first, is_setting, key_of
-from evosim.cli.hydra_arguments import Arguments
+from evosim.cli.composer import GROUPS, Composer, general_first, is_setting, key_of
+from evosim.cli.hydra_arguments import Arguments, quoted
 from evosim.cli.layers import Composition
 from evosim.cli.sweep_syntax import SweptOverrides
 from evosim.errors import ScenarioError
@@ -99,7 +100,7 @@ class Plan:
 
 def _text(key: str, value: Any) -> str:
     """As one would type it."""
-    if isinstance(value, str) and value[:1] not in "[{'\"" and parse_value(value) == value:
-        if is_setting(key) or key == "scenario" or value.isascii() and "," not in value:
-            return value
-    return json.dumps(value, ensure_ascii=False)
+    if not isinstance(value, str) or value[:1] in "[{'\"" or parse_value(value) != value:
+        return json.dumps(value, ensure_ascii=False)
+    is_bare = is_setting(key) or key in GROUPS or re.fullmatch(r"[\w./+-]+", value, re.A)
+    return value if is_bare else quoted(value)
