@@ -92,6 +92,9 @@ class Composer(ConfigLoaderImpl):
         _note_overrides(config, overrides)
         return config
 
+    def mode(self, config_name: str, words: list[str]) -> RunMode | None:
+        return self._choose(config_name, words, RunMode.MULTIRUN)[0].hydra.mode
+
     def load_sweep_config(
         self, master_config: DictConfig, sweep_overrides: list[str]
     ) -> DictConfig:

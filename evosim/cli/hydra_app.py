@@ -20,7 +20,7 @@ from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from evosim.cli import config_files, multirun
-from evosim.cli.composer import Composer, is_setting
+from evosim.cli.composer import Composer
 from evosim.cli.hydra_arguments import Arguments
 from evosim.cli.summary import finish_run
 from evosim.errors import EvosimError, ScenarioError
@@ -101,11 +101,10 @@ def _is_sweep(composer: Composer, arguments: Arguments) -> bool:
         return True
     if not arguments.folders and not any("searchpath" in w for w in arguments.hydra_overrides):
         return False
-    single = [w for w in arguments.overrides if not is_setting(w) and not re.search("[,(]", w)]
+    single = [w for w in arguments.overrides if not re.search("[,(]", w)]
     with suppress(EvosimError, HydraException, OmegaConfBaseException):  # the run will say why
         words = [*single, *arguments.hydra_overrides]
-        config = composer.load_configuration(arguments.config_name, words, RunMode.MULTIRUN)
-        return bool(config.hydra.mode == RunMode.MULTIRUN)
+        return composer.mode(arguments.config_name, words) == RunMode.MULTIRUN
     return False
 
 
