@@ -181,6 +181,7 @@ def test_completion(command, monkeypatch, line, expected):
         ("-cn absent", "Cannot find primary config"),
         ("+experiment=tight", "Could not find 'experiment/tight'"),
         ("-cd my +experiment=headless", "@package _global_"),
+        ("scenario.name=${oc.env:HOME} hydra.run.dir=${scenario.name}", "Leave out"),
         ("+friction=1", "unknown key"),
         ("-m scenario.seed=1,2 hydra.sweep.dir=${scenario.seed}", "differs between jobs"),
         ("-m scenario.seed=1,2 hydra.sweep.subdir=x", "its own hydra.sweep.subdir"),

@@ -204,6 +204,8 @@ def general_first(words: list[str]) -> list[str]:
 
 def _unknown(key: str, remedy: str = "") -> ScenarioError:
     usual = f"Begin it with `solver.` or `scenario.`: scenario.{key}."
+    if key == "objective":
+        usual = "Write objective.measure=NAME."
     return ScenarioError(f"{key}: unknown key. {remedy or usual}")
 
 
@@ -272,5 +274,5 @@ def _note_overrides(config: DictConfig, words: list[str]) -> None:
     config.hydra.overrides.task = list(map(escaped, typed))
     style = config.hydra.job.config.override_dirname
     named = sorted(word for word in typed if key_of(word) not in style.exclude_keys)
-    name = style.item_sep.join(re.sub(r"[/\\]", "_", word) for word in named)
+    name = style.item_sep.join(re.sub(r"[/\\$]", "_", word) for word in named)
     config.hydra.job.override_dirname = escaped(name.replace("=", style.kv_sep))

@@ -6,7 +6,6 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, suppress
-from pathlib import Path
 
 from hydra import version
 from hydra._internal.callbacks import Callbacks
@@ -19,7 +18,7 @@ from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
-from evosim.cli import config_files, multirun
+from evosim.cli import config_files, job_folders, multirun
 from evosim.cli.composer import Composer
 from evosim.cli.hydra_arguments import Arguments
 from evosim.cli.summary import finish_run
@@ -122,7 +121,7 @@ def _run(hydra: Hydra, composer: Composer, arguments: Arguments) -> int:
     if composer.latest.objective or config.hydra.sweeper.get("params"):
         notices.say("objective and hydra.sweeper.params have no effect without -m.")
     HydraConfig.instance().set_config(config)
-    folder = Path(str(config.hydra.run.dir))
+    folder = job_folders.literal(config.hydra.run.dir)
     for result in (folder / FILE_NAME, folder / MANIFEST):
         if result.exists():
             raise files.already_there(result)

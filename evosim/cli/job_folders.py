@@ -38,12 +38,19 @@ def foreseen(
     for index, words in enumerate(jobs, first):
         config = composer.load_sweep_config(master, list(words))
         config.hydra.job.num = index
-        place = root / str(config.hydra.sweep.subdir)
+        place = root / literal(config.hydra.sweep.subdir)
         if (place / FILE_NAME).exists():
             raise ScenarioError(f"{files.already_there(place / FILE_NAME)} {_REMEDY}")
         if owners.setdefault(place, index) != index or place == root:
             raise ScenarioError(f"{place} would hold more than run {index}. {_REMEDY}")
     return {index: place for place, index in owners.items()}
+
+
+def literal(name: object) -> Path:
+    """Hydra resolves a folder's name once more, which would bring a scenario's text to life."""
+    if "${" in str(name):
+        raise ScenarioError(f"Hydra cannot write to a folder named {name}. Leave out the ${{.")
+    return Path(str(name))
 
 
 def reserve(folder: SweepFolder, places: dict[int, Path | None]) -> None:
