@@ -16,7 +16,7 @@ from evosim.market import general
 from evosim.scenario.configuration import configure
 from evosim.simulation import loop, windows
 from evosim.trajectory.writer import FileStore
-from evosim.vi.sparse import multipliers
+from evosim.vi.sparse import leeway
 from tests.helpers import refusal
 
 
@@ -189,7 +189,7 @@ def test_what_works_on_one_period_refuses_memory():
 def test_bounds_passed_along_a_tree_give_the_rents_of_the_linear_programs(seed, monkeypatch):
     scenario = stocks.awkward(seed) if seed else stocks.hourly_power(12, 12, 12)
     passed = evosim.simulate(scenario)
-    monkeypatch.setattr(multipliers, "SHORT", 0)
+    monkeypatch.setattr(leeway, "SHORT", 0)
     xr.testing.assert_allclose(evosim.simulate(scenario), passed, atol=1e-7)
 
 

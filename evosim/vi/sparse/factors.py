@@ -1,22 +1,22 @@
 """Factors of a symmetric positive definite matrix whose pattern stays while its values change.
 
-QDLDL does it all, unless elimination ends in a dense block, as it does where many firms share many
-markets and links. Then QDLDL takes the sparse rows only, and LAPACK that block.
+`Supernodes` do it all, unless elimination ends in a dense block, as it does where many firms share
+many markets and links. Then they take the sparse rows only, and LAPACK that block.
 """
 
 from typing import Any, Protocol
 
 import numpy as np
-import qdldl
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from evosim.jit import kernel
 from evosim.vi.problem import Array
 from evosim.vi.sparse.rows import Index
+from evosim.vi.sparse.supernodes import Supernodes
 
 FEW_ROWS = 48  # up to here, the whole matrix is the dense block
-DENSE_SPEEDUP = 14  # of a multiplication in BLAS over one in QDLDL
+DENSE_SPEEDUP = 14  # of a multiplication in BLAS over a scattered one
 MOST_DENSE = 60_000_000  # numbers
 
 
@@ -32,34 +32,17 @@ def factors_for(upper: Any) -> Factors:
     size = upper.shape[0]
     if size <= FEW_ROWS:
         return _Bordered(upper, np.arange(size))
-    whole = _Sparse(upper)
-    lower, _, order = whole.solver.factors()
-    counts = np.diff(lower.indptr).astype(float)
-    costs = {0: counts @ counts / 2 + 6 * counts.sum()}
+    whole = Supernodes(upper)
+    costs = {0: whole.work()}
     if costs[0] < 3e5:
         return whole
-    column = np.repeat(np.arange(size), np.diff(lower.indptr))
+    column = np.repeat(np.arange(size), np.diff(whole.starts))
     for dense in np.unique(np.geomspace(8, min(size, MOST_DENSE // size), 16).astype(int)).tolist():
-        inner = np.bincount(column[lower.indices < size - dense], minlength=size).astype(float)
+        inner = np.bincount(column[whole.places < size - dense], minlength=size).astype(float)
         products = (size - 2 * dense / 3) * dense**2 / 2 + 5 * (inner.sum() + 3 * size) * dense
         costs[dense] = inner @ inner / 2 + 12 * inner.sum() + products / DENSE_SPEEDUP
     dense = min(costs, key=costs.__getitem__)
-    return _Bordered(upper, np.sort(order[-dense:])) if dense else whole
-
-
-class _Sparse:
-    def __init__(self, upper: Any) -> None:
-        self._upper = upper = sparse.csc_matrix(upper, dtype=float, copy=True)
-        column = np.repeat(np.arange(upper.shape[0]), np.diff(upper.indptr))
-        upper.data[:] = upper.indices == column  # a zero pivot would raise here, but not later
-        self.solver = qdldl.Solver(upper, upper=True)
-
-    def update(self, values: Array) -> None:
-        self._upper.data = values
-        self.solver.update(self._upper, upper=True)
-
-    def solve(self, right: Array) -> Array:
-        return self.solver.solve(right)
+    return _Bordered(upper, np.sort(whole.order[-dense:])) if dense else whole
 
 
 class _Bordered:
@@ -77,10 +60,10 @@ class _Bordered:
         self._in_corner = place[column[self._corner]] * border.size + place[row[self._corner]]
         if count := self._order.size:
             ends = place[row[self._inner]], place[column[self._inner]]
-            self._sparse = _Sparse(
+            self._sparse = Supernodes(
                 sparse.csc_matrix((np.ones(self._inner.size), ends), (count, count))
             )
-            self._order = self._order[self._sparse.solver.factors()[2]]
+            self._order = self._order[self._sparse.order]
             place[self._order] = np.arange(count)
             one, other = row[self._tying], column[self._tying]
             inside, outside = np.where(on_border[one], [other, one], [one, other])
@@ -93,8 +76,8 @@ class _Bordered:
         corner = corner.T  # the upper triangle, in LAPACK's order
         if self._sparse:
             self._sparse.update(values[self._inner])
-            lower, pivots, _ = self._sparse.solver.factors()
-            self._lower = lower.indptr, lower.indices, lower.data, np.abs(pivots) ** -0.5
+            own = self._sparse
+            self._lower = own.starts, own.places, own.values, np.abs(own.pivots) ** -0.5
             self._tie.fill(0.0)
             self._tie.ravel()[self._in_tie] = values[self._tying]
             _forward(*self._lower, self._tie)

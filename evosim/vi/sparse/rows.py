@@ -36,6 +36,12 @@ class Rows:
 
         return sparse.csr_array(self.by_row[::-1], self.shape)
 
+    def entries(self, in_rows: NDArray[np.bool_]) -> tuple[Index, Index, Array]:
+        """The column, the place among these rows, and the value of each of their nonzeros."""
+        _, row, values = self.by_column
+        kept = np.flatnonzero(in_rows[row] & (values != 0))
+        return self._column[kept], (np.cumsum(in_rows, dtype=np.int32) - 1)[row[kept]], values[kept]
+
     def times(self, z: Array) -> Array:
         """Az."""
         return _product(self.by_column[1], self._column, self.by_column[2], z, self.shape[0])
