@@ -9,6 +9,7 @@ import xarray as xr
 from evosim.analysis import measures
 from evosim.analysis.audit import optimality_residual
 from evosim.analysis.nudged_period import ANSWERS, PREVIOUS, SIDES, NudgedPeriod
+from evosim.analysis.selection import with_dimensions
 from evosim.errors import ScenarioError, suggestion
 from evosim.scenario import parameters
 from evosim.scenario.axes import Axis
@@ -38,7 +39,7 @@ def derivatives(ds: xr.Dataset, key: str, narrowed: Mapping[str, Any]) -> xr.Dat
             f"Derivatives cannot be combined with `{tie.key}`: they are those of one period, with "
             "no stocks or foresight. Sweep the parameter instead."
         )
-    if (optimality_residual(ds) > 1e-6).any():
+    if (optimality_residual(with_dimensions(ds)) > 1e-6).any():
         raise ScenarioError(
             "This Dataset is no equilibrium as it stands. Derivatives need all the firms, "
             "commodities and limits: narrow them with `firm=` and `commodity=`, not with `sel`."
