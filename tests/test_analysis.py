@@ -16,7 +16,7 @@ from scipy.integrate import quad
 
 import evosim
 from benchmarks import families
-from evosim.analysis.plots import KINDS
+from evosim.analysis.showing.plots import KINDS
 from tests.helpers import NOISE, steel
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "$x^$ & $", "_low", "007", "東京"]

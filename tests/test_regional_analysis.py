@@ -5,7 +5,7 @@ import pytest
 
 import evosim
 from benchmarks.networks import awkward
-from evosim.analysis.trade_audit import trade_residual
+from evosim.analysis.checking.trade_audit import trade_residual
 
 # A monopolist at a mine. West takes the 16 that arrive of 20 sent, at 84; East takes 20, at 40.
 MINE = {

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import evosim
-from evosim.analysis import plots, structure
+from evosim.analysis.showing import plots, structure
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import evosim
-from evosim.analysis import plots, stocks
+from evosim.analysis.showing import plots, stocks
 
 EVERYTHING = [
     "scenario.foresight=all",

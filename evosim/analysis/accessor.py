@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from evosim.analysis import measures, network, periods, selection
-from evosim.analysis.audit import audit
+from evosim.analysis.checking.audit import audit
 from evosim.analysis.measures import named, total
 from evosim.errors import suggestion
 
@@ -269,7 +269,7 @@ class Analysis:
         """Draw one kind of plot and return its matplotlib figure."""
         from matplotlib import pyplot
 
-        from evosim.analysis.plots import KINDS, draw
+        from evosim.analysis.showing.plots import KINDS, draw
 
         if kind not in KINDS:
             raise ValueError(f"There is no plot '{kind}'. {suggestion(kind, KINDS)}")

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from evosim.analysis import measures
-from evosim.analysis.audit import optimality_residual
+from evosim.analysis.checking.audit import optimality_residual
 from evosim.analysis.nudged_period import ANSWERS, PREVIOUS, SIDES, NudgedPeriod
 from evosim.analysis.selection import with_dimensions
 from evosim.errors import ScenarioError, suggestion

@@ -128,7 +128,7 @@ def _declare_report(parser: ArgumentParser) -> None:
 
 
 def _report(given: Namespace) -> int:
-    from evosim.analysis.report import page
+    from evosim.analysis.showing.report import page
     from evosim.sweeps.stored import load
     from evosim.trajectory import files
 
@@ -149,7 +149,7 @@ def _declare_export(parser: ArgumentParser) -> None:
 
 
 def _export(given: Namespace) -> int:
-    from evosim.analysis.export import export
+    from evosim.analysis.showing.export import export
     from evosim.sweeps.stored import load
 
     for path in export(load(given.path), _destination(given, given.path, "export")):

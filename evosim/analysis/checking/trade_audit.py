@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from evosim.analysis import measures
+from evosim.analysis.checking.support import Moves, Pull, largest, least_gain, limit
 from evosim.analysis.measures import given, total
 from evosim.analysis.network import Network, capacity, picked
 from evosim.analysis.network import excess as link_excess
-from evosim.analysis.support import Moves, Pull, largest, least_gain, limit
 
 ROUNDING = 4e-16  # of the price: what a marginal profit cannot be known to
 MOST_LEVERAGE = 1000  # how many times marginal revenue and cost the yardstick may be

@@ -13,9 +13,9 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from evosim.analysis import plots, stocks, structure
 from evosim.analysis.measures import duration, taxes_paid, time_mean, total
 from evosim.analysis.periods import on_common_periods, spelt_like
+from evosim.analysis.showing import plots, stocks, structure
 from evosim.errors import TrajectoryError, counted
 from evosim.version import __version__
 

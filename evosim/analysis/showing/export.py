@@ -8,7 +8,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis import periods, structure
+from evosim.analysis import periods
+from evosim.analysis.showing import structure
 from evosim.errors import EvosimError
 from evosim.trajectory import files
 

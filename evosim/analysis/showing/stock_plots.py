@@ -7,9 +7,9 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import FigureBase
 
-from evosim.analysis import drawing, stocks
 from evosim.analysis.measures import run_dims, total
-from evosim.analysis.panels import Chosen, only, over_runs, panels
+from evosim.analysis.showing import drawing, stocks
+from evosim.analysis.showing.panels import Chosen, only, over_runs, panels
 
 LACKING = {
     "stocks": "storage, reserves or banked permits",

@@ -9,10 +9,10 @@ import xarray as xr
 from matplotlib import colors, ticker
 from matplotlib.figure import Figure, FigureBase
 
-from evosim.analysis import drawing, stock_plots, stocks
-from evosim.analysis.drawing import heading, legend, text
 from evosim.analysis.measures import run_dims, total
-from evosim.analysis.panels import (
+from evosim.analysis.showing import drawing, stock_plots, stocks
+from evosim.analysis.showing.drawing import heading, legend, text
+from evosim.analysis.showing.panels import (
     Chosen,
     along_runs,
     largest_first,

@@ -9,11 +9,12 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from evosim.analysis import measures, network, stock_audit
+from evosim.analysis import measures, network
+from evosim.analysis.checking import stock_audit
+from evosim.analysis.checking.plans import Plans
+from evosim.analysis.checking.support import Moves, Pull
+from evosim.analysis.checking.trade_audit import rates_of_change
 from evosim.analysis.measures import duration, given, numbered
-from evosim.analysis.plans import Plans
-from evosim.analysis.support import Moves, Pull
-from evosim.analysis.trade_audit import rates_of_change
 
 Flag = xr.DataArray | bool
 

@@ -10,12 +10,21 @@ stocks that were chosen for a plan of which only the first periods are stored.
 import numpy as np
 import xarray as xr
 
-from evosim.analysis import measures, network, stock_audit
+from evosim.analysis import measures, network
+from evosim.analysis.checking import stock_audit
+from evosim.analysis.checking.plans import Plans, chained, is_whole, unbroken
+from evosim.analysis.checking.stock_moves import Stocks
+from evosim.analysis.checking.support import Moves, largest, least_gain, limit
+from evosim.analysis.checking.trade_audit import (
+    Trade,
+    bids,
+    demand,
+    margins,
+    rates_of_change,
+    usual,
+    worth,
+)
 from evosim.analysis.measures import given
-from evosim.analysis.plans import Plans, chained, is_whole, unbroken
-from evosim.analysis.stock_moves import Stocks
-from evosim.analysis.support import Moves, largest, least_gain, limit
-from evosim.analysis.trade_audit import Trade, bids, demand, margins, rates_of_change, usual, worth
 
 LEADER_TOLERANCE = 1e-6
 LIMITS = (

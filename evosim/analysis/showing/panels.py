@@ -9,9 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from evosim.analysis import drawing
-from evosim.analysis.drawing import heading, legend, text
 from evosim.analysis.measures import run_dims
+from evosim.analysis.showing import drawing
+from evosim.analysis.showing.drawing import heading, legend, text
 
 MOST_PANELS = 3
 PLURALS = {"region": "regions", "link": "links", "commodity": "commodities", "cap": "caps"}

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from evosim.analysis import measures, plans
+from evosim.analysis import measures
+from evosim.analysis.checking import plans
 from evosim.analysis.measures import duration, earlier, given, total
 
 STOCKS = (

@@ -1,0 +1,1 @@
+"""`ds.evosim.check()`, which shares no code with the solver that it checks."""
