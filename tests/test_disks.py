@@ -136,7 +136,7 @@ def test_a_slow_disk_is_synced_seldom(monkeypatch):
     monkeypatch.setattr(writer.time, "monotonic", lambda: 10.0 * len(syncs) + next(ticks) / 10)
     ticks = iter(range(10**9))
     assert evosim.simulate(steel(time=300), output=RUN).sizes["time"] == 300
-    assert len(syncs) == 3  # the header, the first periods and the rest
+    assert len(syncs) == 2  # the first periods and the rest
 
 
 def failing(code):

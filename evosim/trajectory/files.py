@@ -58,7 +58,9 @@ def sync(file: BinaryIO) -> None:
         _warn_once(_NO_SYNC)
 
 
-def create(path: Path, pieces: Iterable[Any], replace: bool = False) -> BinaryIO:
+def create(
+    path: Path, pieces: Iterable[Any], replace: bool = False, synced: bool = True
+) -> BinaryIO:
     """Write `pieces` to a new file, and return it open and locked."""
     if path.exists() and not replace:
         raise already_there(path)
@@ -70,7 +72,8 @@ def create(path: Path, pieces: Iterable[Any], replace: bool = False) -> BinaryIO
             _lock(file, exclusive=True)
             for piece in pieces:
                 write_at(file, file.tell(), piece)
-            sync(file)  # or a crash could leave the name without the content
+            if synced:  # or a crash could leave the name without the content
+                sync(file)
             try:
                 os.link(draft, path)  # unlike a rename, fails if another writer came first
             except OSError:

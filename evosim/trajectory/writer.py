@@ -55,7 +55,8 @@ class FileStore(Store):
                 yield bytes(entry.padded_size - stored.size)
             yield checksums.MARK.ljust(room, b"\0")
 
-        return cls(run, path, files.create(path, pieces()), header)
+        # A new file has nothing to lose yet, and is synced with its first periods.
+        return cls(run, path, files.create(path, pieces(), synced=False), header)
 
     def _keep_initial(self, production: Array) -> None:
         with files.writing(self.path):
