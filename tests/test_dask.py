@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import evosim
 from tests.helpers import NOISE, steel, wait_until, write
@@ -64,3 +64,45 @@ def test_dask_gives_what_local_processes_do_even_when_a_worker_dies(cluster, com
     assert (
         code == 1 and "run 1" in printed and list(evosim.load("t").status) == ["complete", "failed"]
     )
+
+
+@pytest.fixture
+def unstaffed():
+    """A scheduler in this process, with no workers yet."""
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=0, processes=False, scheduler_kwargs=scheduler, **local) as cluster,
+        Client(cluster.scheduler_address, set_as_default=False, timeout=2) as client,
+        ThreadPoolExecutor() as thread,
+    ):
+        study = {"grid": {"scenario.cost.per_change": [0, 1]}, "output": "s", "scheduler": client}
+        yield cluster, lambda: thread.submit(evosim.sweep, "academic", **study)
+        client.close()
+
+
+def test_a_sweep_waits_for_workers(unstaffed, caplog):
+    cluster, start = unstaffed
+    sweep = start()
+    wait_until(lambda: "Waiting for some" in caplog.text, 10)
+    cluster.scale(1)
+    assert list(sweep.result(60).status) == ["complete"] * 2
+
+
+def test_a_closed_scheduler_is_explained(unstaffed, caplog):
+    cluster, start = unstaffed
+    sweep = start()
+    wait_until(lambda: "Waiting for some" in caplog.text, 10)
+    cluster.sync(cluster.scheduler.close)
+    with pytest.raises(evosim.EvosimError, match="Lost touch with the Dask scheduler"):
+        sweep.result(20)
+    assert list(evosim.load("s").status) == ["pending"] * 2
+
+
+def test_a_worker_of_another_format_is_refused(unstaffed, monkeypatch):
+    cluster, start = unstaffed
+    monkeypatch.setattr("evosim.trajectory.layout.FORMAT_VERSION", 1)  # what the worker reads
+    cluster.scale(1)
+    with pytest.raises(evosim.EvosimError, match="writes format version 1, not"):
+        start().result(20)
+    assert not list(Path("s").rglob("*.nc"))

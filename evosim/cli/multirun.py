@@ -1,10 +1,8 @@
 """`evosim -m`: a sweep whose runs one of Hydra's launchers carries out."""
 
 import os
-import sys
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,7 +16,7 @@ from hydra.core.utils import JobReturn, JobStatus
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from evosim.cli import config_files, job_folders
+from evosim.cli import config_files, job_folders, launchers
 from evosim.cli.composer import Composer
 from evosim.cli.hydra_arguments import Arguments
 from evosim.cli.objective import Objective, print_best
@@ -28,12 +26,10 @@ from evosim.errors import EvosimError, ScenarioError
 from evosim.scenario import notices
 from evosim.scenario.configuration import read_settings
 from evosim.sweeps import design, doubts
-from evosim.sweeps.execution import execute
 from evosim.sweeps.folder import MANIFEST, SweepFolder, carry_out
 from evosim.trajectory import files
 from evosim.trajectory.layout import FILE_NAME
 
-QUIET_SECONDS = 60  # after a cluster loses a job, how long to wait on others that have not started
 Jobs = Sequence[Sequence[str]]
 
 
@@ -96,7 +92,7 @@ class _Sweep:
         jobs = [self.plan.words(dict(zip(runs.keys, row, strict=True))) for row in runs.rows]
         self._admit(runs, jobs)
         size = self.config.hydra.sweeper.max_batch_size or len(jobs)
-        with self._supervised():
+        with launchers.supervised(self.folder):
             launcher = Plugins.instance().instantiate_launcher(**self._setup(None))
             for first in range(0, len(jobs), size):
                 for job in launcher.launch(jobs[first : first + size], initial_job_idx=first):
@@ -128,23 +124,11 @@ class _Sweep:
                 raise_failure(failed[0])
             return results
 
-        with self._supervised():
+        with launchers.supervised(self.folder):
             sweeper: Any = Plugins.instance().instantiate_sweeper(**self._setup(objective))
             launcher = sweeper.sweeper.launcher
             launcher.launch = partial(admitting, launcher.launch)
             sweeper.sweep(arguments=list(self.plan.typed.values()))
-
-    @contextmanager
-    def _supervised(self) -> Iterator[None]:
-        """Around every hand-over to the launcher."""
-        try:
-            yield
-        except Exception as error:
-            hydra = self.config.hydra
-            if "BasicSweeper" not in hydra.sweeper._target_:
-                raise
-            reason = f"{type(error).__name__}: {str(error).strip().splitlines()[:1]}"
-            _recover(self.folder, reason, "submitit" in hydra.launcher._target_)
 
     def _setup(self, objective: Objective | None) -> dict[str, Any]:
         task = partial(_job, self.folder.path, objective)
@@ -178,24 +162,3 @@ def _job(path: Path, objective: Objective | None, _: DictConfig) -> float | None
             "hydra.sweeper.max_failure_rate."
         )
     return objective.of(place / FILE_NAME) if objective else None
-
-
-def _recover(folder: SweepFolder, reason: str, on_cluster: bool) -> None:
-    """A launcher gives up on all its jobs when one dies. See the others through."""
-    print(f"evosim: the launcher stopped ({reason}).", file=sys.stderr)
-    last, changed = None, time.monotonic()
-    while True:
-        statuses = {k: outcome.status for k, outcome in folder.unfinished().items()}
-        if statuses != last:
-            last, changed = statuses, time.monotonic()
-        queued = on_cluster and "pending" in statuses.values()
-        if "running" not in statuses.values() and not (
-            queued and time.monotonic() < changed + QUIET_SECONDS
-        ):
-            break
-        time.sleep(0.5)
-    lost = [index for index, status in statuses.items() if status != "failed"]
-    if not on_cluster:
-        execute(folder, lost, 0, None)
-    for index in lost if on_cluster else ():
-        folder.record(index, f"Its job was lost or is still queued ({reason}).")

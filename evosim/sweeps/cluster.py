@@ -2,19 +2,20 @@
 
 import tempfile
 import time
-from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from evosim.errors import EvosimError, TrajectoryError
+from evosim.scenario import notices
+from evosim.sweeps import cores
 from evosim.sweeps.folder import SweepFolder, carry_out, keep_warnings, kept_warnings
 from evosim.sweeps.study import Study, parse
 from evosim.trajectory import files
-
-PATIENCE = 60  # seconds to wait on a scheduler that has no workers
+from evosim.trajectory.layout import FORMAT_VERSION
 
 
 @contextmanager
@@ -40,8 +41,10 @@ def _study(document: bytes) -> Study:
     return Study.from_parts(parse(document))
 
 
-def _on_worker(document: bytes, index: int, so_far: bytes) -> tuple[str, bytes, list[str]]:
-    with tempfile.TemporaryDirectory() as folder:
+def _on_worker(
+    document: bytes, index: int, so_far: bytes, crowd: int
+) -> tuple[str, bytes, list[str]]:
+    with tempfile.TemporaryDirectory() as folder, cores.shared_among(crowd):
         path = Path(folder, "run.nc")
         if so_far:
             path.write_bytes(so_far)
@@ -56,7 +59,8 @@ def run(
     from distributed import KilledWorker
 
     # A task rather than scattered data, so that Dask can restore it when workers die.
-    document = client.submit(bytes, folder.document, pure=False)
+    with _in_touch():
+        document = client.submit(bytes, folder.document, pure=False)
     suspects = []
     for index, result in _results(folder, indices, client, document, alone=False):
         if isinstance(result, KilledWorker):
@@ -73,32 +77,74 @@ def _results(
     """Keep a few runs in flight for each thread. An exception stands in for a lost result."""
     from distributed import wait
 
-    waiting, flying, staffed = deque(indices), dict[Any, int](), time.monotonic()
+    waiting, flying, staffed = deque(indices), dict[Any, int](), True
+    task = _checked_task()
     try:
         while waiting or flying:
-            if client.status != "running":
-                raise EvosimError("The Dask scheduler is gone. Finish with `evosim resume`.")
-            if threads := sum(client.nthreads().values()):
-                staffed = time.monotonic()
-            elif time.monotonic() - staffed > PATIENCE:
-                raise EvosimError("The Dask scheduler has no workers. Start some, then resume.")
-            while waiting and len(flying) < (1 if alone else 4 * max(threads, 1)):
+            with _in_touch():
+                if client.status != "running":
+                    raise ConnectionError(f"the client is {client.status}")
+                hosts = Counter[str]()
+                for address, threads in client.nthreads().items():
+                    hosts[address.rpartition(":")[0]] += threads
+            if staffed and not hosts:
+                notices.say("The Dask scheduler has no workers. Waiting for some.")
+            staffed, crowd = bool(hosts), max(hosts.values(), default=1)
+            while hosts and waiting and len(flying) < (1 if alone else 4 * hosts.total()):
                 path = folder.trajectory(index := waiting.popleft())
                 so_far = path.read_bytes() if path.exists() else b""
-                flying[client.submit(_on_worker, document, index, so_far, pure=False)] = index
-            with client.as_current(), suppress(TimeoutError):
+                order = (FORMAT_VERSION, document, index, so_far, crowd)
+                with _in_touch():
+                    flying[client.submit(task, *order, pure=False)] = index
+            if not flying:
+                time.sleep(1)
+                continue
+            with _in_touch(), client.as_current(), suppress(TimeoutError):
                 wait(list(flying), timeout=1, return_when="FIRST_COMPLETED")
             for future in [future for future in flying if future.done()]:
-                try:
-                    result = future.result(timeout=PATIENCE)
-                except Exception as error:
-                    result = error
-                yield flying.pop(future), result
-    except OSError as error:
-        raise EvosimError(f"Lost touch with Dask ({error}). Finish with `evosim resume`.") from None
+                # A result that vanished with its worker times out, and Dask computes it again.
+                with _in_touch(), suppress(TimeoutError):
+                    result = None
+                    result = (future.exception if future.status == "error" else future.result)(60)
+                if isinstance(result, str):
+                    raise EvosimError(f"{result} Install the same evosim there, then resume.")
+                if result is not None:
+                    yield flying.pop(future), result
     finally:
         for future in flying:
             future.release()
+
+
+@contextmanager
+def _in_touch() -> Iterator[None]:
+    """A closing scheduler shows as errors of many types, depending on the moment."""
+    try:
+        yield
+    except Exception as error:
+        raise EvosimError(
+            f"Lost touch with the Dask scheduler ({type(error).__name__}). "
+            "Finish with `evosim resume`."
+        ) from error
+
+
+def _checked_task() -> Callable[..., Any]:
+    """A nested function travels as code, so it runs whatever evosim the worker has, or none."""
+
+    def sweep_run(expected: int, *order: Any) -> Any:
+        from distributed import get_worker
+
+        worker = f"The Dask worker at {get_worker().address}"
+        try:
+            from evosim.trajectory.layout import FORMAT_VERSION
+        except ImportError as error:
+            return f"{worker} cannot import this evosim ({error})."
+        if expected != FORMAT_VERSION:
+            return f"{worker} writes format version {FORMAT_VERSION}, not {expected}."
+        from evosim.sweeps.cluster import _on_worker
+
+        return _on_worker(*order)
+
+    return sweep_run
 
 
 def _keep(path: Path, result: Any) -> str:

@@ -4,18 +4,17 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
-from evosim.market.compiled.chunks import available_cores
 from evosim.progress import progress_bar
-from evosim.sweeps import cluster, processes
+from evosim.sweeps import cluster, cores, processes
 from evosim.sweeps.folder import SweepFolder
 
 
 def execute(
     folder: SweepFolder, indices: Sequence[int], workers: int, client: Any
 ) -> dict[int, str]:
-    """Return the causes of the runs that failed. `workers` of 0 means one for each core."""
+    """Return the causes of the runs that failed. `workers` of 0 means one for each allowed core."""
     if client is None:
-        ended = processes.run(folder, indices, workers or available_cores())
+        ended = processes.run(folder, indices, workers or cores.allowed())
     else:
         ended = cluster.run(folder, indices, client)
     failures = {}

@@ -19,16 +19,17 @@ from importlib import import_module
 from pathlib import Path
 from queue import SimpleQueue
 
+from evosim.sweeps import cores
 from evosim.sweeps.folder import SweepFolder, carry_out
 
 
 class _Worker:
-    def __init__(self, folder: SweepFolder) -> None:
-        environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
+    def __init__(self, folder: SweepFolder, workers: int) -> None:
+        environment = cores.single_threaded() | dict(os.environ)
         environment["PYTHONPATH"] = os.pathsep.join(map(str, sys.path))
         program = "import gc; gc.disable(); from evosim.sweeps.processes import serve; serve()"
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", program, str(folder.path)],
+            [sys.executable, "-P", "-c", program, str(folder.path), str(workers)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,  # a second report must stay in the pipe, where `select` can see it
@@ -63,11 +64,12 @@ def run(
 ) -> Generator[tuple[int, str], None, None]:
     """Yield each run's index and cause of failure, as they end."""
     waiting = deque(indices)
+    workers = min(workers, len(waiting))
     with selectors.DefaultSelector() as busy:
 
         def employ(worker: _Worker | None) -> None:
             if waiting:
-                worker = worker or _Worker(folder)
+                worker = worker or _Worker(folder, workers)
                 # A second run in hand saves a wait for orders. Near the end it could idle others.
                 while len(worker.assigned) < 1 + (len(waiting) > 10 * workers):
                     worker.assign(waiting.popleft())
@@ -110,6 +112,8 @@ def serve() -> None:
     import_module("evosim.market.solver")
     gc.freeze()
     gc.enable()
-    while True:
-        index = orders.get()
-        print(json.dumps(carry_out(folder.study, index, folder.trajectory(index))), file=reports)
+    with cores.shared_among(int(sys.argv[2])):
+        while True:
+            index = orders.get()
+            cause = carry_out(folder.study, index, folder.trajectory(index))
+            print(json.dumps(cause), file=reports)

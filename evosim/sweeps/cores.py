@@ -1,0 +1,67 @@
+"""How many cores this process may use, and each worker's share of them."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+
+from evosim.market.compiled import chunks
+from evosim.market.compiled.chunks import available_cores as cores_by_affinity
+
+GROUPS, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_POOLS = (
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "OMP_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
+_share: ContextVar[int] = ContextVar("share", default=0)
+
+
+def allowed() -> int:
+    """The least of what affinity, control groups and Slurm allow."""
+    limits = [cores_by_affinity(), *_quotas()]
+    slurm = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
+    if slurm.isdecimal():
+        limits.append(int(slurm))
+    return max(1, min(limits))
+
+
+def _quotas() -> Iterator[int]:
+    """The CPU quotas of our control group and of those above it, in either version's layout."""
+    with suppress(OSError):
+        for line in MEMBERSHIP.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controllers and "cpu" not in controllers.split(","):
+                continue
+            names = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
+            own = Path(path.lstrip("/"))
+            for group in (own, *own.parents):
+                with suppress(OSError, ValueError):  # no such group here, or a quota of "max"
+                    texts = [(GROUPS / controllers / group / name).read_text() for name in names]
+                    quota, period = map(int, " ".join(texts).split())
+                    if quota > 0:
+                        yield math.ceil(quota / period)
+
+
+def single_threaded() -> dict[str, str]:
+    """Variables that hold a new process's libraries to one thread, unless the user chose."""
+    return {name: "1" for name in _POOLS if name not in os.environ}
+
+
+@contextmanager
+def shared_among(workers: int) -> Iterator[None]:
+    """In this thread, `solver.threads: 0` means one worker's share rather than every core."""
+    chunks.available_cores = _own_cores
+    token = _share.set(max(1, allowed() // max(1, workers)))
+    try:
+        yield
+    finally:
+        _share.reset(token)
+
+
+def _own_cores() -> int:
+    return _share.get() or allowed()
