@@ -1,6 +1,7 @@
 """Steered runs and branches, against unbroken runs whose shifts say the same."""
 
 import shutil
+from datetime import datetime
 
 import pytest
 import xarray as xr
@@ -210,3 +211,66 @@ def test_a_sweep_branches_run_by_run(command):
     assert_same(taxed.isel(run=1), evosim.branch("base/1", 2035, ["scenario.tax.per_unit=5"]))
     with pytest.raises(evosim.ScenarioError, match="labels the runs"):
         evosim.branch("base", 2035, ["scenario.cost.per_change=3"])
+
+
+@pytest.mark.parametrize("day", ["2025-03-30", "2025-10-26"])
+def test_a_stored_time_is_a_start_in_a_zoned_run(day):
+    time = {
+        "start": f"{day}T00:00",
+        "stop": f"{day}T06:00",
+        "step": "hour",
+        "zone": "Europe/Berlin",
+    }
+    base = evosim.simulate(steel(time=time))
+    for start in (
+        base.time[3],
+        base.time.values[3],
+        list(evosim.Simulation(steel(time=time)))[3].time,
+    ):
+        made = evosim.branch(base, start, ["scenario.capacity.North=0"]).production
+        assert made[2].sel(firm="North").any() and not made[3].sel(firm="North").any()
+    with pytest.raises(evosim.ScenarioError, match="time zone"):
+        evosim.branch(base, datetime.fromisoformat(f"{day}T01:00"))
+
+
+def test_a_result_can_be_set():
+    run = evosim.Simulation(market())
+    run.set("capacity", half := run.step().production.min() / 2)
+    assert_allclose(run.step().production, float(half))
+    with pytest.raises(evosim.ScenarioError, match="None is no value"):
+        run.set("capacity", None)
+
+
+def test_a_setting_that_does_nothing_is_told(caplog):
+    with evosim.Simulation(market()) as run:
+        run.set("storage.cost", 3)
+        run.step()
+        assert "storage.cost has no effect" in caplog.text and "not stored" not in caplog.text
+        run.set("capacity", 3)
+    assert "not stored" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("start", "overrides", "words"),
+    [
+        (2027, [], "not set again"),
+        (2028, ["scenario.exit.North=2029"], "exit has no effect where capacity"),
+        (2028, ["scenario.shifts.cut={target: capacity, times: 0.5}"], "cut has no effect where"),
+        (2028, ["scenario.seed=3"], "seed has no effect"),
+        (2028, ["scenario.exit.South=2029"], ""),
+    ],
+)
+def test_a_branch_tells_what_it_leaves_without_effect(start, overrides, words, caplog):
+    run = evosim.Simulation(market())
+    for period in run:
+        if period.time == 2026:
+            run.set("capacity", 30, firm="North")
+    caplog.clear()
+    evosim.branch(run.dataset(), start, overrides)
+    assert words in caplog.text if words else not caplog.text
+
+
+def test_a_branch_tells_that_a_seed_draws_no_new_market(caplog):
+    base = evosim.simulate({"generator": "paper", "firms": 3, "commodities": 2, "time": 3})
+    evosim.branch(base, 2, ["scenario.seed=4"])
+    assert "stays as drawn" in caplog.text

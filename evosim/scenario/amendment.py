@@ -5,7 +5,7 @@ The run is written out as a scenario again, with its arrays and shifts held as t
 """
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from evosim.scenario.parameters import NAMED_DIMS, PLACES, SWITCH
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.reading.held import Held
 from evosim.scenario.reading.size_limits import Limit
-from evosim.scenario.shifts.effects import Shift
+from evosim.scenario.shifts.effects import RunningShift, Shift
 from evosim.scenario.source import Source
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.values.dimensions import read_time
@@ -76,10 +76,31 @@ def amended(run: Run, settings: Settings, start: int, elapsed: float) -> Run:
     check_periods(new, problems, faulty, options.plain_only())
     problems.refuse()
     likely_slips.warn(new)
-    for doubt in idle_settings.in_solver(new, options, chosen.overridden):
+    content = {**source.content, "generator": record.get("generator")}
+    for doubt in (
+        *idle_settings.in_scenario(new, content, chosen.overridden, own=False),
+        *idle_settings.in_solver(new, options, chosen.overridden),
+        *_under_steering(new, chosen.overridden),
+    ):
         notices.say(doubt)
+    if record.get("generator") and new.seed != old.seed:
+        notices.say("in a branch, scenario.seed changes only noise. The market stays as drawn.")
     description = {"scenario": abridged(written), "solver": asdict(options)}
     return Run(new, options, json.dumps(description, ensure_ascii=False))
+
+
+def _under_steering(scenario: Scenario, overridden: Collection[str]) -> Iterator[str]:
+    """The overridden shifts, entries and exits that what was set goes over."""
+    for shift in scenario.shifts:
+        key = shift.name if shift.name in ("entry", "exit") else f"shifts.{shift.name}"
+        given = scenario.steering.get(shift.target)
+        if given is not None and idle_settings.is_among(f"scenario.{key}", overridden):
+            chosen = RunningShift(shift, given.shape[1:], 0, scenario.time).chosen
+            if (chosen & ~np.isnan(given)).any():
+                yield (
+                    f"scenario.{key} has no effect where {shift.target} was set while steering. "
+                    "Override that key too, to release it."
+                )
 
 
 def _held(scenario: Scenario, periods: int) -> dict[str, Any]:

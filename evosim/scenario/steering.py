@@ -9,7 +9,8 @@ import numpy as np
 
 from evosim.errors import ScenarioError
 from evosim.market.model import in_period
-from evosim.scenario import demand_forms
+from evosim.scenario import demand_forms, notices
+from evosim.scenario.checks import likely_slips
 from evosim.scenario.checks.validation import check_periods
 from evosim.scenario.configuration import Run
 from evosim.scenario.model import Scenario
@@ -54,6 +55,16 @@ def steered(run: Run, period: int, elapsed: float, key: str, value: Any, where: 
     return run
 
 
+def warn_of_new_slips(old: Scenario, new: Scenario) -> None:
+    """Say what is doubtful about `new`, unless it was said about `old`."""
+    with notices.gathered() as said:
+        likely_slips.warn(old)
+    with notices.gathered() as doubts:
+        likely_slips.warn(new)
+    for doubt in (doubt for doubt in doubts if doubt not in said):
+        notices.say(doubt)
+
+
 def refuse_faults(run: Run, block: Block) -> None:
     """What was set is checked as its periods come up, since it may be set again before then."""
     problems = Problems()
@@ -80,6 +91,10 @@ def checked_blocks(run: Run) -> Iterator[Block]:
 def _read(scenario: Scenario, key: str, value: Any, where: Any, vocabulary: Vocabulary) -> Shift:
     if unknown := [name for name in where if name not in SELECTORS]:
         raise ScenarioError(f"{key}: narrow it by firm, region or commodity, not by {unknown[0]}.")
+    if value is None:
+        raise ScenarioError(f"{key}: None is no value. What was set holds until it is set again.")
+    if getattr(value, "ndim", None) == 0:  # such as period.price.max()
+        value = value.item()
     problems, spec = Problems(), {"target": key, "set": value, **where}
     shifts = read_shifts({"": spec}, scenario.axes, problems, vocabulary, Tables(Path()))
     lines = demand_forms.by_line(

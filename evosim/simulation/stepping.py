@@ -13,10 +13,11 @@ import numpy as np
 from evosim.errors import EquilibriumError, EvosimError
 from evosim.market.model import Equilibrium, in_period
 from evosim.progress import progress_bar
+from evosim.scenario import notices
 from evosim.scenario.configuration import DEFAULT_SCENARIO, configure, read_settings
 from evosim.scenario.model import Scenario
 from evosim.scenario.source import ScenarioLike
-from evosim.scenario.steering import steered
+from evosim.scenario.steering import steered, warn_of_new_slips
 from evosim.simulation.loop import solved
 from evosim.trajectory import layout
 from evosim.trajectory.opening import new_store, relaid
@@ -100,6 +101,8 @@ class Simulation:
 
     def close(self) -> None:
         """Leave a run before its end. Its file can then be resumed."""
+        if self._open and self._run is not self._store.run:
+            notices.say("what was set after the last solved period is not stored.")
         self._end(GeneratorExit())
 
     def __enter__(self) -> Self:
@@ -136,6 +139,7 @@ class Simulation:
     def _change_course(self) -> None:
         old, new, store = self._store.run.scenario, self._run.scenario, self._store
         if (old.steering.keys(), old.other_owners) != (new.steering.keys(), new.other_owners):
+            warn_of_new_slips(old, new)
             store = self._store = relaid(store, self._run)
             self._recent.extend(store.recall(k) for k in range(store.periods)[-new.memory :])
         store.run = self._run

@@ -6,8 +6,11 @@ import json
 import os
 import tempfile
 from collections.abc import Iterable
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from evosim.errors import EvosimError, ScenarioError, TrajectoryError
 from evosim.scenario import notices
@@ -16,6 +19,7 @@ from evosim.scenario.configuration import read_settings
 from evosim.scenario.parameters import NAMED_DIMS
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.shifts.timing import first_period
+from evosim.scenario.time.timeline import Timeline
 from evosim.simulation.loop import complete
 from evosim.sweeps.api import warn_of
 from evosim.sweeps.execution import execute
@@ -63,7 +67,7 @@ def branched(ds: xr.Dataset, start: Any, settings: Settings, path: Path | None) 
     time = run_of(ds, 0).scenario.time
     if start is not None:
         with problems.under("start"):
-            if (first := first_period(start, time)) > kept:
+            if (first := first_period(start := _label(start, time), time)) > kept:
                 raise ScenarioError(f"only {kept:,} periods are stored, so {start} leaves a gap.")
             kept = first
         problems.refuse()
@@ -72,6 +76,11 @@ def branched(ds: xr.Dataset, start: Any, settings: Settings, path: Path | None) 
         notices.say(
             f"this run is a branch from {time.labels[min(old.scenario.branched, len(time) - 1)]}, "
             "and the settings that it has from then on now apply from `start`."
+        )
+    if _steered_from(ds, kept):
+        notices.say(
+            f"what was set while steering, for {time.labels[kept]} or later, is not set again in "
+            "this branch."
         )
     lengths = past.get("duration", 1.0) + 0.0 * past.residual
     run = amended(old, settings, kept, float(lengths[-1]) if kept else 1.0)
@@ -83,6 +92,27 @@ def branched(ds: xr.Dataset, start: Any, settings: Settings, path: Path | None) 
             "later scenario.time.stop."
         )
     return opening.after(past, run, path)
+
+
+def _label(start: Any, time: Timeline) -> Any:
+    """`start` as a scenario would write it. A zoned run stores UTC, but reads text as local."""
+    if getattr(start, "shape", None) == ():
+        start = np.asarray(start)[()]
+    if time.zone and isinstance(start, np.datetime64):
+        return f"{start.astype('datetime64[s]')}+00:00"
+    if time.zone and isinstance(start, datetime) and start.tzinfo is None:
+        raise ScenarioError(f"{start} may be in UTC or in {time.zone}. Give it a time zone.")
+    return start
+
+
+def _steered_from(ds: xr.Dataset, period: int) -> bool:
+    """Whether anything was set for this period or a later one."""
+    for name in (name for name in ds.variables if str(name).startswith(layout.STEERED)):
+        given = ds.variables[name].values
+        before = given[period - 1] if period else np.nan
+        if not np.isclose(given[period:], before, rtol=0, atol=0, equal_nan=True).all():
+            return True
+    return False
 
 
 def branch_sweep(
