@@ -1,7 +1,10 @@
 """Steered runs and branches, against unbroken runs whose shifts say the same."""
 
 import shutil
+from contextlib import suppress
 from datetime import datetime
+from itertools import islice
+from pathlib import Path
 
 import pytest
 import xarray as xr
@@ -9,6 +12,8 @@ from numpy.testing import assert_allclose
 
 import evosim
 from benchmarks import stocks
+from evosim.simulation import loop
+from evosim.sweeps import branches
 from tests.helpers import NOISE, ROOT, steel, write
 
 TIME = {"start": 2025, "stop": 2032}
@@ -274,3 +279,18 @@ def test_a_branch_tells_that_a_seed_draws_no_new_market(caplog):
     base = evosim.simulate({"generator": "paper", "firms": 3, "commodities": 2, "time": 3})
     evosim.branch(base, 2, ["scenario.seed=4"])
     assert "stays as drawn" in caplog.text
+
+
+def test_a_failed_run_branches_and_a_branch_resumes():
+    scenario = shifted("capacity", 0, {"firm": "North"}, 2030) | {"max_decrease": 15, "initial": 50}
+    with pytest.raises(evosim.EquilibriumError):
+        evosim.simulate(scenario, output="failed")
+    whole = evosim.branch("failed", 2026, ["scenario.foresight=5"])
+    assert whole.evosim.check().ok.all() and not whole.production.sel(firm="North")[5:].any()
+    for solved in (0, 2):
+        path = Path(f"{solved}.nc")
+        store = branches.branched(evosim.load("failed"), 2026, [("scenario.foresight", 5)], path)
+        with suppress(KeyboardInterrupt), store:
+            assert len(list(islice(loop.solved(store), solved))) == solved
+            raise KeyboardInterrupt
+        xr.testing.assert_equal(evosim.resume(path), whole)
