@@ -11,8 +11,7 @@ import xarray as xr
 
 import evosim
 from evosim.cli import launchers
-from evosim.market.compiled import chunks
-from evosim.sweeps import cores
+from evosim.market.compiled import chunks, cores
 
 SLURM = "hydra/launcher=submitit_slurm"
 
@@ -147,12 +146,12 @@ SPY = """
 import os, sys
 if "serve()" in " ".join(sys.orig_argv) or "submitit.core._submit" in sys.orig_argv:
     os.sched_getaffinity = lambda _: range(64)
-    from evosim.market.compiled import chunks
-    from evosim.sweeps import cores, folder
+    from evosim.market.compiled import cores
+    from evosim.sweeps import folder
     cores.MEMBERSHIP = folder.Path("none")
     def report(store):
         pools = [os.environ.get(f"{name}_NUM_THREADS") for name in ("OPENBLAS", "NUMBA", "MKL")]
-        raise folder.EvosimError(f"pid {os.getpid()} has {chunks.available_cores()}, {pools}")
+        raise folder.EvosimError(f"pid {os.getpid()} has {cores.own()}, {pools}")
     folder.evolve = report
 """
 
@@ -176,3 +175,8 @@ def test_workers_divide_the_quota(machine, command, monkeypatch, tmp_path, words
     reports = [note.read_text().split(" has ") for note in Path("s").glob("*/failure.txt")]
     assert len({pid for pid, _ in reports}) == 2
     assert {threads for _, threads in reports} == {"1, ['1', '1', '5']"}
+
+
+def test_a_launcher_without_a_sweep_is_refused(command):
+    code, printed = command("hydra/launcher=submitit_slurm", "hydra.run.dir=run")
+    assert code and "Add -m" in printed and not list(Path().glob("run/*"))

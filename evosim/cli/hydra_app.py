@@ -116,6 +116,11 @@ def _run(hydra: Hydra, composer: Composer, arguments: Arguments) -> int:
     name, words = arguments.config_name, [*arguments.overrides, *arguments.hydra_overrides]
     config = hydra.compose_config(name, words, RunMode.RUN, with_log_configuration=True)
     config.hydra.mode = RunMode.RUN
+    if "submitit" in config.hydra.launcher._target_:
+        raise ScenarioError(
+            "Hydra uses a launcher only for a sweep, so this would run here and not on the "
+            "cluster. Add -m, even for one run."
+        )
     configuration = composer.latest.configuration
     resolved = configuration.resolve()
     if composer.latest.objective or config.hydra.sweeper.get("params"):

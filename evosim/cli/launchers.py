@@ -19,7 +19,7 @@ from hydra.core.utils import JobReturn, JobStatus
 
 from evosim.cli import slurm
 from evosim.errors import EvosimError, counted
-from evosim.sweeps import cores
+from evosim.market.compiled import cores
 from evosim.sweeps.execution import execute
 from evosim.sweeps.folder import MANIFEST, SweepFolder
 

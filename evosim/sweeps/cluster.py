@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from evosim.errors import EvosimError, TrajectoryError
+from evosim.market.compiled import cores
 from evosim.scenario import notices
-from evosim.sweeps import cores
 from evosim.sweeps.folder import SweepFolder, carry_out, keep_warnings, kept_warnings
 from evosim.sweeps.study import Study, parse
 from evosim.trajectory import files

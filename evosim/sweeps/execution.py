@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
+from evosim.market.compiled import cores
 from evosim.progress import progress_bar
-from evosim.sweeps import cluster, cores, processes
+from evosim.sweeps import cluster, processes
 from evosim.sweeps.folder import SweepFolder
 
 

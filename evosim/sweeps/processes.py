@@ -19,7 +19,7 @@ from importlib import import_module
 from pathlib import Path
 from queue import SimpleQueue
 
-from evosim.sweeps import cores
+from evosim.market.compiled import cores
 from evosim.sweeps.folder import SweepFolder, carry_out
 
 

@@ -1,16 +1,13 @@
 """Threads over firms. The chunks depend on the market's shape alone, so results do too."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any
 
+from evosim.market.compiled import cores
+
 SMALLEST_CHUNK = 20_000  # in outputs; below this, waking a thread costs more than it saves
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Chunks:
@@ -21,7 +18,7 @@ class Chunks:
         count = max(1, min(firms * commodities // SMALLEST_CHUNK, firms // commodities, 64))
         edges = [firms * k // count for k in range(count + 1)]
         self.spans = [(k, first, last) for k, (first, last) in enumerate(pairwise(edges))]
-        threads = min(threads or available_cores(), count) if count > 1 else 1
+        threads = min(threads or cores.own(), count) if count > 1 else 1
         self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
 
     def run(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:

@@ -7,9 +7,6 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
-from evosim.market.compiled import chunks
-from evosim.market.compiled.chunks import available_cores as cores_by_affinity
-
 GROUPS, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _POOLS = (
     "OPENBLAS_NUM_THREADS",
@@ -19,6 +16,10 @@ _POOLS = (
     "NUMBA_NUM_THREADS",
 )
 _share: ContextVar[int] = ContextVar("share", default=0)
+
+
+def cores_by_affinity() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def allowed() -> int:
@@ -55,7 +56,6 @@ def single_threaded() -> dict[str, str]:
 @contextmanager
 def shared_among(workers: int) -> Iterator[None]:
     """In this thread, `solver.threads: 0` means one worker's share rather than every core."""
-    chunks.available_cores = _own_cores
     token = _share.set(max(1, allowed() // max(1, workers)))
     try:
         yield
@@ -63,5 +63,5 @@ def shared_among(workers: int) -> Iterator[None]:
         _share.reset(token)
 
 
-def _own_cores() -> int:
+def own() -> int:
     return _share.get() or allowed()
