@@ -26,6 +26,10 @@ def _declare_output(parser: ArgumentParser, what: str) -> None:
     parser.add_argument("--force", action="store_true", help="replace it if it exists")
 
 
+def _new_folder() -> Path:
+    return Path(f"outputs/{datetime.now():%Y-%m-%d/%H-%M-%S-%f}")
+
+
 def _init(given: Namespace) -> int:
     from evosim.cli.scenario_files import init
 
@@ -68,7 +72,7 @@ def _sweep(given: Namespace) -> int:
     swept = SweptOverrides.parse(given.overrides)
     fixed = [(key, value) for key, value in swept.fixed if key != "hydra.sweep.dir"]
     path = given.output or dict(swept.fixed).get("hydra.sweep.dir")
-    folder = SweepFolder(Path(str(path or f"outputs/{datetime.now():%Y-%m-%d/%H-%M-%S-%f}")))
+    folder = SweepFolder(Path(str(path or _new_folder())))
     parts = factors(swept.grid, given.table, swept.ranges, given.samples, given.sampler, given.seed)
     study = Study.plan(DEFAULT_SCENARIO, fixed, parts, given.replications, given.recalibrate)
     return print_sweep(folder, start(study, folder, given.workers, given.scheduler))
@@ -112,7 +116,7 @@ def _branch(given: Namespace) -> int:
     from evosim.trajectory.writer import FileStore
 
     found, settings = locate(given.path), read_settings(given.overrides)
-    output = given.output or Path(f"outputs/{datetime.now():%Y-%m-%d/%H-%M-%S-%f}")
+    output = given.output or _new_folder()
     if isinstance(found, Path):
         store = branched(load(found), given.start, settings, file_for(output))
         assert isinstance(store, FileStore)

@@ -205,7 +205,7 @@ def _continuing(
     problems.refuse()
     inputs, changed = dict(new.inputs), set(old.varying)
     for key, parameter in new.parameters.items():
-        usual = np.full((1,) * (1 + len(parameter.dims)), parameter.default, float)
+        usual = parameter.unset()
         added = parameter.across in grown
         if key in old.inputs or (added and key == "links.*.capacity"):
             inputs.setdefault(key, usual)

@@ -70,9 +70,7 @@ def read_unchecked(
             ("storage.capacity", "storage.rate"),
         ):
             if key in inputs:
-                inputs.setdefault(
-                    needed, np.full((1, 1, 1), reader.parameters[needed].default, float)
-                )
+                inputs.setdefault(needed, reader.parameters[needed].unset())
         shifts += entry_and_exit.closures(absences, inputs, shifts)
         if initial is not None:
             initial = entry_and_exit.without_entrants(initial, absences, len(axes["firm"]))
@@ -246,9 +244,7 @@ class _Reader:
         self.later_shifts = tuple((k, s) for k, s in enumerate(shifts) if s.start >= periods)
         shifts = tuple(shift for shift in shifts if shift.start < periods)
         for parameter in (self.parameters[s.target] for s in shifts if s.target not in inputs):
-            inputs[parameter.key] = np.full(
-                (1,) * (1 + len(parameter.dims)), parameter.default, float
-            )
+            inputs[parameter.key] = parameter.unset()
         return shifts
 
     def _is_set(self, parameter: Parameter) -> bool:

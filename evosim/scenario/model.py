@@ -20,6 +20,7 @@ from evosim.scenario.parameters import (
     UNNAMED,
     Parameter,
     table,
+    without_regions,
 )
 from evosim.scenario.period_markets import Block
 from evosim.scenario.shifts.effects import RunningShift, Shift
@@ -89,6 +90,10 @@ class Scenario:
             return np.array((*self.names.region, *self.names.hub), object)
         owners = (*self.names.firm, *self.other_owners, "")
         return np.array(FORMS if key == "demand.form" else owners, object)
+
+    def present(self, dims: tuple[str, ...]) -> tuple[str, ...]:
+        """A result's dimensions here: without regions, there is no such dimension."""
+        return dims if len(self.axes["region"]) else without_regions(dims)
 
     def shape(self, dims: tuple[str, ...]) -> tuple[int, ...]:
         return tuple(len(self.axes[dim]) for dim in dims)

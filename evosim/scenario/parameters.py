@@ -69,6 +69,10 @@ class Parameter:
         """The dimensions of one value as a user writes it."""
         return tuple(dim for dim in self.dims if dim != self.across)
 
+    def unset(self) -> np.ndarray:
+        """The default as an input, for every period and name; NaN if there is none."""
+        return np.full((1,) * (1 + len(self.dims)), self.default, float)
+
     def over(self, dims: tuple[str, ...]) -> "Parameter":
         """The same parameter once a mapping has fixed its other dimensions."""
         return replace(self, dims=dims)

@@ -39,7 +39,7 @@ def steered(run: Run, period: int, elapsed: float, key: str, value: Any, where: 
         raise ScenarioError(f"{key}: it cannot become infinite. Set investment.limit to 0.")
     if period == len(old.time) or np.array_equal(before, after, equal_nan=True):
         return run
-    inputs.setdefault(shift.target, np.full((1,) * after.ndim, parameter.default, float))
+    inputs.setdefault(shift.target, parameter.unset())
     new = replace(
         old,
         inputs=inputs,

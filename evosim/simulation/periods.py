@@ -37,10 +37,7 @@ def one_by_one(store: Store) -> Iterator[Equilibrium]:
             market = market._replace(
                 previous=store.last.production if store.last else store.initial
             )
-            if limits:
-                yield _limited(solver, store, block, market, structure, limits)
-            else:
-                yield solver.solve(market, structure, store.last)
+            yield _limited(solver, store, block, market, structure, limits)
 
 
 def _limited(

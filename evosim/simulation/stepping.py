@@ -118,7 +118,7 @@ class Simulation:
     def _end(self, error: BaseException | None) -> None:
         if self._open:
             self._open = False
-            self._store.__exit__(None, error, None)
+            self._store.end(error)
 
     def _advance(self) -> Equilibrium:
         if not self._open:

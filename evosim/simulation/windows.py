@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -12,22 +13,15 @@ from evosim.market.diagnosis.failure import default_initial
 from evosim.market.model import Equilibrium
 from evosim.market.planner import Planner
 from evosim.market.window import Window
-from evosim.scenario.model import Scenario
 from evosim.scenario.outlook import Outlook, next_news, outlooks
 from evosim.scenario.steering import refuse_faults
+from evosim.trajectory.layout import STOCKS
 from evosim.trajectory.store import Store
 from evosim.vi.problem import Array
 
 # A window starts from the last one's plan, which is not stored. So every so many start afresh, and
 # a resumed run solves again from the latest of those.
 WARM_WINDOWS = 32
-STOCKS = (
-    "cumulative_production",
-    "storage_level",
-    "shared_bank",
-    "added_capacity",
-    "link_added_capacity",
-)
 ORDERS = ("ordered_capacity", "link_ordered_capacity")
 
 
@@ -35,7 +29,8 @@ def in_windows(store: Store) -> Iterator[Equilibrium]:
     """The periods that `store` lacks. Each must be appended before the next is asked for."""
     scenario, stored = store.run.scenario, store.periods
     planner, memory = Planner(scenario.names, store.run.options), scenario.memory
-    begun = sum(1 for _ in _until(scenario, stored)) - 1 if stored > scenario.since else 0
+    so_far = takewhile(lambda each: each.carried_out.first <= stored, outlooks(scenario))
+    begun = sum(1 for _ in so_far) - 1 if stored > scenario.since else 0
     again, past = begun - begun % WARM_WINDOWS, deque[Equilibrium](maxlen=memory)
     duration = scenario.elapsed
     for count, outlook in enumerate(outlooks(scenario)):
@@ -53,13 +48,6 @@ def in_windows(store: Store) -> Iterator[Equilibrium]:
                 if period >= stored:
                     yield answer
         duration = now.values["duration"][-1] if "duration" in now.values else 1.0
-
-
-def _until(scenario: Scenario, period: int) -> Iterator[Outlook]:
-    for outlook in outlooks(scenario):
-        if outlook.carried_out.first > period:
-            return
-        yield outlook
 
 
 def _plan(
@@ -98,12 +86,11 @@ def _after(window: Window, past: Sequence[Equilibrium], duration: float) -> Wind
 def foresight_hint(store: Store, last: int) -> str:
     """Whether a plan from the run's start, or from its latest news, could have reached `last`."""
     scenario, period = store.run.scenario, store.periods
-    outlook = next(outlooks(scenario))
     if not period or scenario.since or store.initial is None or next_news(scenario, 0) <= period:
         return ""
     if last * store.initial.size > 200_000:  # too large to try
         return " A longer `foresight` may avoid this."
-    window = outlook.expected(last).window(0, last).after(store.initial, {})
+    window = next(outlooks(scenario)).expected(last).window(0, last).after(store.initial, {})
     if Planner(scenario.names, store.run.options).clash(window, scenario.time.labels[:last]):
         return ""
     return f" Firms that saw it coming could avoid this: try a longer `foresight`, up to {last}."

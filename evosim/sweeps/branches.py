@@ -28,7 +28,7 @@ from evosim.sweeps.stored import load, locate
 from evosim.trajectory import layout, opening
 from evosim.trajectory.reader import check_version, load_file
 from evosim.trajectory.store import Store
-from evosim.trajectory.stored_run import run_of
+from evosim.trajectory.stored_run import run_of, timeline_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -64,7 +64,7 @@ def branch(
 def branched(ds: xr.Dataset, start: Any, settings: Settings, path: Path | None) -> Store:
     """A store with the periods that are kept, ready to solve the rest."""
     kept, problems = ds.sizes["time"], Problems()
-    time = run_of(ds, 0).scenario.time
+    time = timeline_of(ds)
     if start is not None:
         with problems.under("start"):
             if (first := first_period(start := _label(start, time), time)) > kept:
@@ -136,7 +136,7 @@ def branch_sweep(
             with notices.gathered() as doubts:
                 path = folder.trajectory(index)
                 store = branched(load_file(source.trajectory(index)), start, settings, path)
-            store.__exit__(None, GeneratorExit(), None)
+            store.end(GeneratorExit())
             made.append(path)
             said += doubts
     except EvosimError as error:
@@ -161,7 +161,7 @@ def _refuse_selections(ds: xr.Dataset) -> None:
     elif whole:
         whole = bool(ds.evosim.check().ok.all())
     if whole:
-        time = run_of(ds, 0).scenario.time.coordinate(0, ds.sizes["time"])
+        time = timeline_of(ds).coordinate(0, ds.sizes["time"])
         whole = time.shape == ds.time.shape and bool((time == ds.time.values).all())
     if not whole:
         raise TrajectoryError(

@@ -58,13 +58,17 @@ def sync(file: BinaryIO) -> None:
         _warn_once(_NO_SYNC)
 
 
+def draft_beside(path: Path) -> Path:
+    return path.with_name(f".{uuid.uuid4().hex}.draft")
+
+
 def create(
     path: Path, pieces: Iterable[Any], replace: bool = False, synced: bool = True
 ) -> BinaryIO:
     """Write `pieces` to a new file, and return it open and locked."""
     if path.exists() and not replace:
         raise already_there(path)
-    draft = path.with_name(f".{uuid.uuid4().hex}.draft")
+    draft = draft_beside(path)
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         file = draft.open("x+b", buffering=0)

@@ -40,11 +40,11 @@ def _usual(ds: xr.Dataset, scenario: Scenario) -> Mapping[str, np.ndarray | floa
     usual: dict[str, np.ndarray | float] = {}
     for key in scenario.varying:
         parameter = scenario.parameters[key]
-        default = np.full((1,) * (1 + len(parameter.dims)), parameter.default, float)
         if parameter.follows:
             usual[parameter.variable] = ds[scenario.parameters[parameter.follows].variable].values
         else:
-            usual[parameter.variable] = layout.spelt(scenario, key, scenario.full(key, default))
+            default = scenario.full(key, parameter.unset())
+            usual[parameter.variable] = layout.spelt(scenario, key, default)
         usual[layout.STEERED + parameter.variable] = np.nan
     made = ds.production
     usual |= {"sales": made.values, "reserves_left": np.inf} | _ABSENT

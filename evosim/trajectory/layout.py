@@ -17,7 +17,6 @@ from evosim.scenario.parameters import (
     NAMED_DIMS,
     OUTPUT,
     PARAMETERS,
-    without_regions,
 )
 from evosim.scenario.period_markets import Block
 from evosim.version import __version__
@@ -60,6 +59,13 @@ RESULTS = {
     "link_ordered_capacity": (("link",), float, "capacity ordered for a link"),
     "shared_bank": (("cap",), float, "permits banked at the period's end"),
 }
+STOCKS = (  # the results that carry over to the next period
+    "cumulative_production",
+    "storage_level",
+    "shared_bank",
+    "added_capacity",
+    "link_added_capacity",
+)
 _BY_KEYS = {
     ("tax.per_unit", "tax.rate"): ("producer_price", "tax_revenue"),
     ("leader",): ("leader_residual",),
@@ -92,7 +98,7 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
     """All variables, less those along a dimension of length 0, which NetCDF cannot hold."""
 
     def record(dims: tuple[str, ...], dtype: Any, long_name: str) -> Variable:
-        dims = dims if len(scenario.axes["region"]) else without_regions(dims)
+        dims = scenario.present(dims)
         return Variable(("time", *dims), np.empty((0, *scenario.shape(dims)), dtype), long_name)
 
     time = scenario.time
@@ -192,7 +198,7 @@ def one_period(scenario: Scenario, name: str) -> Any:
     import xarray as xr
 
     dims, kind, long_name = RESULTS[name]
-    dims = dims if len(scenario.axes["region"]) else without_regions(dims)
+    dims = scenario.present(dims)
     if name in ONLY_WITH and not any(key in scenario.inputs for key in ONLY_WITH[name]):
         raise AttributeError(f"A period has no {name} without {' or '.join(ONLY_WITH[name])}.")
     labels = {dim: np.array(scenario.axes[dim].labels, object) for dim in dims}

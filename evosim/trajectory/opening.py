@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import uuid
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,7 +29,7 @@ def after(past: xr.Dataset, run: Run, path: Path | None, replace: bool = False) 
     """A store that begins with the periods of `past`. Its file appears with all of them in it."""
     if path and path.exists() and not replace:
         raise files.already_there(path)
-    draft = path and path.with_name(f".{uuid.uuid4().hex}.draft")
+    draft = path and files.draft_beside(path)
     store = new_store(run, draft)
     try:
         if past.sizes["time"]:
@@ -38,7 +37,7 @@ def after(past: xr.Dataset, run: Run, path: Path | None, replace: bool = False) 
         if isinstance(store, FileStore) and path:
             store.move_to(path)
     except BaseException as error:
-        store.__exit__(None, error, None)
+        store.end(error)
         raise
     finally:
         if draft:

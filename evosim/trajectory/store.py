@@ -13,7 +13,6 @@ from evosim.errors import EvosimError
 from evosim.market.model import Equilibrium
 from evosim.scenario.configuration import Run
 from evosim.scenario.model import dense
-from evosim.scenario.parameters import without_regions
 from evosim.scenario.period_markets import Block
 from evosim.scenario.reading.size_limits import Limit
 from evosim.trajectory import layout
@@ -89,9 +88,9 @@ class Store(ABC):
 
     def remember(self, results: Mapping[str, np.ndarray]) -> None:
         """Be able to `recall` the periods so far from these arrays."""
-        scenario, regional = self.run.scenario, len(self.run.scenario.axes["region"])
+        scenario = self.run.scenario
         absent: dict[str, Any] = {
-            name: np.zeros(scenario.shape(dims if regional else without_regions(dims)))
+            name: np.zeros(scenario.shape(scenario.present(dims)))
             for name, (dims, _, _) in layout.RESULTS.items()
             if name not in layout.ONLY_WITH
         }
@@ -113,6 +112,10 @@ class Store(ABC):
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self.end(error)
+
+    def end(self, error: BaseException | None) -> None:
+        """Record how the run ended. Anything that is no `Exception` is an interruption."""
         if error is None:
             self._finish("complete", "")
         elif isinstance(error, Exception):

@@ -44,14 +44,22 @@ class _Stored:
         return values.astype(float).reshape([sizes.get(dim, 1) for dim in dims])
 
 
-def run_of(ds: xr.Dataset, periods: int) -> Run:
-    """The run that made `ds`, as it stood after so many periods."""
-
+def _in_dataset(ds: xr.Dataset) -> _Stored:
     def values(name: str) -> np.ndarray:
         found = ds.variables[name].values
         return found.astype(object) if found.dtype.kind == "U" else found
 
-    return _run(_Stored(ds.attrs, {n: v.dims for n, v in ds.variables.items()}, values), periods)
+    return _Stored(ds.attrs, {name: each.dims for name, each in ds.variables.items()}, values)
+
+
+def timeline_of(ds: xr.Dataset) -> Timeline:
+    """All the periods that were planned, stored or not."""
+    return _timeline(json.loads(ds.attrs["plan"]), _in_dataset(ds))
+
+
+def run_of(ds: xr.Dataset, periods: int) -> Run:
+    """The run that made `ds`, as it stood after so many periods."""
+    return _run(_in_dataset(ds), periods)
 
 
 def run_in(raw: RawFile) -> Run:

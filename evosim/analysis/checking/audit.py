@@ -25,6 +25,7 @@ from evosim.analysis.checking.trade_audit import (
     worth,
 )
 from evosim.analysis.measures import given
+from evosim.trajectory.layout import STOCKS
 
 LEADER_TOLERANCE = 1e-6
 LIMITS = (
@@ -141,7 +142,7 @@ def audit(ds: xr.Dataset, tolerance: float) -> xr.Dataset:
         measures.named(accounts, "accounts", "largest error in prices, accounts and stocks"),
         measures.named(ok, "ok", "whether the period is a checked equilibrium"),
     ]
-    if any(name in ds for name in ("foresight", *stock_audit.STOCKS)):
+    if any(name in ds for name in ("foresight", *STOCKS)):
         trusted = (~Plans(ds).stored | ~unbroken(ds)) & ds.residual.notnull()
         words = "whether `ok` relies on the solver for periods that this Dataset lacks"
         parts.append(measures.named(trusted, "trusted", words))

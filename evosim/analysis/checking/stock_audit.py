@@ -8,14 +8,8 @@ import xarray as xr
 from evosim.analysis import measures
 from evosim.analysis.checking import plans
 from evosim.analysis.measures import duration, earlier, given, total
+from evosim.trajectory.layout import STOCKS
 
-STOCKS = (
-    "cumulative_production",
-    "storage_level",
-    "shared_bank",
-    "added_capacity",
-    "link_added_capacity",
-)
 LIMITS = ("availability", "max_increase", "max_decrease")
 
 

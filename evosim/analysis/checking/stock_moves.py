@@ -15,6 +15,7 @@ from evosim.analysis.checking.plans import Plans
 from evosim.analysis.checking.support import Moves, Pull
 from evosim.analysis.checking.trade_audit import rates_of_change
 from evosim.analysis.measures import duration, given, numbered
+from evosim.trajectory.layout import STOCKS
 
 Flag = xr.DataArray | bool
 
@@ -50,7 +51,7 @@ class Stocks:
         self.rent, self.joined = given(ds, "scarcity_rent", 0), xr.DataArray(False)
         self.up, self.down = (rate / duration(ds) for rate in rates_of_change(ds))
         self.may_rise, self.may_fall = x < ds.capacity, xr.DataArray(True)
-        if not any(key in ds for key in (*stock_audit.STOCKS, *stock_audit.LIMITS, "foresight")):
+        if not any(key in ds for key in (*STOCKS, *stock_audit.LIMITS, "foresight")):
             return
         self.near, self.each = tolerance * stock_audit.volume(ds), numbered(x)
         self.may_rise = x < stock_audit.capacity(ds) - self.near

@@ -20,6 +20,7 @@ from evosim.scenario.tables.spec import is_table
 from evosim.scenario.values import labelled_arrays
 
 _NO_NAME = {"independent", "none", *MISSING}
+_NOWHERE = Axis("place", ())
 
 
 @dataclass
@@ -27,13 +28,13 @@ class Vocabulary:
     """Owners are numbered from the firms on, so that a firm can own itself or others."""
 
     firms: Axis
-    places: Axis = field(default_factory=lambda: Axis("place", ()))
+    places: Axis = _NOWHERE
     holdings: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     @classmethod
-    def with_owners(cls, firms: Axis, owners: Iterable[str], *places: Axis) -> Self:
+    def with_owners(cls, firms: Axis, owners: Iterable[str], places: Axis = _NOWHERE) -> Self:
         held = {scalars.folded(name): (k, name) for k, name in enumerate(owners, len(firms))}
-        return cls(firms, places[0] if places else Axis("place", ()), held)
+        return cls(firms, places, held)
 
     @property
     def other_owners(self) -> tuple[str, ...]:
