@@ -1,11 +1,9 @@
 """The methods of `ds.evosim` that give an economic measure as a labelled array."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
-from evosim.analysis import accounts, measures, network, periods, selection, units, welfare
+from evosim.analysis import accounts, measures, network, selection, units
 from evosim.analysis.measures import named, total
 
 
@@ -122,46 +120,6 @@ class Economics:
         if tolls:
             selection.require_shippers(self._ds, measure)
         return self._ds
-
-    def consumer_surplus_change(self, baseline: xr.Dataset | None = None) -> xr.DataArray:
-        """What consumers gain from each period's price, against the period before or a `baseline`.
-
-        It is measured along that period's own demand curve. The level of consumer surplus is not
-        offered, because it is infinite for elasticities up to 1.
-        """
-        if measures.given(self._ds, "demand_substitutes", 0).any():
-            raise ValueError(
-                "`consumer_surplus_change` cannot be combined with `demand.substitutes`: the area "
-                "under one curve depends on the order in which the prices are taken to move."
-            )
-        selection.warn_unless_whole(self._ds)
-        price = self._ds.price
-        if baseline is None:
-            before = measures.earlier(price)
-        else:
-            other = selection.alike(baseline, self._ds)[["price"]]
-            before = periods.spelt_like(other, self._ds).price
-        gain = measures.surplus_gain(self._ds, before)
-        return self._money(gain, "consumer_surplus_change", "change in consumer surplus")
-
-    def welfare(self, baseline: xr.Dataset, by: str = "owner") -> xr.DataArray:
-        """Each party's gain against a `baseline` run, in each period that the two share.
-
-        The parties are consumers, firms grouped `by` "owner", "firm", "region" or a tag, and any
-        taxes, tariffs and links' rents. Their sum is the change in welfare.
-        """
-        ds = self._whole_network("welfare", tolls=True)
-        baseline = selection.as_baseline(baseline, ds, by)
-        if measures.run_dims(ds) or measures.run_dims(baseline):
-            raise ValueError("`welfare` compares two runs. Choose each from its sweep first.")
-        if welfare.markets_differ(ds, baseline):
-            warnings.warn(
-                "Only one of the runs has some of the markets. Their profits count, but their "
-                "consumers' gain cannot be measured, so the sum is not the change in welfare.",
-                stacklevel=2,
-            )
-        gains = welfare.gains(ds, baseline, by, consumers=True) * measures.duration(ds)
-        return self._money(gains, "welfare", "gain against the baseline").transpose("time", "party")
 
     def stood_still(self) -> xr.DataArray:
         """True where an output is what it was the period before, to rounding error.

@@ -1,0 +1,77 @@
+"""The methods of `ds.evosim` that sum up or arrange the runs of a sweep."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from evosim.analysis import accounts, measures, network
+from evosim.analysis.economics import Economics
+from evosim.analysis.measures import total
+
+
+class Summaries(Economics):
+    def summary(self) -> pd.DataFrame:
+        """Averages over time: a row for each commodity, and in a sweep for each run too.
+
+        Regions' prices and `hhi` are weighted by their consumption, and periods by their duration.
+        Money is for a unit of time.
+        """
+        ds = self._whole_network("summary", tolls=True)
+        still = self.stood_still().where(ds.production.notnull()).mean("firm")
+        transport = network.transport_cost(ds)
+        profit = accounts.revenue(ds, ds.price) - self.costs() - transport - ds.cost_of_change
+        price, hhi = (measures.across_regions(ds, each) for each in (ds.price, self.hhi()))
+        columns = {"price": price, "output": total(ds.production), "hhi": hhi}
+        money = {"profit": total(profit), "cost_of_change": total(ds.cost_of_change)}
+        if "shipment" in ds:
+            money["transport_cost"] = total(transport)
+        if "tariff" in ds:
+            money["tariff_revenue"] = total(self.tariff_revenue(), "region")
+        if "tax_revenue" in ds:
+            money["tax_revenue"] = accounts.taxes_paid(ds)
+        means = measures.time_mean(ds, columns | {"stood_still": still}, money)
+        means = means[[*columns, *money, "stood_still"]]
+        if "status" in ds.variables and measures.run_dims(ds):
+            means["status"] = ds["status"]
+        return measures.tabulate(means, [*measures.run_dims(ds), "commodity"])
+
+    def bands(
+        self, values: str | xr.DataArray = "price", quantiles: Sequence[float] = (0.05, 0.5, 0.95)
+    ) -> xr.DataArray:
+        """`quantiles` over the runs of `values`: a variable, or an array such as `hhi()`."""
+        data = self._ds[values] if isinstance(values, str) else values
+        data = data if measures.run_dims(data) else data.expand_dims("run")
+        return data.quantile(list(quantiles), measures.run_dims(data), keep_attrs=True)
+
+    def grid(self) -> xr.Dataset:
+        """A full grid of runs, with a dimension for each swept key in place of `run`."""
+        ds, keys = self._ds, json.loads(self._ds.attrs.get("swept", "[]"))
+        if "run" not in ds.dims or not keys:
+            raise ValueError("Only a sweep has a grid.")
+        values = [pd.unique(ds[key].values) for key in keys]
+        full = pd.MultiIndex.from_product(values)
+        runs = pd.MultiIndex.from_arrays([ds[key].values for key in keys])
+        if len(runs) != len(full) or not runs.is_unique:
+            raise ValueError(
+                f"The {len(runs)} runs are not each of the {len(full)} combinations of "
+                f"{', '.join(keys)} once. Use `groupby` or `swap_dims` on one key instead."
+            )
+        positions = runs.get_indexer(full).reshape([len(each) for each in values])
+        picker = xr.DataArray(positions, dict(zip(keys, values, strict=True)), keys)
+        return ds.drop_vars(keys).isel(run=picker)
+
+    def drivers(self, values: str | xr.DataArray = "price", **selection: Any) -> pd.DataFrame:
+        """A sweep's keys, the most influential first, for a variable or an array.
+
+        `effect` is a key's share of the variance over the runs, with its interactions, and `low`
+        to `high` its 95% interval. `alone` leaves the interactions out. `direction` is 1 or -1 if
+        the values rise or fall with the key. A `selection` such as `commodity=` narrows them.
+        """
+        from evosim.analysis.drivers import drivers
+
+        return drivers(self._ds, values, selection)
