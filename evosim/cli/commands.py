@@ -6,14 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-# Each format's default name, and the suffixes that it may have; a folder needs none.
-EXPORTS = {
-    "csv": ("export", ()),
-    "xlsx": ("export.xlsx", (".xlsx",)),
-    "parquet": ("parquet", ()),
-    "iamc": ("iamc.csv", (".csv", ".xlsx")),
-}
-OTHER_FILES = (".pdf", ".png", ".docx", ".xls", ".csv")
+from evosim.cli import results
 
 
 class Command(NamedTuple):
@@ -28,11 +21,6 @@ def _declare_executor(parser: ArgumentParser) -> None:
         "--workers", type=int, default=0, help="local processes (default: all cores)"
     )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-
-
-def _declare_output(parser: ArgumentParser, what: str) -> None:
-    parser.add_argument("-o", "--output", type=Path, help=what)
-    parser.add_argument("--force", action="store_true", help="replace it if it exists")
 
 
 def _new_folder() -> Path:
@@ -135,62 +123,6 @@ def _branch(given: Namespace) -> int:
     return print_sweep(folder, branch_sweep(found, given.start, settings, folder, given.workers))
 
 
-def _declare_report(parser: ArgumentParser) -> None:
-    parser.add_argument("paths", nargs="+", help="a run, a sweep, or several runs to compare")
-    _declare_output(parser, "the page (default: report.html beside the first path)")
-
-
-def _report(given: Namespace) -> int:
-    from evosim.analysis.report.page import page
-    from evosim.sweeps.stored import load
-    from evosim.trajectory import files
-
-    output = _destination(
-        given, given.paths[0], "report.html" if len(given.paths) == 1 else "comparison.html"
-    )
-    html = page({path: load(path) for path in given.paths})
-    files.create(output, [html.encode()], replace=given.force).close()
-    print(f"Report: {output}")
-    return 0
-
-
-def _declare_export(parser: ArgumentParser) -> None:
-    parser.add_argument("path", help="a run or a sweep")
-    parser.add_argument(
-        "--format",
-        choices=EXPORTS,
-        help="a folder of csv or parquet files, an xlsx workbook, or one wide iamc table "
-        "(default: csv, unless the name ends in .xlsx or .parquet)",
-    )
-    names = ", ".join(name for name, _ in EXPORTS.values())
-    _declare_output(parser, f"the folder or file (default, beside the path: {names})")
-
-
-def _export(given: Namespace) -> int:
-    from evosim.analysis.exporting.writers import export
-    from evosim.errors import TrajectoryError
-    from evosim.sweeps.stored import load
-
-    suffix = given.output.suffix.lower() if given.output else ""
-    form = given.format or {".xlsx": "xlsx", ".parquet": "parquet"}.get(suffix, "csv")
-    name, suffixes = EXPORTS[form]
-    if suffixes:
-        kind, fits = f"a {' or '.join(suffixes)} file", suffix in suffixes or not given.output
-    else:
-        kind = f"a folder of {form} files"
-        fits = (
-            suffix not in {*OTHER_FILES, ".xlsx", ".parquet"} or suffix == ".parquet" == f".{form}"
-        )
-    if not fits:
-        raise TrajectoryError(
-            f"The format {form} is {kind}, so it cannot write {given.output}. "
-            "Choose another name, or another --format."
-        )
-    for path in export(load(given.path), _destination(given, given.path, name), form):
-        print(f"Wrote {path}")
-    return 0
-
-
 def _declare_calibrate(parser: ArgumentParser) -> None:
     forms = "a table's path, or a value written as in an override"
     parser.add_argument("overrides", nargs="*", help="assumptions, as scenario.key=value")
@@ -220,21 +152,6 @@ def _calibrate(given: Namespace) -> int:
     return 0
 
 
-def _destination(given: Namespace, source: str, name: str) -> Path:
-    from evosim.errors import TrajectoryError
-    from evosim.sweeps.stored import locate
-
-    found = locate(source)
-    output = given.output or (found.parent if isinstance(found, Path) else found.path) / name
-    if output.suffix in (".nc", ".json"):
-        raise TrajectoryError(f"{output} is named like a result. Choose another name.")
-    if name.endswith(".html") and output.suffix in OTHER_FILES:
-        raise TrajectoryError(f"This command writes a .html page, so it cannot write {output}.")
-    if (any(output.iterdir()) if output.is_dir() else output.exists()) and not given.force:
-        raise TrajectoryError(f"{output} already exists. Choose another with -o, or add --force.")
-    return output
-
-
 COMMANDS = {
     "init": Command(
         "DIR",
@@ -251,9 +168,14 @@ COMMANDS = {
         "PATH ...", "go on from a stored period, with other settings", _declare_branch, _branch
     ),
     "report": Command(
-        "PATH...", "one HTML page for a run, a comparison or a sweep", _declare_report, _report
+        "PATH...",
+        "one HTML page for a run, a comparison or a sweep",
+        results.declare_report,
+        results.report,
     ),
-    "export": Command("PATH", "tables: CSV, Excel, Parquet or IAMC", _declare_export, _export),
+    "export": Command(
+        "PATH", "tables: CSV, Excel, Parquet or IAMC", results.declare_export, results.export
+    ),
     "calibrate": Command(
         "...", "a scenario from observed outputs and prices", _declare_calibrate, _calibrate
     ),

@@ -11,6 +11,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from evosim.errors import ScenarioError
 from evosim.scenario import notices
 from evosim.scenario.configuration import Configuration, Run, configure
@@ -19,6 +21,7 @@ from evosim.scenario.source import ScenarioLike, Source, open_source
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.tables.spec import is_table
 from evosim.sweeps import design, encoding
+from evosim.sweeps.labels import labels
 from evosim.trajectory.layout import FORMAT_VERSION
 from evosim.version import __version__
 
@@ -81,6 +84,11 @@ class Study:
 
     def settings(self, index: int) -> dict[str, Any]:
         return dict(zip(self.keys, self.rows[index], strict=True))
+
+    def labels(self, key: str) -> np.ndarray:
+        """Each run's label for a swept key."""
+        position = self.keys.index(key)
+        return labels([row[position] for row in self.rows], key)
 
     def source_name(self, own: Mapping[str, Any]) -> str:
         """Which of `sources` serves a run with these values for the swept keys."""
