@@ -11,6 +11,7 @@ from evosim.simulation.stepping import Simulation, simulate
 from evosim.sweeps import old_pickles as _old_pickles
 from evosim.sweeps.api import sweep
 from evosim.sweeps.branches import branch
+from evosim.sweeps.combine import combine
 from evosim.sweeps.stored import load, resume
 from evosim.version import __version__
 
@@ -33,6 +34,7 @@ __all__ = [
     "__version__",
     "branch",
     "calibrate",
+    "combine",
     "load",
     "resume",
     "simulate",

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from evosim.trajectory.members import PERIOD_ORDER, REGIONAL
 from evosim.trajectory.units import cf_attribute
 
 OWN_DIMS = ("time", "firm", "region", "hub", "link", "commodity", "substitute", "constraint", "cap")
@@ -29,7 +30,7 @@ def named(values: xr.DataArray, name: str, long_name: str, unit: str = "") -> xr
 
 def tabulate(columns: xr.Dataset, dims: list[str]) -> pd.DataFrame:
     """A table indexed by `dims`, with a sweep's settings ahead of the figures."""
-    frame = columns.to_dataframe(dims)
+    frame = columns.drop_vars(PERIOD_ORDER, errors="ignore").to_dataframe(dims)
     return frame[[*(name for name in frame if name not in columns.data_vars), *columns.data_vars]]
 
 
@@ -109,10 +110,22 @@ def with_substitutes(ds: xr.Dataset, amounts: xr.DataArray, back: bool = False) 
 
 def earlier(values: xr.DataArray) -> xr.DataArray:
     """Each period's predecessor in its own run, across the gaps that aligning runs leaves."""
-    moved = np.moveaxis(values.values, values.get_axis_num("time"), 0)
+    axis = values.get_axis_num("time")
+    if PERIOD_ORDER not in values.coords:
+        return values.copy(data=_last_known(values.values, axis))
+    own_order = values[PERIOD_ORDER].variable.set_dims(values.sizes).values.argsort(axis)
+    before = _last_known(np.take_along_axis(values.values, own_order, axis), axis)
+    return values.copy(data=np.take_along_axis(before, own_order.argsort(axis), axis))
+
+
+def _last_known(values: np.ndarray, axis: int) -> np.ndarray:
+    """For each entry along `axis`, the last one before it that is not NaN."""
+    moved = np.moveaxis(values, axis, 0)
     steps = np.arange(len(moved)).reshape(-1, *[1] * (moved.ndim - 1))
     held = np.take_along_axis(moved, np.maximum.accumulate(np.where(np.isnan(moved), 0, steps)), 0)
-    return values.copy(data=np.moveaxis(held, 0, values.get_axis_num("time"))).shift(time=1)
+    before = np.full(moved.shape, np.nan)
+    before[1:] = held[:-1]
+    return np.moveaxis(before, 0, axis)
 
 
 def given(ds: xr.Dataset, name: str, default: float | xr.DataArray) -> xr.DataArray:
@@ -207,7 +220,10 @@ def across_regions(ds: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
     """The mean over any regions, weighted by consumption."""
     if "region" not in ds.dims:
         return values
-    return values.weighted(market_size(ds).fillna(0)).mean("region")
+    weights = market_size(ds).fillna(0)
+    if REGIONAL in ds:  # the one market of a run without regions counts even if it is empty
+        weights = weights.where(ds[REGIONAL] != 0, 1)
+    return values.weighted(weights).mean("region")
 
 
 def surplus_gain(ds: xr.Dataset, before: xr.DataArray) -> xr.DataArray:

@@ -12,6 +12,7 @@ from evosim.scenario import notices
 from evosim.trajectory import checksums, damage, files, netcdf
 from evosim.trajectory.datasets import is_lone_name
 from evosim.trajectory.layout import FORMAT_VERSION
+from evosim.trajectory.stamps import Stamp
 from evosim.version import __version__
 
 if TYPE_CHECKING:
@@ -64,6 +65,7 @@ def load_file(path: Path) -> xr.Dataset:
     """Open a trajectory as written, or as xarray saved it again."""
     import xarray as xr
 
+    from evosim.trajectory.lazy import guarded
     from evosim.trajectory.swept_names import as_typed
 
     try:
@@ -80,6 +82,11 @@ def load_file(path: Path) -> xr.Dataset:
         check_version(dataset.attrs, path)
         if dataset.nbytes <= EAGER_BYTES:
             dataset.load()
+        else:
+            stamp = Stamp.of(path, header)
+            for name, variable in list(dataset.variables.items()):
+                if name not in dataset.dims:
+                    dataset[name] = guarded(variable, stamp)
     if header is not None:
         dataset.attrs |= header.attrs
     for name, variable in list(dataset.variables.items()):

@@ -58,6 +58,11 @@ def timeline_of(ds: xr.Dataset) -> Timeline:
     return _timeline(json.loads(ds.attrs["plan"]), _in_dataset(ds))
 
 
+def planned_periods(plan: str) -> int:
+    span = json.loads(plan)["time"]
+    return len(counted_timeline(*span.values()) if isinstance(span, dict) else span)
+
+
 def run_of(ds: xr.Dataset, periods: int) -> Run:
     """The run that made `ds`, as it stood after so many periods."""
     return _run(_in_dataset(ds), periods)

@@ -6,6 +6,10 @@ from urllib.parse import quote
 
 import xarray as xr
 
+FOLLOWING = (
+    "evosim_following"  # JSON: the settings that are coordinates, but only follow `scenario`
+)
+
 
 class _Sweep(xr.Dataset):
     """Keeps each key as it was typed, and escapes it only on the way to a file."""
@@ -24,7 +28,9 @@ class _Sweep(xr.Dataset):
 
 
 def _keys(dataset: xr.Dataset) -> list[str]:
-    return list(json.loads(dataset.attrs.get("swept", "[]")))
+    return [
+        key for name in ("swept", FOLLOWING) for key in json.loads(dataset.attrs.get(name, "[]"))
+    ]
 
 
 def _escaped(key: str) -> str:

@@ -7,6 +7,8 @@ alone the solver's `leader_residual` is taken on trust. So is its `residual`, fo
 stocks that were chosen for a plan of which only the first periods are stored.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
@@ -26,8 +28,15 @@ from evosim.analysis.checking.trade_audit import (
 )
 from evosim.analysis.measures import given
 from evosim.trajectory.layout import STOCKS
+from evosim.trajectory.members import PERIOD_ORDER, REGIONAL, members_of
 
 LEADER_TOLERANCE = 1e-6
+LONG_NAMES = {
+    "residual": "optimality residual, worked out again",
+    "accounts": "largest error in prices, accounts and stocks",
+    "ok": "whether the period is a checked equilibrium",
+    "trusted": "whether `ok` relies on the solver for periods that this Dataset lacks",
+}
 LIMITS = (
     ("shadow_price", "constraint_use", "constraint_limit", ["commodity"]),
     ("shared_price", "shared_use", "shared_limit", ["firm", "commodity"]),
@@ -134,16 +143,40 @@ def _accounts(ds: xr.Dataset) -> xr.DataArray:
 
 
 def audit(ds: xr.Dataset, tolerance: float) -> xr.Dataset:
+    """Runs are judged all at once, unless they have plans, orders or regions of their own."""
+    if "plan" in ds.variables or PERIOD_ORDER in ds.variables or REGIONAL in ds.variables:
+        return _run_by_run(ds, tolerance)
+    return _at_once(ds, tolerance)
+
+
+def _run_by_run(ds: xr.Dataset, tolerance: float) -> xr.Dataset:
+    dims = measures.run_dims(ds)
+    like = ds.residual.transpose(*dims, "time")
+    found = {name: np.full(like.shape, np.nan) for name in ("residual", "accounts")}
+    found["ok"] = np.zeros(like.shape, bool)
+    if _has_memory(ds):
+        found["trusted"] = np.zeros(like.shape, bool)
+    for member in members_of(ds, dims):
+        if member.labels["time"].size:
+            at = (*member.position.values(), member.kept["time"])
+            for name, values in _at_once(member.dataset(), tolerance).items():
+                found[str(name)][at] = values.values
+    return _labelled({name: like.copy(data=values) for name, values in found.items()})
+
+
+def _has_memory(ds: xr.Dataset) -> bool:
+    return any(name in ds for name in ("foresight", *STOCKS))
+
+
+def _labelled(found: Mapping[str, xr.DataArray]) -> xr.Dataset:
+    return xr.Dataset({n: measures.named(values, n, LONG_NAMES[n]) for n, values in found.items()})
+
+
+def _at_once(ds: xr.Dataset, tolerance: float) -> xr.Dataset:
     residual, errors = optimality_residual(ds, tolerance), _accounts(ds)
     ok = (residual <= tolerance) & (errors <= tolerance) & (ds.nash_gap == 0)
     ok = ok & (given(ds, "leader_residual", 0) <= LEADER_TOLERANCE)
-    parts = [
-        measures.named(residual, "residual", "optimality residual, worked out again"),
-        measures.named(errors, "accounts", "largest error in prices, accounts and stocks"),
-        measures.named(ok, "ok", "whether the period is a checked equilibrium"),
-    ]
-    if any(name in ds for name in ("foresight", *STOCKS)):
-        trusted = (~Plans(ds).stored | ~unbroken(ds)) & ds.residual.notnull()
-        words = "whether `ok` relies on the solver for periods that this Dataset lacks"
-        parts.append(measures.named(trusted, "trusted", words))
-    return xr.Dataset({part.name: part for part in parts})
+    found = {"residual": residual, "accounts": errors, "ok": ok}
+    if _has_memory(ds):
+        found["trusted"] = (~Plans(ds).stored | ~unbroken(ds)) & ds.residual.notnull()
+    return _labelled(found)

@@ -1,0 +1,85 @@
+"""The runs in each of the parts that `combine` is given."""
+
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from evosim.analysis.measures import run_dims
+from evosim.analysis.selection import with_dimensions
+from evosim.errors import TrajectoryError, listing
+from evosim.sweeps.folder import SweepFolder
+from evosim.sweeps.joint_keys import Run
+from evosim.sweeps.loading import rows_in
+from evosim.sweeps.run_settings import RunSettings
+from evosim.sweeps.stored import locate
+from evosim.trajectory import units
+from evosim.trajectory.members import DIMS, PERIOD_ORDER, members_of
+from evosim.trajectory.reader import check_version, load_file
+from evosim.trajectory.stacking import Row
+from evosim.trajectory.swept_names import FOLLOWING
+
+
+def runs_in(part: Any, number: int, doubts: list[str]) -> list[Run]:
+    if isinstance(part, str | os.PathLike):
+        found = locate(part)
+        if isinstance(found, SweepFolder):
+            return list(_in_folder(found, number))
+        part = load_file(found)
+    if not isinstance(part, xr.Dataset):
+        raise TypeError(f"parts[{number}] is neither a path nor a Dataset, but {type(part)}.")
+    check_version(part.attrs, Path(f"parts[{number}]"))
+    return list(_in_dataset(part, number, doubts))
+
+
+def _in_folder(folder: SweepFolder, number: int) -> Iterator[Run]:
+    study = folder.study
+    columns = {key: study.labels(key).tolist() for key in study.keys}
+    for index, row in enumerate(rows_in(folder)):
+        swept = {key: column[index] for key, column in columns.items()}
+        yield Run(number, row, swept, RunSettings(row.configuration), study, index)
+
+
+def _in_dataset(ds: xr.Dataset, number: int, doubts: list[str]) -> Iterator[Run]:
+    if "production" not in ds and "status" not in ds:
+        raise TrajectoryError(f"parts[{number}] has no `production`, so it is no run or sweep.")
+    ds = with_dimensions(ds).drop_vars(json.loads(ds.attrs.get(FOLLOWING, "[]")), errors="ignore")
+    dims = run_dims(ds if "production" in ds else ds["status"])
+    keys = _keys(ds, dims)
+    ds = ds.assign_attrs(swept=json.dumps(keys))
+    foreign = [
+        str(name)
+        for name, variable in ds.variables.items()
+        if not {*variable.dims} <= {*DIMS, *dims} and not str(name).startswith("planned_")
+    ]
+    if foreign:
+        doubts.append(
+            f"These variables of parts[{number}] are left out, because they have dimensions that "
+            f"no run has: {listing(foreign)}."
+        )
+    for member in members_of(ds, dims):
+        swept = {
+            key: ds.variables[key].isel(member.position, missing_dims="ignore").item()
+            for key in keys
+        }
+        status, cause, configuration = (
+            member.attrs.get(name, "") for name in ("status", "cause", "configuration")
+        )
+        began = member.labels["firm"].size > 0
+        row = Row(member if began else None, status, cause, configuration)
+        yield Run(number, row, swept, RunSettings(configuration))
+
+
+def _keys(ds: xr.Dataset, dims: list[str]) -> list[str]:
+    """The swept keys, and any other coordinate by which the user has labelled whole runs."""
+    swept = [key for key in json.loads(ds.attrs.get("swept", "[]")) if key in ds.variables]
+    others = [
+        str(name)
+        for name, coordinate in ds.coords.variables.items()
+        if {*coordinate.dims} <= {*dims} and name not in (*DIMS, "run", PERIOD_ORDER)
+    ]
+    described = {*units.COORDINATES, *units.tags_in(ds.attrs)}
+    return list(dict.fromkeys([*swept, *(name for name in others if name not in described)]))
