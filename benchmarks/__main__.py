@@ -19,6 +19,7 @@ NAMES = (
     "start_up",
     "steering",
     "sweeps",
+    "large_study",
     "crashes",
     "reading",
     "browser",

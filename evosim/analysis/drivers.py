@@ -1,6 +1,5 @@
-"""A sweep's keys, ranked by their share of a result's variance. docs/sweeps.md has the method."""
+"""A sweep's keys, ranked by their share of a result's variance. docs/drivers.md has the method."""
 
-import json
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -10,10 +9,10 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from evosim.analysis import measures
 from evosim.analysis.influence import design, variance
-from evosim.analysis.influence.design import SEED, Key
-from evosim.analysis.influence.outcomes import outcome
+from evosim.analysis.influence.design import Key
+from evosim.analysis.influence.outcomes import chosen, outcome
+from evosim.analysis.runs import flattened_with, is_seed, settings
 from evosim.errors import listing
 
 COLUMNS = ["effect", "low", "high", "alone", "direction"]
@@ -24,12 +23,15 @@ def drivers(
     ds: xr.Dataset, values: str | xr.DataArray, selection: Mapping[str, Any]
 ) -> pd.DataFrame:
     """A row for each key that varies. Raises ValueError if the runs cannot rank them."""
-    names = [name for name in json.loads(ds.attrs.get("swept", "[]")) if name in ds.variables]
-    if not names or not measures.run_dims(ds):
+    if not settings(ds):
         raise ValueError("Only a sweep has drivers: they compare its runs.")
-    data, subject = outcome(ds, values, selection)
-    settings, outcomes, cautions = _usable(ds, data, names)
-    keys = [Key.read(name, column) for name, column in settings.items()]
+    ds, data = flattened_with(ds, chosen(ds, values, selection))
+    data, subject = outcome(ds, data)
+    used, outcomes, cautions = _usable(ds, data)
+    keys = [
+        Key.read(name, column.values[used], is_seed(ds, name))
+        for name, column in settings(ds).items()
+    ]
     fixed = [key.name for key in keys if key.levels == 1]
     if not (keys := [key for key in keys if key.levels > 1]):
         raise ValueError("These runs all have the same settings, so no key can be ranked.")
@@ -59,19 +61,11 @@ def drivers(
     return frame.sort_values("effect", ascending=False, kind="stable")
 
 
-def _usable(
-    ds: xr.Dataset, data: xr.DataArray, names: list[str]
-) -> tuple[dict[str, np.ndarray], np.ndarray, list[str]]:
-    """The settings and outcomes of the runs that count, and a word on what was left out."""
-    dims = measures.run_dims(ds)
-    ds = ds.sel({dim: data[dim].values for dim in dims})
-    runs = xr.DataArray(np.zeros([ds.sizes[dim] for dim in dims]), dims=dims)
-
-    def by_run(name: str) -> np.ndarray:
-        return ds[name].variable.set_dims(runs.sizes).transpose(*dims).values.ravel()
-
-    done = by_run("status") == "complete" if "status" in ds.variables else np.ones(runs.size, bool)
-    outcomes = data.transpose(*dims, ...).values.reshape(runs.size, data.size // max(1, runs.size))
+def _usable(ds: xr.Dataset, data: xr.DataArray) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Which runs count, their outcomes, and a word on what was left out."""
+    runs = ds.sizes["run"]
+    done = ds["status"].values == "complete" if "status" in ds.variables else np.ones(runs, bool)
+    outcomes = data.transpose("run", ...).values.reshape(runs, data.size // max(1, runs))
     known = np.isfinite(outcomes)
     some, every = known[done].any(axis=0), known[done].all(axis=0)
     columns = every if every.any() else some
@@ -79,8 +73,8 @@ def _usable(
     cautions = [
         f"Left out: {count:,} of {whole:,} {what}."
         for count, whole, what in (
-            ((~done).sum(), runs.size, "runs, which failed or are unfinished"),
-            ((done & ~used).sum(), runs.size, "runs, which lack these values"),
+            ((~done).sum(), runs, "runs, which failed or are unfinished"),
+            ((done & ~used).sum(), runs, "runs, which lack these values"),
             ((some & ~columns).sum(), some.sum(), "series, which some runs lack"),
         )
         if count
@@ -88,17 +82,17 @@ def _usable(
     if used.sum() < 2:
         few = f"Too few runs to rank keys: {used.sum()} can be used."
         raise ValueError(" ".join([few, *cautions]))
-    return {name: by_run(name)[used] for name in names}, outcomes[used][:, columns], cautions
+    return used, outcomes[used][:, columns], cautions
 
 
 def _ranked(keys: list[Key], outcomes: np.ndarray, subject: str) -> pd.DataFrame:
     runs, names = len(outcomes), [key.name for key in keys]
     keys, outcomes = design.without_copies(keys, outcomes)
     # A seed of its own for each run can be seen only in what the other keys leave unexplained.
-    lone_seed = len(keys) > 1 and any(
-        key.name == SEED and key.levels > max(design.FEW, 0.75 * len(outcomes)) for key in keys
-    )
-    keys = [key for key in keys if not (lone_seed and key.name == SEED)]
+    many = max(design.FEW, 0.75 * len(outcomes))
+    seeds = (key.name for key in keys if key.is_seed and key.levels > many)
+    lone_seed = next(seeds, None) if len(keys) > 1 else None
+    keys = [key for key in keys if key.name != lone_seed]
     factors = design.factors(keys)
     distinct, needed = design.combined(keys).max() + 1, 2 * len(keys) + 4
     thin = lone_seed and distinct >= needed  # a grid's cells would each take their noise for signal
@@ -127,7 +121,7 @@ def _ranked(keys: list[Key], outcomes: np.ndarray, subject: str) -> pd.DataFrame
         lowest = low[k] if len(factor) == 1 else 0.0
         rows |= {key.name: (effect[k], lowest, high[k], shares.alone[k], sign) for key in factor}
     if lone_seed:
-        rows[SEED] = rest, 0.0, min(1, doubt), rest, 0
+        rows[lone_seed] = rest, 0.0, min(1, doubt), rest, 0
     frame = pd.DataFrame.from_dict(rows, "index", columns=COLUMNS).round(12)
     used = shares.runs if shares.runs < len(outcomes) else runs
     drawn = f" drawn from {runs:,}" * (used < runs)
@@ -145,7 +139,7 @@ def _with_other_seeds(factors: list[list[Key]], shares: variance.Shares) -> np.n
     """The least and the most of each share, as a few seeds give the noise's variance roughly."""
     ends = [shares.total]
     for k, (key, *others) in enumerate(factors):
-        if key.name == SEED and not others:
+        if key.is_seed and not others:
             noise, joint = shares.total[k], shares.total - shares.alone
             noisy = np.minimum(joint, joint[k])  # at most this much of a share is due to noise
             for ratio in key.levels / stats.chi2.ppf([0.025, 0.975], key.levels - 1):

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis import accounts, measures, network
+from evosim.analysis import accounts, measures, network, runs
+from evosim.analysis.batches import by_batch, by_periods
 from evosim.analysis.economics import Economics
 from evosim.analysis.measures import total
 
@@ -21,6 +21,13 @@ class Summaries(Economics):
         Regions' prices and `hhi` are weighted by their consumption, and periods by their duration.
         Money is for a unit of time.
         """
+        ds = self._ds
+        means = by_batch(lambda batch: Summaries(batch)._means(), ds)
+        if "status" in ds.variables and measures.run_dims(ds):
+            means["status"] = ds["status"].variable
+        return measures.tabulate(means, [*measures.run_dims(ds), "commodity"])
+
+    def _means(self) -> xr.Dataset:
         ds = self._whole_network("summary", tolls=True)
         still = self.stood_still().where(ds.production.notnull()).mean("firm")
         transport = network.transport_cost(ds)
@@ -35,10 +42,7 @@ class Summaries(Economics):
         if "tax_revenue" in ds:
             money["tax_revenue"] = accounts.taxes_paid(ds)
         means = measures.time_mean(ds, columns | {"stood_still": still}, money)
-        means = means[[*columns, *money, "stood_still"]]
-        if "status" in ds.variables and measures.run_dims(ds):
-            means["status"] = ds["status"]
-        return measures.tabulate(means, [*measures.run_dims(ds), "commodity"])
+        return means[[*columns, *money, "stood_still"]]
 
     def bands(
         self, values: str | xr.DataArray = "price", quantiles: Sequence[float] = (0.05, 0.5, 0.95)
@@ -46,24 +50,12 @@ class Summaries(Economics):
         """`quantiles` over the runs of `values`: a variable, or an array such as `hhi()`."""
         data = self._ds[values] if isinstance(values, str) else values
         data = data if measures.run_dims(data) else data.expand_dims("run")
-        return data.quantile(list(quantiles), measures.run_dims(data), keep_attrs=True)
+        dims = measures.run_dims(data)
+        return by_periods(lambda part: part.quantile(list(quantiles), dims, keep_attrs=True), data)
 
     def grid(self) -> xr.Dataset:
         """A full grid of runs, with a dimension for each swept key in place of `run`."""
-        ds, keys = self._ds, json.loads(self._ds.attrs.get("swept", "[]"))
-        if "run" not in ds.dims or not keys:
-            raise ValueError("Only a sweep has a grid.")
-        values = [pd.unique(ds[key].values) for key in keys]
-        full = pd.MultiIndex.from_product(values)
-        runs = pd.MultiIndex.from_arrays([ds[key].values for key in keys])
-        if len(runs) != len(full) or not runs.is_unique:
-            raise ValueError(
-                f"The {len(runs)} runs are not each of the {len(full)} combinations of "
-                f"{', '.join(keys)} once. Use `groupby` or `swap_dims` on one key instead."
-            )
-        positions = runs.get_indexer(full).reshape([len(each) for each in values])
-        picker = xr.DataArray(positions, dict(zip(keys, values, strict=True)), keys)
-        return ds.drop_vars(keys).isel(run=picker)
+        return runs.on_grid(self._ds)
 
     def drivers(self, values: str | xr.DataArray = "price", **selection: Any) -> pd.DataFrame:
         """A sweep's keys, the most influential first, for a variable or an array.

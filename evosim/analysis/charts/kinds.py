@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from evosim.analysis import stocks
+from evosim.analysis import runs, stocks
 from evosim.analysis.charts import changes, firms, markets, sweeps
 from evosim.analysis.charts.merit_order import merit_order
 from evosim.analysis.charts.model import Chart
+from evosim.analysis.measures import run_dims
 from evosim.errors import listing, suggestion
 
 Row = Callable[..., Chart]
@@ -30,6 +31,7 @@ KINDS: dict[str, Sequence[Row]] = {
         )
     },
 }
+OF_ONE_RUN = ("stacked", "merit_order", "markets", "movers", "welfare")
 LACKING = {
     "stocks": "storage, reserves or banked permits",
     "investment": "investment",
@@ -42,6 +44,8 @@ def charts(ds: xr.Dataset, kind: str, **options: Any) -> list[Chart]:
         raise ValueError(f"There is no plot '{kind}'. {suggestion(kind, KINDS)}")
     if not ds.sizes["time"]:
         raise ValueError("There is nothing to plot: no period was solved.")
+    if runs.dims_of(ds) and kind not in OF_ONE_RUN:
+        ds, options = _along_run(ds, kind, options)
     rows = KINDS[kind] or _stock_rows(ds, kind)
     if kind == "flows" and "flow" not in ds:  # goods go straight from firms to their market
         if options.pop("link", None) is not None:
@@ -63,7 +67,32 @@ def charts(ds: xr.Dataset, kind: str, **options: Any) -> list[Chart]:
     ]
 
 
+def _along_run(
+    ds: xr.Dataset, kind: str, options: dict[str, Any]
+) -> tuple[xr.Dataset, dict[str, Any]]:
+    """Charts take a sweep in one form only, whatever the user made of it."""
+    if kind == "drivers":  # its options may select along a grid's dimensions
+        return ds, options
+    if not isinstance(values := options.get("values"), xr.DataArray):
+        return runs.flattened(ds), options
+    if kind == "duration" and not run_dims(values):  # the same curve for each run
+        return runs.flattened(ds), options
+    ds, values = runs.flattened_with(*_sharing_runs(ds, values))
+    return ds, options | {"values": values}
+
+
+def _sharing_runs(ds: xr.Dataset, values: xr.DataArray) -> tuple[xr.Dataset, xr.DataArray]:
+    """Values may lack one of a grid's keys, as after a mean over seeds."""
+    if not run_dims(values):
+        raise ValueError("This plot compares runs, so it needs a sweep: values for each run.")
+    lacking = [dim for dim in run_dims(ds) if dim not in (*values.dims, *values.coords)]
+    if len(lacking) < len(run_dims(ds)):
+        ds = ds.isel(dict.fromkeys(lacking, 0), drop=True)
+    return ds, values
+
+
 def _stock_rows(ds: xr.Dataset, kind: str) -> list[Row]:
-    if not (found := stocks.of_kind(stocks.results(ds), kind)):
+    held = markets.greatest_held(ds)
+    if not (found := [name for name in stocks.KINDS[kind][1] if name in held]):
         raise ValueError(f"This market has no {LACKING[kind]}.")
-    return [partial(markets.held, str(values.name)) for values in found]
+    return [partial(markets.held, name) for name in found]

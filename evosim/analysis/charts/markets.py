@@ -7,9 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from evosim.analysis import groups, measures, stocks, units
+from evosim.analysis.batches import by_batch
 from evosim.analysis.charts import firms, places, series, timing
 from evosim.analysis.charts.model import COLOURS, Axis, Chart, Panel, Series
 from evosim.analysis.charts.places import Chosen, largest_first, only, over_runs, over_time
+from evosim.analysis.charts.subjects import subject
 from evosim.analysis.measures import run_dims, total
 
 MOST_BARS = 12
@@ -69,17 +71,15 @@ def duration(
     region: Chosen = None,
 ) -> Chart:
     """For how much of the time a result is at least so high: a curve for each run, or holder."""
-    data = ds[values] if isinstance(values, str) else values
+    shown = subject(ds, values)
     chosen = {"commodity": commodity, "region": region}
-    variable, words = str(data.name), data.attrs.get("long_name", data.name)
+    data, words = shown.for_all_firms() if run_dims(ds) else (shown.data, shown.words)
     data = largest_first(data.broadcast_like(ds.residual), ds)
-    if "firm" in data.dims and run_dims(ds):
-        data, words = total(data), f"total {words}"
     title, by = f"Duration curve of {words}", firms.added_by(data, by)
     lengths = measures.duration(ds).broadcast_like(ds.residual)
     if run_dims(ds):
-        (data, title), dim = places.named_runs(ds, places.along_runs(data), title), "run"
-        lengths = places.along_runs(lengths).assign_coords(run=data.run.values)
+        (data, title), dim = places.named_runs(ds, data, title), "run"
+        lengths = lengths.assign_coords(run=data.run.values)
         colours = series.palette(data, dim)
     elif "firm" in data.dims:
         names, colours = firms.grouping(ds, by, commodity=commodity)
@@ -100,7 +100,7 @@ def duration(
             for name, colour in colours.items()
             if part.sel({dim: name}).notnull().any()
         ]
-        return Panel(Axis("share of the time", "%"), places.scale(ds, variable, part), curves)
+        return Panel(Axis("share of the time", "%"), places.scale(ds, shown.variable, part), curves)
 
     return places.split(data, title, draw, dim, **chosen)
 
@@ -146,17 +146,36 @@ def caps(ds: xr.Dataset) -> Chart:
     return Chart("Shared caps", [use, replace(price, title="price")])
 
 
+def greatest_held(ds: xr.Dataset) -> dict[str, float]:
+    """For each stock, added capacity or rent that somebody has, the largest size it reaches."""
+    names = [name for name in stocks.TITLES if name in ds]
+
+    def greatest(part: xr.Dataset) -> xr.Dataset:
+        sizes = xr.Dataset({name: abs(stocks.held(part, name)) for name in names})
+        return sizes.max([dim for dim in sizes.dims if dim not in run_dims(ds)])
+
+    found = by_batch(greatest, ds).max()
+    return {name: float(found[name]) for name in names if found[name].notnull()}
+
+
 def held(name: str, ds: xr.Dataset, commodity: Chosen = None, by: str | None = None) -> Chart:
     """A stock, added capacity or a rent, for those who have one."""
-    values, title = largest_first(stocks.held(ds, name), ds), stocks.TITLES[name]
-    dim, rent = stocks.holder(values), name in stocks.KINDS["rents"][1]
+    title = stocks.TITLES[name]
+    dim, rent = stocks.holder(ds[name]), name in stocks.KINDS["rents"][1]
     if by not in (None, "firm") and (rent or run_dims(ds)):
         raise ValueError("`by` adds up stocks or capacity in one run. Rents for a unit do not add.")
+
+    def shown(part: xr.Dataset) -> xr.DataArray:
+        values = stocks.held(part, name)
+        if dim == "firm" and run_dims(ds):
+            return values.max(dim) if rent else total(values)
+        return values
+
+    values = largest_first(by_batch(shown, ds), ds)
     if commodity is None and "commodity" in values.dims:
         values = values.dropna("commodity", how="all")
     if run_dims(values):
         if dim == "firm":
-            values = values.max(dim) if rent else total(values)
             title += ", highest of any firm" if rent else ", in total"
         else:  # a panel for each link or cap
             values = values.dropna(dim, how="all")

@@ -1,6 +1,5 @@
 """How a chart splits into panels by market or link, and shows several runs in each."""
 
-import json
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,10 +8,12 @@ import numpy as np
 import xarray as xr
 
 from evosim.analysis import measures, units
+from evosim.analysis.batches import by_batch
 from evosim.analysis.charts import series, timing
 from evosim.analysis.charts.model import Axis, Chart, Panel
 from evosim.analysis.influence.outcomes import MONEY
 from evosim.analysis.measures import run_dims
+from evosim.analysis.runs import varying_keys
 from evosim.errors import suggestion
 
 MOST_PANELS = 3
@@ -34,7 +35,7 @@ def only(values: xr.DataArray, **chosen: Chosen) -> xr.DataArray:
 
 def spending(ds: xr.Dataset) -> xr.DataArray:
     """What consumers pay in each market, for a unit of time. It compares unlike commodities."""
-    return ds.price * measures.total(measures.sales(ds))
+    return by_batch(lambda part: part.price * measures.total(measures.sales(part)), ds)
 
 
 def largest_first(values: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
@@ -86,12 +87,6 @@ def rate_scale(ds: xr.Dataset, name: str, part: xr.DataArray) -> Axis:
     return scale(ds, name, part)
 
 
-def swept_keys(ds: xr.Dataset) -> list[str]:
-    """Those that still vary among the runs."""
-    keys = json.loads(ds.attrs.get("swept", "[]"))
-    return [key for key in keys if key in ds.coords and ds[key].ndim]
-
-
 def short(key: str) -> str:
     return key.removeprefix("scenario.")
 
@@ -104,16 +99,16 @@ def settings_of(runs: xr.DataArray | xr.Dataset, keys: Sequence[str]) -> list[st
     return [label + f" ({k})" * alike for k, label in enumerate(labels)]
 
 
-def along_runs(values: xr.DataArray) -> xr.DataArray:
-    """A grid's keys, as one `run` dimension again."""
-    if (dims := run_dims(values)) == ["run"]:
-        return values
-    return values.drop_vars("run", errors="ignore").stack(run=dims).reset_index("run")
+def with_values(values: xr.DataArray, dim: str) -> xr.DataArray:
+    """As `dropna(dim, how="all")`, which would read all the runs at once."""
+    within = [d for d in values.dims if d not in (dim, *run_dims(values))]
+    known = by_batch(lambda part: part.notnull().any(within), values)
+    return values.isel({dim: known.any([d for d in known.dims if d != dim]).values})
 
 
 def named_runs(ds: xr.Dataset, values: xr.DataArray, title: str) -> tuple[xr.DataArray, str]:
     """Runs labelled by their settings, and a title that says which keys those are."""
-    if not (keys := swept_keys(ds)):
+    if not (keys := varying_keys(ds)):
         return values, title
     named = values.assign_coords(run=settings_of(values, keys))
     return named, f"{title}, by {', '.join(map(short, keys))}"
@@ -123,9 +118,8 @@ def over_runs(
     ds: xr.Dataset, values: xr.DataArray, name: str, title: str, **chosen: Chosen
 ) -> Chart:
     """A line for each run if they are few, and otherwise a fan."""
-    values = along_runs(values)
     if values.sizes["run"] > series.MOST_NAMED:
-        values = values.dropna("run", how="all")
+        values = with_values(values, "run")
     if few := values.sizes["run"] <= series.MOST_NAMED:
         values, title = named_runs(ds, values, title)
     draw = series.runs if few else series.fan

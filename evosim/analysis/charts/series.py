@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from evosim.analysis.batches import by_batch
 from evosim.analysis.charts import timing
 from evosim.analysis.charts.model import COLOURS, GREY, Axis, Series, Style
 from evosim.analysis.measures import run_dims
@@ -18,7 +19,9 @@ Colours = Mapping[Any, str]
 
 
 def sizes_along(values: xr.DataArray, dim: str) -> xr.DataArray:
-    return abs(values).sum([d for d in values.dims if d != dim])
+    within = [d for d in values.dims if d not in (dim, *run_dims(values))]
+    sizes = by_batch(lambda part: abs(part).sum(within), values)
+    return sizes.sum([d for d in sizes.dims if d != dim])
 
 
 def palette(values: xr.DataArray, dim: str) -> Colours:
@@ -44,13 +47,13 @@ def lines(values: xr.DataArray, dim: str, colours: Colours, style: Style = "line
         ranked = sorted(rest, key=lambda name: np.nanmean(rest[name]))  # a sample keeps extremes
         room = min(len(rest), MOST_DRAWN, max(2, MOST_POINTS // len(x)))
         drawn = [ranked[k] for k in np.linspace(0, len(rest) - 1, room, dtype=int)]
-        name = f"{room} of " * (room < len(rest)) + _others(len(rest))
+        name = f"{room} of " * (room < len(rest)) + others(len(rest))
         rows = np.array([rest[each] for each in drawn])
         found.append(Series("crowd", name, x, rows, GREY, notes=list(map(str, drawn))))
     return found
 
 
-def _others(count: int) -> str:
+def others(count: int) -> str:
     return f"{count:,} other" + "s" * (count > 1)
 
 
@@ -61,7 +64,7 @@ def stack(values: xr.DataArray, dim: str, colours: Colours) -> list[Series]:
     if len(x) > timing.MOST_BARS:
         layers.sort(key=lambda layer: layer[1].std() / (abs(layer[1].mean()) or 1))
     if rest:
-        layers.append((_others(len(rest)), np.nansum(list(rest.values()), axis=0), GREY))
+        layers.append((others(len(rest)), np.nansum(list(rest.values()), axis=0), GREY))
     style: Style = "area" if len(x) > timing.MOST_BARS else "blocks"
     width = None if style == "area" else timing.slots(values.time) * 0.88
     found = []
@@ -87,6 +90,15 @@ def fan(values: xr.DataArray) -> list[Series]:
         Series("band", "5-95% of runs", x, levels[4] - levels[0], opacity=0.18, base=levels[0]),
         Series("band", "25-75%", x, levels[3] - levels[1], opacity=0.35, base=levels[1]),
         Series("line", "median", x, levels[2]),
+    ]
+
+
+def named_fan(values: xr.DataArray, name: str, colour: str) -> list[Series]:
+    """One fan among several: its wide band, and its median, which the legend names."""
+    band, _, median = fan(values)
+    return [
+        replace(band, name="", colour=colour, opacity=0.15),
+        replace(median, name=name, colour=colour),
     ]
 
 

@@ -10,7 +10,6 @@ import pandas as pd
 from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
-SEED = "scenario.seed"
 FEW = 8  # values; fewer cannot show that two keys vary independently
 CHANCE = 1e-4  # that two keys which were sampled independently are taken to move together
 
@@ -22,11 +21,12 @@ class Key:
     name: str
     codes: np.ndarray
     places: np.ndarray | None
+    is_seed: bool = False
 
     @classmethod
-    def read(cls, name: str, values: np.ndarray) -> Self:
-        if values.dtype.kind not in "iuf" or name == SEED:
-            return cls(name, pd.factorize(values, use_na_sentinel=False)[0], None)
+    def read(cls, name: str, values: np.ndarray, is_seed: bool = False) -> Self:
+        if values.dtype.kind not in "iuf" or is_seed or np.isnan(values).any():
+            return cls(name, pd.factorize(values, use_na_sentinel=False)[0], None, is_seed)
         levels, codes = np.unique(values.astype(float), return_inverse=True)
         even = np.linspace(0, 1, len(levels))
         if len(levels) < FEW or not np.isfinite(levels).all():

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from evosim.analysis import measures
+from evosim.analysis.batches import by_batch
 from evosim.analysis.selection import periods
 from evosim.errors import suggestion
 
@@ -23,13 +24,30 @@ AMOUNTS = MONEY | {
 }
 
 
-def outcome(
-    ds: xr.Dataset, values: str | xr.DataArray, selection: Mapping[str, Any]
-) -> tuple[xr.DataArray, str]:
-    """The values without `time`, and words for what was done to them."""
-    data = _chosen(ds, values, selection)
+class UnknownVariableError(ValueError, KeyError):
+    """Callers of `drivers` catch the one, and callers of `plot` the other."""
+
+    __str__ = ValueError.__str__
+
+
+def outcome(ds: xr.Dataset, data: xr.DataArray) -> tuple[xr.DataArray, str]:
+    """The values without `time`, and words for what was done to them. Both are along `run`."""
+    steps: list[str] = []
+
+    def reduce(batch: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+        reduced, steps[:] = _reduced(batch, values)  # the steps are the same for every batch
+        return reduced
+
+    reduced = by_batch(reduce, ds, data)
+    subject = f"`{data.name}`" if data.name else "the result"
+    return reduced, f"{subject} ({', '.join(steps)})" if steps else subject
+
+
+def _reduced(ds: xr.Dataset, data: xr.DataArray) -> tuple[xr.DataArray, list[str]]:
+    picked = [dim for dim in measures.OWN_DIMS if dim in data.coords and not data[dim].ndim]
+    data = data.expand_dims(picked).astype(float)
     name, steps = data.name, []
-    labels = {dim: data[dim] for dim in data.dims if dim in ds.indexes}
+    labels = {dim: data[dim] for dim in data.dims if dim in ds.indexes and dim != "run"}
 
     def beside(other: xr.DataArray) -> xr.DataArray:
         return other.sel({dim: at.values for dim, at in labels.items() if dim in other.dims})
@@ -47,39 +65,44 @@ def outcome(
         length = beside(measures.duration(ds)).broadcast_like(data.time)
         steps += ["averaged over time"] * (data.sizes["time"] > 1)
         data = (data / length if name in MONEY else data).weighted(length).mean("time")
-    subject = f"`{name}`" if name else "the result"
-    return data, f"{subject} ({', '.join(steps)})" if steps else subject
+    return data, steps
 
 
-def _chosen(
-    ds: xr.Dataset, values: str | xr.DataArray, selection: Mapping[str, Any]
-) -> xr.DataArray:
+def variable_or_array(ds: xr.Dataset, values: str | xr.DataArray) -> xr.DataArray:
     if isinstance(values, str):
         if values not in ds.data_vars:
-            raise ValueError(
+            raise UnknownVariableError(
                 f"There is no variable '{values}'. {suggestion(values, ds.data_vars)} "
                 "Give a measure as an array, such as ds.evosim.hhi()."
             )
         values = ds[values]
     if not isinstance(values, xr.DataArray) or values.dtype.kind not in "biuf":
         raise TypeError("`values` must be a numeric variable's name, or a DataArray of numbers.")
-    if lost := [dim for dim in measures.run_dims(ds) if dim not in values.dims]:
+    return values
+
+
+def chosen(
+    ds: xr.Dataset, values: str | xr.DataArray, selection: Mapping[str, Any]
+) -> xr.DataArray:
+    """The part of `values` that `selection` names. It stays lazy."""
+    data = variable_or_array(ds, values)
+    if lost := [dim for dim in measures.run_dims(ds) if dim not in data.dims]:
         raise ValueError(f"These values do not vary by `{lost[0]}`. Give one for each run.")
-    picked = [dim for dim in measures.OWN_DIMS if dim in values.coords and not values[dim].ndim]
-    data = values.expand_dims(picked)
     for dim, wanted in selection.items():
         if wanted is None:
             continue
+        if dim in measures.OWN_DIMS and dim in data.coords and not data[dim].ndim:
+            data = data.expand_dims(dim)
         if dim not in data.dims:
             raise ValueError(f"These values have no `{dim}`. {suggestion(dim, data.dims)}")
         if dim == "time":
             wanted = periods(ds, wanted).time.values
-        if not isinstance(wanted, slice):
-            known = data.indexes[dim]
-            wanted = np.atleast_1d(wanted)
-            if unknown := [label for label in wanted if label not in known]:
-                raise ValueError(
-                    f"There is no {dim} '{unknown[0]}'. {suggestion(unknown[0], known)}"
-                )
-        data = data.sel({dim: wanted})
-    return data.astype(float)
+        if isinstance(wanted, slice):
+            data = data.sel({dim: wanted})
+            continue
+        known = data.get_index(dim)
+        wanted = np.atleast_1d(wanted)
+        if unknown := [label for label in wanted if label not in known]:
+            raise ValueError(f"There is no {dim} '{unknown[0]}'. {suggestion(unknown[0], known)}")
+        data = data.isel({dim: known.get_indexer_for(wanted)})  # joined sweeps repeat labels
+    return data

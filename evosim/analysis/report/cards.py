@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from evosim.analysis import groups, measures, stocks
+from evosim.analysis import groups, measures
 from evosim.analysis.charts import firms, markets, places, series, timing
 from evosim.analysis.charts.merit_order import merit_order
 from evosim.analysis.charts.model import Chart
@@ -103,12 +103,12 @@ def features(board: Board, ds: xr.Dataset) -> Iterator[str]:
         yield board.card(partial(markets.caps, ds))
     if "flow" in ds:
         yield board.card(partial(markets.flows, ds), "commodity")
-        if (ds.link_price > 0).any():
+        if series.sizes_along(ds.link_price, "link").any():
             yield board.card(partial(markets.link_prices, ds))
-    for name, values in stocks.results(ds).items():
-        if values.fillna(0).any():
-            obeys = "commodity" * ("commodity" in values.dims)
-            yield board.card(partial(_held, str(name), ds), obeys)
+    for name, greatest in markets.greatest_held(ds).items():
+        if greatest:
+            obeys = "commodity" * ("commodity" in ds[name].dims)
+            yield board.card(partial(_held, name, ds), obeys)
 
 
 def _held(name: str, ds: xr.Dataset, **chosen: Any) -> Chart | None:

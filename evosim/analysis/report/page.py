@@ -10,6 +10,7 @@ from importlib import resources
 import xarray as xr
 from plotly.offline import get_plotlyjs
 
+from evosim.analysis import runs
 from evosim.analysis.report import comparison, run, sweep
 from evosim.version import __version__
 
@@ -20,8 +21,8 @@ def page(results: Mapping[str, xr.Dataset]) -> str:
     if len(results) > 1:
         title, (board, parts) = comparison.title(results), comparison.sections(results)
     else:
-        title = first.attrs["title"] or "Sweep"
-        board, parts = (sweep.sections if "run" in first.dims else run.sections)(first)
+        title = first.attrs.get("title") or "Sweep"
+        board, parts = (sweep.sections if runs.dims_of(first) else run.sections)(first)
     folder, data, (subtitle, *body) = resources.files(__package__), board.data(), parts
     scripts = [get_plotlyjs(), (folder / "report.js").read_text("utf-8")] if data["cards"] else []
     stored = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")

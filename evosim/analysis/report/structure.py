@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis import accounts, measures, network, units
+from evosim.analysis import accounts, measures, network, stocks, units
+from evosim.analysis.batches import batches, by_batch
 from evosim.analysis.charts import timing
 from evosim.analysis.measures import run_dims, tabulate, time_mean, total
 from evosim.errors import listing
@@ -36,25 +37,46 @@ def tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
         if wanted and len(frame := _by_run(ds, make)):
             yield title, frame
     if "region" in ds.dims:
-        yield "Regions, averaged over time", _regions(ds)
+        regions = _largest(by_batch(_regions, ds), "region", "consumption")
+        yield "Regions, averaged over time", regions
     if "link" in ds.dims:
-        yield "Links, averaged over time", _links(ds)
+        links = _largest(by_batch(_links, ds), "link", "congestion_rent", _carried(ds))
+        yield "Links, averaged over time", links
     if "tax_revenue" in ds:
-        made = measures.duration(ds) * total(measures.supply(ds))
-        kept = total(ds.evosim.revenue()) / made.where(made != 0)
-        columns = {"consumer_price": measures.across_regions(ds, ds.price), "producer_price": kept}
-        means = time_mean(ds, columns, {"tax_revenue": accounts.taxes_paid(ds)})
-        taxes = tabulate(means, [*run_dims(ds), "commodity"])
+        taxes = tabulate(by_batch(_taxes, ds), [*run_dims(ds), "commodity"])
         yield "Taxes, averaged over time", taxes.reset_index()
     if "shared_price" in ds:
-        price = ds.shared_price
-        rates = {"price": price, "use": ds.shared_usage, "rent": price * ds.shared_usage}
-        means = time_mean(ds, rates, {})
-        columns = {"periods_binding": (price > 0).sum("time"), "mean_price": means.price}
-        columns |= {"highest_price": price.max("time"), "mean_use": means.use}
-        columns["mean_rent"] = means.rent
-        caps = tabulate(xr.Dataset(columns), [*run_dims(ds), "cap"])
+        caps = tabulate(by_batch(_caps, ds), [*run_dims(ds), "cap"])
         yield "Shared caps", caps.reset_index().dropna(subset="mean_price")
+
+
+def stock_tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
+    """`stocks.tables` for a sweep: those of its batches, merged in the same order."""
+    found = [dict(stocks.tables(batch)) for batch in batches(ds)]
+    for title, results in stocks.KINDS.values():
+        if not (frames := [tables[title] for tables in found if title in tables]):
+            continue
+        rows = pd.concat(frames).sort_values("highest", ascending=False, kind="stable")
+        rows = pd.concat(
+            rows[rows.result == words.lower()].reset_index(drop=True) for words in results.values()
+        )
+        yield title, rows.sort_index(kind="stable") if len(rows) > 30 else rows
+
+
+def _taxes(ds: xr.Dataset) -> xr.Dataset:
+    made = measures.duration(ds) * total(measures.supply(ds))
+    kept = total(ds.evosim.revenue()) / made.where(made != 0)
+    columns = {"consumer_price": measures.across_regions(ds, ds.price), "producer_price": kept}
+    return time_mean(ds, columns, {"tax_revenue": accounts.taxes_paid(ds)})
+
+
+def _caps(ds: xr.Dataset) -> xr.Dataset:
+    price = ds.shared_price
+    rates = {"price": price, "use": ds.shared_usage, "rent": price * ds.shared_usage}
+    means = time_mean(ds, rates, {})
+    columns = {"periods_binding": (price > 0).sum("time"), "mean_price": means.price}
+    columns |= {"highest_price": price.max("time"), "mean_use": means.use}
+    return xr.Dataset(columns | {"mean_rent": means.rent})
 
 
 def markets(ds: xr.Dataset) -> xr.Dataset:
@@ -64,19 +86,22 @@ def markets(ds: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(columns | {"tariff_revenue": ds.evosim.tariff_revenue()})
 
 
-def _regions(ds: xr.Dataset) -> pd.DataFrame:
+def _regions(ds: xr.Dataset) -> xr.Dataset:
     rates = {str(name): values for name, values in markets(ds).items()}
     money = {"tariff_revenue": rates.pop("tariff_revenue")}
-    return _largest(time_mean(ds, rates, money), "region", "consumption")
+    return time_mean(ds, rates, money)
 
 
-def _links(ds: xr.Dataset) -> pd.DataFrame:
+def _carried(ds: xr.Dataset) -> str:
     """Flows in different units have no sum, so then the load stands in for them."""
-    name = "load" if units.mixed(ds) else "flow"
-    carried = network.load(ds) if units.mixed(ds) else total(ds.flow, "commodity")
+    return "load" if units.mixed(ds) else "flow"
+
+
+def _links(ds: xr.Dataset) -> xr.Dataset:
+    name = _carried(ds)
+    carried = network.load(ds) if name == "load" else total(ds.flow, "commodity")
     columns = {name: carried, "link_price": ds.link_price}
-    means = time_mean(ds, columns, {"congestion_rent": ds.evosim.congestion_rents()})
-    return _largest(means, "link", "congestion_rent", name)
+    return time_mean(ds, columns, {"congestion_rent": ds.evosim.congestion_rents()})
 
 
 def _largest(columns: xr.Dataset, dim: str, *sizes: str) -> pd.DataFrame:
@@ -91,12 +116,18 @@ def _settings(ds: xr.Dataset) -> Iterator[tuple[str, str]]:
         if name in ds:
             values = ds[name]
             if values.dtype.kind == "f":
-                low, high = float(values.min()), float(values.max())
+                ends = by_batch(_ends, values)
+                low, high = float(ends.low.min()), float(ends.high.max())
                 shown = f"{low:g}" if low == high else f"{low:g} to {high:g}"
                 shown = f"{shown} {units.unit_of(ds, name)}".rstrip()
             else:
                 shown = listing(text or "none" for text in pd.unique(values.values.ravel()))
             yield words, shown
+
+
+def _ends(values: xr.DataArray) -> xr.Dataset:
+    within = [dim for dim in values.dims if dim not in run_dims(values)]
+    return xr.Dataset({"low": values.min(within), "high": values.max(within)})
 
 
 def _by_run(ds: xr.Dataset, make: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from evosim.analysis.batches import by_batch
 from evosim.analysis.report import markup
 from evosim.errors import counted
 
@@ -25,7 +26,8 @@ def notes(ds: xr.Dataset, prefix: str = "") -> tuple[str, str]:
         alarms = markup.note(f"{prefix}Status: {status}, with {done}. {ds.attrs['cause']}", False)
     if not ds.sizes.get("time"):
         return alarms, ""
-    checked, solved = ds.evosim.check(), int(ds.residual.count())
+    checked = by_batch(lambda part: part.evosim.check(), ds, weight=2)
+    solved = int(ds.residual.count())
     passed, worst = int(checked.ok.sum()), float(checked.residual.max())
     words = [
         f"{prefix}{passed:,} of {counted(solved, 'period')} passed an independent check from "
