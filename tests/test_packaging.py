@@ -9,9 +9,13 @@ import tomllib
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray as xr
+from xarray.core.indexing import LazilyIndexedArray
 
 import evosim
+from evosim.sweeps import old_readers
 from evosim.trajectory import reader
 from tests.helpers import ROOT
 
@@ -42,17 +46,23 @@ def test_lint_finds_a_wrong_import_even_inside_a_function(file, imported, contra
     assert found.returncode == 1 and f"{contract} BROKEN" in found.stdout
 
 
-def test_a_sweep_pickled_under_the_released_package_name_opens(monkeypatch):
-    monkeypatch.setattr(reader, "EAGER_BYTES", 0)
-    sweep = evosim.load(ROOT / "tests/fixtures/v1/sweep")
-    released = pickle.dumps(sweep, protocol=2).replace(b"evosim.sweeps.", b"evosim.sweep.")
-    assert b"evosim.sweep.combine" in released
+@pytest.mark.parametrize("module", [b"evosim.sweep.combine", b"evosim.sweeps.combine"])
+def test_a_sweep_pickled_with_a_released_lazy_reader_opens(module):
+    path = ROOT / "tests/fixtures/v1/sweep/0/trajectory.nc"
+    made = evosim.load(path).production
+    member, runs = old_readers._Member(), old_readers._LazyRuns()
+    vars(member).update(path=path, header=reader.read_header(path), places=dict.fromkeys(made.dims))
+    vars(runs).update(members={0: member}, name="production", dims=made.dims)
+    vars(runs).update(shape=(1, *made.shape), dtype=made.dtype, absent=np.array(np.nan))
+    sweep = xr.Dataset({"production": (("run", *made.dims), LazilyIndexedArray(runs))})
+    released = pickle.dumps(sweep, protocol=2).replace(b"evosim.sweeps.old_readers", module)
+    assert module in released
     program = (
         "import pickle, sys; sweep = pickle.load(sys.stdin.buffer); import evosim;"
         "print(float(sweep.production.sum()), callable(evosim.sweep))"
     )
     opened = subprocess.run([sys.executable, "-c", program], input=released, capture_output=True)
-    assert opened.stdout.decode().split() == [str(float(sweep.production.sum())), "True"]
+    assert opened.stdout.decode().split() == [str(float(made.sum())), "True"]
 
 
 def test_the_wheel_is_complete_and_compiles_once():

@@ -10,7 +10,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from evosim.errors import TrajectoryError, listing
-from evosim.sweeps.loading import load_sweep as load_sweep
 from evosim.trajectory import units
 
 if TYPE_CHECKING:

@@ -5,8 +5,9 @@ import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -28,11 +29,18 @@ _NAMED = ("shifts", "shared", "constraints", "links")  # sections whose members 
 _ELIDED = re.compile(r"<[^<>]+>")  # as a configuration has a value that is too long to show
 
 
+class Part(NamedTuple):
+    """A Dataset from `xarray.concat` is several `piece`s, which may differ as parts do."""
+
+    number: int
+    piece: int = 0
+
+
 @dataclass(eq=False)
 class Run:
     """A run of one of the parts. `swept` has its labels there, and `index` its place in `study`."""
 
-    part: int
+    part: Part
     row: Row
     swept: Mapping[str, Any]
     settings: RunSettings
@@ -49,8 +57,8 @@ def joint_keys(runs: Sequence[Run], doubts: list[str]) -> tuple[Columns, Columns
     recorded = [run for run in runs if run.settings.tree]
     if unrecorded := [run for run in runs if run.row.member and not run.settings.tree]:
         doubts.append(
-            f"parts[{unrecorded[0].part}] does not record its settings, so they cannot be compared "
-            "with the others'. If you still have its folder, combine that."
+            f"parts[{unrecorded[0].part.number}] does not record its settings, so they cannot be "
+            "compared with the others'. If you still have its folder, combine that."
         )
     following = []
     if "scenario" not in keys and len({_name(run) for run in recorded}) > 1:
@@ -73,8 +81,8 @@ def joint_keys(runs: Sequence[Run], doubts: list[str]) -> tuple[Columns, Columns
 def _column(key: str, runs: Sequence[Run], keys: Sequence[str]) -> np.ndarray:
     """A run keeps its part's label, unless the parts' labels and values do not match one to one."""
     values = {run: _identity(run, key, keys) for run in runs}
-    first_label: dict[Hashable, tuple[int, Any]] = {}
-    meanings: dict[str, dict[int, set[Hashable]]] = defaultdict(lambda: defaultdict(set))
+    first_label: dict[Hashable, tuple[Part, Any]] = {}
+    meanings: dict[str, dict[Part, set[Hashable]]] = defaultdict(lambda: defaultdict(set))
     for run in runs:
         if key in run.swept and values[run] is not None:
             first_label.setdefault(values[run], (run.part, run.swept[key]))
@@ -135,9 +143,9 @@ def _held(run: Run, key: str, runs: Sequence[Run]) -> Any:
         if run.row.member is None:
             return None
         raise TrajectoryError(
-            f"parts[{run.part}] does not record its value of {key}, which another part sweeps. "
+            f"parts[{run.part.number}] does not record its value of {key}, which another sweeps. "
             "Combine its folder instead, or give it the value that it had, as in "
-            f"`parts[{run.part}].assign_coords({{{key!r}: value}})`."
+            f"`parts[{run.part.number}].assign_coords({{{key!r}: value}})`."
         )
     value = run.settings.value(key) if run.settings.below(key) else _entry(run, key)
     if run.study and _ELIDED.search(json.dumps(value)):
@@ -195,10 +203,24 @@ def _solver(run: Run) -> str:
     own = run.settings.tree.get("solver", {})
 
     def departures(name: str) -> tuple[int, bool]:
-        preset = vars(SolverOptions()) | plain(read_built_in("solver", name), "solver")
-        return sum(own.get(option) != value for option, value in preset.items()), name != "default"
+        count = sum(own.get(option) != value for option, value in _preset(name).items())
+        return count, name != "default"
 
     return min(built_in("solver"), key=departures)
+
+
+@cache
+def _preset(solver: str) -> dict[str, Any]:
+    return vars(SolverOptions()) | plain(read_built_in("solver", solver), "solver")
+
+
+def _unexplained(run: Run, key: str, keys: Sequence[str]) -> Any:
+    """A run's value, or None if it only follows from a choice of solver that is among the keys."""
+    value = _entry(run, key)
+    if "solver" in keys and key.startswith("solver."):
+        preset = _preset(run.swept.get("solver") or _solver(run))
+        return None if value == preset.get(key.removeprefix("solver.")) else value
+    return value
 
 
 def _differing(runs: Sequence[Run], keys: Sequence[str]) -> list[str]:
@@ -210,10 +232,12 @@ def _differing(runs: Sequence[Run], keys: Sequence[str]) -> list[str]:
     found = {}
     for key in leaves:
         if not any(is_within(key, other) for other in keys if _is_setting(other)):
-            values = [json.dumps(_entry(run, key), sort_keys=True) for run in runs]
+            values = [json.dumps(_unexplained(run, key, keys), sort_keys=True) for run in runs]
             if _differs(runs, values, choices):
                 found[key] = set(values) - {"null"}
-    return list(_by_member(found, keys))
+    differing = list(_by_member(found, keys))
+    # The label of `capacity` already shows `capacity.North`.
+    return [key for key in differing if not any(key.startswith(f"{k}.") for k in differing)]
 
 
 def _differs(runs: Sequence[Run], values: Sequence[str], choices: Sequence[str]) -> bool:

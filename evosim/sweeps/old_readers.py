@@ -30,7 +30,7 @@ class _Member:
             raise out_of_date(self.path, "has changed")
         places = zip((self.places[dim] for dim in dims), target.shape, strict=True)
         spans = [np.arange(size) if at is None else at for at, size in places]
-        target[(*np.ix_(*spans), ...)] = RawFile(self.path, self.header).values(name)
+        target[np.ix_(*spans)] = RawFile(self.path, self.header).values(name)
 
 
 class _LazyRuns(xr.backends.BackendArray):

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from evosim.analysis.measures import run_dims
 from evosim.analysis.selection import with_dimensions
 from evosim.errors import TrajectoryError, listing
 from evosim.sweeps.folder import SweepFolder
-from evosim.sweeps.joint_keys import Run
+from evosim.sweeps.joint_keys import Part, Run
 from evosim.sweeps.loading import rows_in
 from evosim.sweeps.run_settings import RunSettings
 from evosim.sweeps.stored import locate
@@ -40,7 +41,7 @@ def _in_folder(folder: SweepFolder, number: int) -> Iterator[Run]:
     columns = {key: study.labels(key).tolist() for key in study.keys}
     for index, row in enumerate(rows_in(folder)):
         swept = {key: column[index] for key, column in columns.items()}
-        yield Run(number, row, swept, RunSettings(row.configuration), study, index)
+        yield Run(Part(number), row, swept, RunSettings(row.configuration), study, index)
 
 
 def _in_dataset(ds: xr.Dataset, number: int, doubts: list[str]) -> Iterator[Run]:
@@ -60,17 +61,17 @@ def _in_dataset(ds: xr.Dataset, number: int, doubts: list[str]) -> Iterator[Run]
             f"These variables of parts[{number}] are left out, because they have dimensions that "
             f"no run has: {listing(foreign)}."
         )
+    seen = Counter[Any]()
     for member in members_of(ds, dims):
-        swept = {
-            key: ds.variables[key].isel(member.position, missing_dims="ignore").item()
-            for key in keys
-        }
+        swept = {key: member.padded(key).values.item() for key in keys}
         status, cause, configuration = (
             member.attrs.get(name, "") for name in ("status", "cause", "configuration")
         )
         began = member.labels["firm"].size > 0
         row = Row(member if began else None, status, cause, configuration)
-        yield Run(number, row, swept, RunSettings(configuration))
+        own_number = member.padded("run").values.item() if "run" in ds.variables else object()
+        yield Run(Part(number, seen[own_number]), row, swept, RunSettings(configuration))
+        seen[own_number] += 1
 
 
 def _keys(ds: xr.Dataset, dims: list[str]) -> list[str]:

@@ -27,7 +27,7 @@ class _Backend(xr.backends.BackendArray):
 
 def guarded(variable: xr.Variable, stamp: Stamp) -> xr.Variable:
     """A file's lazy variable, which refuses to be read once the file holds something else."""
-    lazy = indexing.LazilyIndexedArray(_Backend(partial(_verified, variable, stamp), variable))
+    lazy: Any = indexing.LazilyIndexedArray(_Backend(partial(_verified, variable, stamp), variable))
     cached = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))  # as `open_dataset` does
     return xr.Variable(variable.dims, cached, variable.attrs)
 

@@ -119,29 +119,30 @@ class DatasetMember(Member):
         self.ds = ds
         self.position = position
         self.zone = ds.variables["time"].attrs.get("zone") if "time" in ds.variables else None
-        notes = {name: str(self._padded(name).values) for name in NOTES if name in ds.variables}
+        notes = {name: str(self.padded(name).values) for name in NOTES if name in ds.variables}
         self.attrs = {**ds.attrs, **notes}
-        self.lacks_regions = REGIONAL in ds.variables and not self._padded(REGIONAL).values
+        self.lacks_regions = REGIONAL in ds.variables and not self.padded(REGIONAL).values
         self.kept = {dim: self._own_positions(dim) for dim in DIMS if dim in ds.dims}
         self.labels = dict.fromkeys(DIMS, np.empty(0, object))
         for dim, positions in self.kept.items():
             if not (self.lacks_regions and dim in ("region", "hub")):
                 self.labels[dim] = _labels(ds.variables[dim].values)[positions]
 
-    def _padded(self, name: str) -> xr.Variable:
+    def padded(self, name: str) -> xr.Variable:
+        """This run's part of a variable, over all the Dataset's labels."""
         return self.ds.variables[name].isel(self.position, missing_dims="ignore")
 
     def _own_positions(self, dim: str) -> np.ndarray:
         positions = np.arange(self.ds.sizes[dim])
         if "plan" in self.ds.attrs or _MARKS.get(dim) not in self.ds.variables:
             return positions
-        mark = self._padded(_MARKS[dim])
+        mark = self.padded(_MARKS[dim])
         if dim not in mark.dims:
             return positions
         others = tuple(axis for axis, other in enumerate(mark.dims) if other != dim)
         positions = positions[~np.isnan(mark.values).all(others)]
-        if dim == "time" and PERIOD_ORDER in self.ds.variables:
-            return positions[np.argsort(self._padded(PERIOD_ORDER).values[positions])]
+        if dim == "time" and positions.size > 1 and PERIOD_ORDER in self.ds.variables:
+            return positions[np.argsort(self.padded(PERIOD_ORDER).values[positions])]
         return positions
 
     @cached_property
@@ -174,7 +175,7 @@ class DatasetMember(Member):
         return self.values
 
     def values(self, name: str) -> np.ndarray:
-        padded = self._padded(name)
+        padded = self.padded(name)
         values = padded.values
         for axis, dim in enumerate(padded.dims):
             if not np.array_equal(self.kept[str(dim)], range(values.shape[axis])):

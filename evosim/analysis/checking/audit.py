@@ -158,9 +158,9 @@ def _run_by_run(ds: xr.Dataset, tolerance: float) -> xr.Dataset:
         found["trusted"] = np.zeros(like.shape, bool)
     for member in members_of(ds, dims):
         if member.labels["time"].size:
-            at = (*member.position.values(), member.kept["time"])
+            run = tuple(member.position.values())
             for name, values in _at_once(member.dataset(), tolerance).items():
-                found[str(name)][at] = values.values
+                found[str(name)][run][member.kept["time"]] = values.values
     return _labelled({name: like.copy(data=values) for name, values in found.items()})
 
 
