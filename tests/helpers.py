@@ -30,6 +30,12 @@ def steel(**changes):
     return scenario
 
 
+def duopoly(**changes):
+    """The price is 100 less the total, and each unit costs 10: so the price is 40."""
+    demand = {"intercept": 100, "slope": 1}
+    return {"firms": ["A", "B"], "demand": demand, "cost": {"per_unit": 10}} | changes
+
+
 def refusal(scenario, overrides=()):
     with pytest.raises(evosim.ScenarioError) as caught:
         evosim.simulate(scenario, overrides)

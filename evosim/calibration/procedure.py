@@ -75,7 +75,9 @@ def run(
     source = Source(content, Path(), "the calibrated scenario")
     with notices.gathered() as doubts:
         solved = _confirm(
-            replace(settings, source=source), Tables(None, written), observed.production
+            replace(settings, source=source, settings=()),
+            Tables(None, written),
+            observed.production,
         )
     if wedges is not None:
         regional.confirm(solved, evidence)
@@ -112,6 +114,7 @@ def _warn(
         for shift in scenario.shifts
         if shift.start > evidence.base and not pooling and shift.name not in ("entry", "exit")
     ]
+    doubts += settings.idle_overrides(scenario, Tables(settings.source.folder)).values()
     likely_slips.warn(scenario)
     for doubt in doubts:
         notices.say(doubt)

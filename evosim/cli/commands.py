@@ -48,6 +48,12 @@ def _check(given: Namespace) -> int:
 
 def _declare_sweep(parser: ArgumentParser) -> None:
     parser.add_argument("overrides", nargs="*", help="key=value, key=a,b or key=interval(low,high)")
+    for flags, name, meaning in (
+        (("-cd", "--config-dir"), "DIR", "a folder of configuration files, for +experiment=a,b"),
+        (("-cp", "--config-path"), "DIR", "likewise"),
+        (("-cn", "--config-name"), "NAME", "the primary configuration in that folder"),
+    ):
+        parser.add_argument(*flags, metavar=name, action="append", default=[], help=meaning)
     parser.add_argument("--table", type=Path, help="paired settings: a column a key, a row a run")
     parser.add_argument("--samples", type=int, default=0, help="points to draw from the intervals")
     parser.add_argument("--sampler", choices=("sobol", "lhs"), default="sobol")
@@ -59,20 +65,22 @@ def _declare_sweep(parser: ArgumentParser) -> None:
 
 
 def _sweep(given: Namespace) -> int:
-    from evosim.cli.summary import print_sweep
-    from evosim.cli.sweep_syntax import SweptOverrides
-    from evosim.scenario.configuration import DEFAULT_SCENARIO
-    from evosim.sweeps.api import factors, start
-    from evosim.sweeps.folder import SweepFolder
-    from evosim.sweeps.study import Study
+    from evosim.cli.sweep_command import sweep
 
-    swept = SweptOverrides.parse(given.overrides)
-    fixed = [(key, value) for key, value in swept.fixed if key != "hydra.sweep.dir"]
-    path = given.output or dict(swept.fixed).get("hydra.sweep.dir")
-    folder = SweepFolder(Path(str(path or _new_folder())))
-    parts = factors(swept.grid, given.table, swept.ranges, given.samples, given.sampler, given.seed)
-    study = Study.plan(DEFAULT_SCENARIO, fixed, parts, given.replications, given.recalibrate)
-    return print_sweep(folder, start(study, folder, given.workers, given.scheduler))
+    return sweep(given, _new_folder())
+
+
+def _declare_rerun(parser: ArgumentParser) -> None:
+    parser.add_argument("path", help="a run or a sweep, which is left as it is")
+    parser.add_argument("overrides", nargs="*", help="key=value or key=a,b, after those it had")
+    parser.add_argument("-o", "--output", type=Path, help="a new folder (default: under outputs/)")
+    _declare_executor(parser)
+
+
+def _rerun(given: Namespace) -> int:
+    from evosim.cli.rerun_command import rerun
+
+    return rerun(given, given.output or _new_folder())
 
 
 def _declare_resume(parser: ArgumentParser) -> None:
@@ -82,8 +90,8 @@ def _declare_resume(parser: ArgumentParser) -> None:
 
 def _resume(given: Namespace) -> int:
     from evosim.cli.summary import finish_run, print_sweep
-    from evosim.sweeps.stored import locate, resume_sweep
-    from evosim.trajectory import reader, restore
+    from evosim.sweeps.stored import locate, reopened, resume_sweep
+    from evosim.trajectory import reader
 
     found = locate(given.path)
     if not isinstance(found, Path):
@@ -91,7 +99,7 @@ def _resume(given: Namespace) -> int:
     if reader.read_header(found).attrs["status"] == "complete":
         print(f"{found} is already complete.")
     else:
-        finish_run(restore.reopen(found))
+        finish_run(reopened(found))
     return 0
 
 
@@ -106,7 +114,7 @@ def _declare_branch(parser: ArgumentParser) -> None:
 def _branch(given: Namespace) -> int:
     from evosim.cli.summary import finish_run, print_sweep
     from evosim.scenario.configuration import read_settings
-    from evosim.sweeps.branches import branch_sweep, branched
+    from evosim.sweeps.branches import branch_sweep, branched, starting_at
     from evosim.sweeps.folder import SweepFolder
     from evosim.sweeps.stored import load, locate
     from evosim.trajectory.opening import file_for
@@ -120,7 +128,8 @@ def _branch(given: Namespace) -> int:
         finish_run(store)
         return 0
     folder = SweepFolder(output)
-    return print_sweep(folder, branch_sweep(found, given.start, settings, folder, given.workers))
+    open_branch = starting_at(given.start)
+    return print_sweep(folder, branch_sweep(found, open_branch, settings, folder, given.workers))
 
 
 def _declare_calibrate(parser: ArgumentParser) -> None:
@@ -164,6 +173,9 @@ COMMANDS = {
         "key=a,b ...", "a large study, on local processes or Dask", _declare_sweep, _sweep
     ),
     "resume": Command("DIR", "finish a run or a sweep", _declare_resume, _resume),
+    "rerun": Command(
+        "DIR ...", "a run or a sweep again, from its folder alone", _declare_rerun, _rerun
+    ),
     "branch": Command(
         "PATH ...", "go on from a stored period, with other settings", _declare_branch, _branch
     ),

@@ -26,11 +26,12 @@ from hydra.plugins.config_source import ConfigResult
 from hydra.types import RunMode
 from omegaconf import AnyNode, Container, DictConfig, OmegaConf, open_dict
 
-from evosim.cli import config_files
-from evosim.cli.config_files import ConfigFolder, Interpolation, each_text, escaped, trusted
+from evosim.cli import records
+from evosim.cli.config_files import ConfigFolder
+from evosim.cli.interpolations import Interpolation, each_text, escaped, interpolations, trusted
 from evosim.cli.layers import PARTS, Composition, Layer, share
 from evosim.errors import ScenarioError, suggestion
-from evosim.scenario import overrides
+from evosim.scenario import notices, overrides
 from evosim.scenario.configuration import DEFAULT_SCENARIO, read_settings
 from evosim.scenario.description import abridged
 from evosim.scenario.source import Source, open_source
@@ -55,7 +56,7 @@ def is_setting(word: str) -> bool:
 
 
 class Composer(ConfigLoaderImpl):
-    """`latest` is the last composition in full. A sweeper's jobs all begin with `common`."""
+    """`latest` is the last composition in full. A sweeper's jobs all follow `template`."""
 
     latest: Composition
 
@@ -70,7 +71,8 @@ class Composer(ConfigLoaderImpl):
             search_path.prepend("command-line", f"evosim://{folder.absolute()}")
         super().__init__(search_path)
         self.folder = Path.cwd()
-        self.common: list[str] = []
+        self._folders = folders
+        self.template: list[str] = []
         # Each file is read once, so that a job in a queue does not see later edits.
         self._scenarios: dict[str, Source] = {}
         self._files: dict[str, Any] = {}
@@ -93,6 +95,17 @@ class Composer(ConfigLoaderImpl):
         _note_overrides(config, overrides)
         return config
 
+    def warn_of_unused_folders(self) -> None:
+        """Say so if no composition so far has read a file from one of the user's folders."""
+        files = (getattr(loaded, "source", None) for loaded in self._files.values())
+        read = [Path(file.origin).resolve() for file in files if file]
+        for folder in self._folders:
+            if not any(path.is_relative_to(folder.resolve()) for path in read):
+                notices.say(
+                    f"no file in {folder} is used. Choose one, as with +experiment=NAME or "
+                    "--config-name NAME."
+                )
+
     def mode(self, config_name: str, words: list[str]) -> RunMode | None:
         return self._choose(config_name, words, RunMode.MULTIRUN)[0].hydra.mode
 
@@ -106,7 +119,7 @@ class Composer(ConfigLoaderImpl):
         return config
 
     def job(self, master: DictConfig, words: Sequence[str]) -> DictConfig:
-        return super().load_sweep_config(master, general_first([*self.common, *words]))
+        return super().load_sweep_config(master, in_typed_order(self.template, words))
 
     def get_group_options(
         self,
@@ -198,9 +211,11 @@ class Composer(ConfigLoaderImpl):
         return replace(loaded, config=OmegaConf.create(rest))
 
 
-def general_first(words: list[str]) -> list[str]:
-    """The order in which a study applies its settings."""
-    return sorted(words, key=lambda word: key_of(word).count(".") if is_setting(word) else 0)
+def in_typed_order(template: Sequence[str], words: Sequence[str]) -> list[str]:
+    """A job's overrides. Each of `words` takes the place of its bare key, or else comes last."""
+    own = {key_of(word): word for word in words}
+    placed = [own.get(entry, entry) for entry in template]
+    return [*placed, *(word for key, word in own.items() if key not in template)]
 
 
 def _unknown(key: str, remedy: str = "") -> ScenarioError:
@@ -213,9 +228,8 @@ def _unknown(key: str, remedy: str = "") -> ScenarioError:
 def _refuse_unused(config: DictConfig, layers: list[Layer]) -> None:
     """A key of the user's own must serve some `${...}`."""
     if own := [str(key) for key in config if key != "hydra"]:
-        texts: list[str] = []
         trees = [trusted(OmegaConf.to_container(config)), *(x.source.content for x in layers)]
-        each_text(trees, lambda text: texts.append(text) if type(text) is Interpolation else None)
+        texts = interpolations(trees)
         for key in own:
             if not re.search(rf"\$\{{[^}}]*(?<!\w)(?<!\w\.){re.escape(key)}\b", "}".join(texts)):
                 if key in config.hydra.runtime.choices:
@@ -231,7 +245,7 @@ def _mirror(config: DictConfig, composition: Composition) -> Composition:
     """Put the outcome into `config`, and return it with the files' interpolations resolved."""
 
     def show(shown: Composition) -> dict[str, Any]:
-        tree = config_files.in_full(shown.configuration)
+        tree = records.in_full(shown.configuration)
         for key, value in shown.objective.items():
             tree = overrides.assign(tree, key, value)
         with open_dict(config):
@@ -249,8 +263,11 @@ def _mirror(config: DictConfig, composition: Composition) -> Composition:
         values = {key: _plain(node._dereference_node()) for key, node in nodes.items()}
     finally:
         HydraConfig.instance().cfg = outer
-    show(composition := composition.with_values(values))
-    return composition
+    top_level = trusted(OmegaConf.to_container(config))
+    others = [tree for key, tree in top_level.items() if key not in (*PARTS, "hydra")]
+    resolved = composition.with_values(values, interpolations(others))
+    show(resolved)
+    return resolved
 
 
 def _plain(node: Any) -> Any:

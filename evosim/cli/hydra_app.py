@@ -18,12 +18,13 @@ from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
-from evosim.cli import config_files, job_folders, multirun
+from evosim.cli import config_files, job_folders, multirun, records
 from evosim.cli.composer import Composer
 from evosim.cli.hydra_arguments import Arguments
 from evosim.cli.summary import finish_run
 from evosim.errors import EvosimError, ScenarioError
 from evosim.scenario import notices
+from evosim.scenario.tables.library import Tables
 from evosim.sweeps.folder import MANIFEST
 from evosim.trajectory import files
 from evosim.trajectory.layout import FILE_NAME
@@ -33,7 +34,7 @@ _EXTRAS = {"hydra/launcher": "launchers", "hydra/sweeper": "optuna"}
 
 
 def main(words: list[str]) -> int:
-    with _as_hydra_program():
+    with as_hydra_program():
         arguments = Arguments.parse(words)
         flags, name = arguments.flags, arguments.config_name
         if flags.shell_completion:
@@ -60,7 +61,7 @@ def main(words: list[str]) -> int:
 
 
 @contextmanager
-def _as_hydra_program() -> Iterator[None]:
+def as_hydra_program() -> Iterator[None]:
     version.setbase("1.3")
     usual, sys.argv = sys.argv, ["evosim"]  # Hydra's help and completion name the program
     log = logging.getLogger()  # which --info takes over
@@ -122,7 +123,11 @@ def _run(hydra: Hydra, composer: Composer, arguments: Arguments) -> int:
             "cluster. Add -m, even for one run."
         )
     configuration = composer.latest.configuration
-    resolved = configuration.resolve()
+    tables = Tables(configuration.source.folder)
+    resolved = configuration.resolve(tables)
+    for slip in (*composer.latest.slips, *arguments.repeated_choices()):
+        notices.say(slip)
+    composer.warn_of_unused_folders()
     if composer.latest.objective or config.hydra.sweeper.get("params"):
         notices.say("objective and hydra.sweeper.params have no effect without -m.")
     HydraConfig.instance().set_config(config)
@@ -135,7 +140,8 @@ def _run(hydra: Hydra, composer: Composer, arguments: Arguments) -> int:
     path = (folder.absolute() if config.hydra.job.chdir else folder) / FILE_NAME
 
     def task(_: DictConfig) -> None:
-        config_files.record(configuration)
+        if place := config_files.record_folder():
+            records.write(place, configuration, tables)
         finish_run(FileStore.create(resolved, path))
 
     callbacks = Callbacks(config)

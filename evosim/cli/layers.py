@@ -1,14 +1,16 @@
 """What the chosen files say of the scenario and the solver, merged as overrides are."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from evosim.cli.config_files import anchored, each_text
+from evosim.cli.interpolations import each_text, interpolations
+from evosim.cli.records import anchored
 from evosim.errors import ScenarioError
 from evosim.market.options import SolverOptions
-from evosim.scenario import overrides
+from evosim.scenario import layering, overrides
 from evosim.scenario.configuration import Configuration, configure
 from evosim.scenario.source import Source
 from evosim.sweeps.study import Settings
@@ -27,14 +29,20 @@ class Layer:
 
 @dataclass(frozen=True)
 class Composition:
-    """`base` and `preset` come from the files, and `settings` from the command line."""
+    """`base` and `preset` come from the files, and `settings` from the command line.
+
+    `slips` are warnings about the files' own overrides. `references` are the `${...}` that were
+    resolved, and `is_hidden` says that some were not, since an override had replaced them.
+    """
 
     base: Source
     preset: Settings
     settings: Settings
     objective: dict[str, Any]
     changed: frozenset[str] = frozenset()
-    interpolated: bool = False
+    slips: Sequence[str] = ()
+    references: Sequence[str] = ()
+    is_hidden: bool = False
 
     @classmethod
     def of(cls, layers: Sequence[Layer], settings: Settings, folder: Path) -> "Composition":
@@ -57,18 +65,36 @@ class Composition:
                 ]
             elif layer.part == "objective":
                 objective |= dict(_settings("objective", content))
-        objective |= {key: value for key, value in settings if key.startswith("objective.")}
+        for key, value in settings:
+            if key.startswith("objective."):
+                objective[key] = None if overrides.is_removal(value) else value
         settings = [(key, value) for key, value in settings if key not in objective]
         merged = configure(first, changes)
-        return cls(merged.source, preset, settings, objective, merged.overridden)
+        slips = list(merged.slips.values())
+        is_hidden = bool(interpolations([merged.source.content, [value for _, value in preset]]))
+        return cls(
+            merged.source, preset, settings, objective, merged.overridden, slips, (), is_hidden
+        )
 
     @property
     def configuration(self) -> Configuration:
-        whole = configure(self.base, [*self.preset, *self.settings])
+        whole = configure(self.base, self.settings, self.preset)
         return replace(whole, overridden=whole.overridden | self.changed)
 
-    def with_values(self, values: dict[int, Any]) -> "Composition":
-        """Replace interpolations, which `values` knows by their identity."""
+    def follows(self, key: str) -> bool:
+        """Whether `base` or `preset` might come out otherwise under another value of a setting."""
+        texts = " ".join(self.references)
+        # A relative or computed path could lead anywhere, and Hydra's own keys hold the overrides.
+        if self.is_hidden or re.search(r"\$\{\s*\.|\$\{[^}:]*\$\{|\bhydra\b", texts):
+            return True
+        paths = re.findall(r"\b(?:scenario|solver)\b(?:\.\w+)?", texts)
+        section = ".".join(key.split(".")[:2])
+        return any(overrides.is_within(section, path) for path in paths)
+
+    def with_values(self, values: dict[int, Any], others: Sequence[str]) -> "Composition":
+        """Replace interpolations, which `values` knows by identity. They may lead to `others`."""
+        preset = [value for _, value in self.preset]
+        own = interpolations([self.base.content, preset])
 
         def filled(tree: Any) -> Any:
             return each_text(tree, lambda text: values.get(id(text), str(text)))
@@ -78,7 +104,8 @@ class Composition:
             base=replace(self.base, content=filled(self.base.content)),
             preset=[(key, filled(value)) for key, value in self.preset],
             objective=filled(self.objective),
-            interpolated=True,
+            references=[*own, *others],
+            is_hidden=any(id(text) not in values for text in own),
         )
 
 
@@ -95,7 +122,7 @@ def share(part: str, content: Any, file: Source, prefix: str) -> Source:
 
 def _settings(key: str, tree: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for name, value in tree.items():
-        if overrides.mergeable(value) and not any("." in str(inner) for inner in value):
+        if layering.is_by_name(value) and not any("." in str(inner) for inner in value):
             yield from _settings(f"{key}.{name}", value)
         else:
             yield f"{key}.{name}", value

@@ -29,7 +29,7 @@ Built-in examples, for scenario=NAME:
 More settings, through Hydra:
   evosim -m scenario.seed=0,1,2      a small sweep, under any of Hydra's launchers
   evosim -cd my +experiment=tax      add the settings in my/experiment/tax.yaml
-  evosim -cp here/.hydra             run again what a folder records
+  evosim -cp here/.hydra             run again what a folder records, with today's tables
   evosim --cfg job                   show the configuration without running
   evosim --hydra-help                Hydra's other flags, and tab completion
   evosim solver=paper                another solver, one of:
@@ -39,7 +39,7 @@ More settings, through Hydra:
 """
 TASKS = {
     "Make your own": ("init", "check", "calibrate"),
-    "Ask what if": ("sweep", "branch", "resume"),
+    "Ask what if": ("sweep", "branch", "resume", "rerun"),
     "Read the results": ("report", "export"),
 }
 EXAMPLES = {

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,9 +16,10 @@ from hydra.core.utils import JobReturn, JobStatus
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from evosim.cli import config_files, job_folders, launchers
+from evosim.cli import config_files, job_folders, launchers, records
 from evosim.cli.composer import Composer
-from evosim.cli.hydra_arguments import Arguments
+from evosim.cli.hydra_arguments import Arguments, as_sweep
+from evosim.cli.interpolations import escaped
 from evosim.cli.objective import Objective, print_best
 from evosim.cli.summary import print_sweep
 from evosim.cli.sweep_plan import Plan
@@ -40,9 +41,9 @@ def run(hydra: Hydra, composer: Composer, arguments: Arguments) -> int:
     )
     config.hydra.mode = RunMode.MULTIRUN
     config.hydra.overrides.hydra.append("hydra.mode=MULTIRUN")
-    config.hydra.overrides.task = list(map(config_files.escaped, arguments.overrides))
+    config.hydra.overrides.task = list(map(escaped, arguments.overrides))
     HydraConfig.instance().set_config(config.copy())
-    composer.common = plan.fixed
+    composer.template = plan.template
     kind = config.hydra.sweeper._target_.rpartition(".")[2]
     if kind not in ("BasicSweeper", "OptunaSweeper"):
         raise ScenarioError(f"{kind} is not supported. Use hydra/sweeper=basic or optuna.")
@@ -84,11 +85,11 @@ class _Sweep:
 
     def grid(self) -> None:
         if self.plan.swept.ranges:
+            sampled = as_sweep([*self.plan.arguments.words, "--samples", "16"])
             raise ScenarioError(
-                "interval(...) needs sampling. Use `evosim sweep ... --samples N`, or "
-                "hydra/sweeper=optuna."
+                f"interval(...) needs sampling. Use `{sampled}`, or hydra/sweeper=optuna."
             )
-        runs = self.plan.grid()
+        runs = design.cross(self.plan.axes())
         jobs = [self.plan.words(dict(zip(runs.keys, row, strict=True))) for row in runs.rows]
         self._admit(runs, jobs)
         size = self.config.hydra.sweeper.max_batch_size or len(jobs)
@@ -109,6 +110,11 @@ class _Sweep:
             raise ScenarioError(
                 "Give Optuna its search space as overrides or in hydra.sweeper.params, as in "
                 "'scenario.tax.rate=interval(0,0.5)'."
+            )
+        if self.plan.together:
+            raise ScenarioError(
+                "Optuna takes one search space, but the swept files have different "
+                "hydra.sweeper.params. Search one at a time."
             )
         if OmegaConf.is_list(settings.direction):
             raise ScenarioError("hydra.sweeper.direction is either minimize or maximize.")
@@ -146,14 +152,23 @@ class _Sweep:
             self.held.enter_context(self.folder.created(study))
             OmegaConf.save(self.config, self.folder.path / "multirun.yaml")
             self.said += doubts.before(study)
+            self.plan.composer.warn_of_unused_folders()
         job_folders.reserve(self.folder, places)
+
+
+def _record(folder: SweepFolder, index: int) -> None:
+    study = folder.study
+    if place := config_files.record_folder():
+        with suppress(ScenarioError):  # the run fails, and says why
+            configuration = study.configuration(index)
+            records.write_in_sweep(place, configuration, study.tables_of(index), folder.path)
 
 
 def _job(path: Path, objective: Objective | None, _: DictConfig) -> float | None:
     hydra, folder = HydraConfig.get(), SweepFolder(path)
     index, place = int(hydra.job.num), Path(hydra.runtime.output_dir)
     if not (cause := job_folders.occupy(folder, index, place)):
-        config_files.record(folder.study.configuration(index))
+        _record(folder, index)
         cause = carry_out(folder.study, index, place / FILE_NAME)
     folder.record(index, cause)
     if objective and cause:

@@ -59,9 +59,8 @@ def print_sweep(folder: SweepFolder, failures: Mapping[int, str]) -> int:
         f"{counted(len(study.rows), 'run')}{over}: {complete:,} complete, {len(failures):,} failed."
     )
     for index, cause in islice(failures.items(), MOST_FAILURES):
-        settings = " ".join(
-            f"{key}={abridged(value)}" for key, value in study.settings(index).items()
-        )
+        own = study.settings(index) | {key: names[index] for key, names in study.names.items()}
+        settings = " ".join(f"{key}={abridged(value)}" for key, value in own.items())
         print(f"- run {index} ({settings}): {cause}")
     if len(failures) > MOST_FAILURES:
         print("The other causes are in the Dataset's `cause`.")

@@ -14,6 +14,7 @@ from evosim.scenario import notices, overrides
 from evosim.scenario.reading import yaml_text
 from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.source import built_in
+from evosim.sweeps import design
 
 _FUNCTION = re.compile(r"(range|choice|interval|sort|shuffle|glob|int|float|str|bool|tag)\((.*)\)")
 _RANGE = re.compile(r"(?:(?:int|float)\(range\([^()]*\)\)|range\([^()]*\))")
@@ -28,9 +29,12 @@ def _built_in(key: str) -> Iterable[str]:
 
 @dataclass
 class SweptOverrides:
+    """`order` is that in which they were typed: each a place in `fixed`, or a swept key."""
+
     fixed: list[tuple[str, Any]] = field(default_factory=list)
     grid: dict[str, list[Any]] = field(default_factory=dict)
     ranges: dict[str, Any] = field(default_factory=dict)
+    order: list[int | str] = field(default_factory=list)
 
     @classmethod
     def parse(cls, words: Iterable[str], options: Options = _built_in) -> "SweptOverrides":
@@ -40,7 +44,7 @@ class SweptOverrides:
             function = _FUNCTION.fullmatch(text or "")
             listed = function[2] if function else text or ""
             nested = function and function[1] not in ("choice", "interval")
-            items = [] if nested else [yaml_text.parse_value(item) for item in split(listed)]
+            items = [] if nested else _items(key, listed)
             if key in parsed.grid or key in parsed.ranges:
                 raise ScenarioError(f"{key} is given twice. Keep one.")
             if function and function[1] == "interval" and "=" not in function[2]:
@@ -50,11 +54,32 @@ class SweptOverrides:
             elif function:
                 plain = function[1] == "choice"
                 parsed.grid[key] = items if plain else _choices(key, function[0], options)
-            elif len(items) > 1 and not (len(str(text)) < 250 and Path(str(text)).is_file()):
+            elif len(items) > 1 and not _is_file(str(text)):
                 parsed.grid[key] = items
             else:
-                parsed.fixed.append((key, yaml_text.parse_value(text)))
+                parsed.fixed.append((key, overrides.read_value(text)))
+            is_swept = key in parsed.grid or key in parsed.ranges
+            parsed.order.append(key if is_swept else len(parsed.fixed) - 1)
         return parsed
+
+    def axes(self) -> list[design.Factor]:
+        return [design.axis(key, values) for key, values in self.grid.items()]
+
+
+def _items(key: str, text: str) -> list[Any]:
+    items = split(text)
+    bare = [item for item in items if item[:1] not in "[{'\""]
+    is_cut = len(items) > 1 and any(item.count("(") != item.count(")") for item in bare)
+    if is_cut and not _is_file(text):
+        raise ScenarioError(
+            f"{key}: cannot read {text}. List the values, as in 0,0.5,1, or use a range such as "
+            "range(0,1.25,0.25), which leaves out its end. Quote a name that holds a comma."
+        )
+    return [yaml_text.parse_value(item) for item in items]
+
+
+def _is_file(text: str) -> bool:
+    return len(text) < 250 and Path(text).is_file()
 
 
 def split(text: str) -> list[str]:
@@ -77,7 +102,7 @@ def _by_hydra(key: str, text: str) -> Any:
 
     try:
         return OverridesParser.create().parse_override(f"key={text}")
-    except (HydraException, ArithmeticError):
+    except (HydraException, ArithmeticError, ValueError, TypeError):
         raise ScenarioError(f"{key}: cannot read {text}. Try a,b,c or range(0,5).") from None
 
 
@@ -113,6 +138,8 @@ def _spelt_out(key: str, found: re.Match[str]) -> str:
 
 def _steps(key: str, span: Any) -> list[Any]:
     given = span.start, span.stop, span.step
+    if any(isinstance(number, bool) for number in given):
+        raise ScenarioError(f"{key}: a range takes numbers, as in range(0,5).")
     if not span.step or not all(map(math.isfinite, given)):
         raise ScenarioError(f"{key}: cannot read a range with a step of 0, or without an end.")
     start, stop, step = (Decimal(repr(number)) for number in given)

@@ -4,10 +4,11 @@
 `model` of the scenario, which hands `period_markets` to the solver. `parameters` lists every key.
 Each folder imports only from those below it:
 
-    checks/   what is refused or warned of before anything is solved
-    shifts/   how parameters change over time
-    values/   every way to write a value, read into an array
-    tables/   files as people save them, read into labelled numbers
-    time/     dates and periods
-    reading/  text, YAML and single values, with the size limits and the list of faults
+    branching/  overrides on a stored run
+    checks/     what is refused or warned of before anything is solved
+    shifts/     how parameters change over time
+    values/     every way to write a value, read into an array
+    tables/     files as people save them, read into labelled numbers
+    time/       dates and periods
+    reading/    text, YAML and single values, with the size limits and the list of faults
 """

@@ -182,6 +182,8 @@ class _Reader:
                 members[name] = self._flat(name, member) if section == "links" else member
                 if section != "links" and "use" not in member and name not in names:
                     raise ScenarioError("`use` is missing. To limit total output, write `use: 1`.")
+        if section == "links" and members and not len(self.axes["region"]):
+            self.problems.add(section, "it has no meaning without `regions`. Add those.")
         self.axes[dim] = Axis(dim, tuple(dict.fromkeys([*names, *members])))
         with self.problems.under(section):
             Limit.ENTRIES.enforce(
@@ -206,7 +208,7 @@ class _Reader:
             if parameter.optional and key not in written and not (regional and key in PLACES):
                 continue
             if parameter.needs and not regional:
-                if not parameter.across or key == PLACES[1]:
+                if not parameter.across:
                     self.problems.add(
                         key.split(".")[0], "it has no meaning without `regions`. Add those."
                     )

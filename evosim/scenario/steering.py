@@ -10,7 +10,7 @@ import numpy as np
 from evosim.errors import ScenarioError
 from evosim.market.model import in_period
 from evosim.scenario import demand_forms, notices
-from evosim.scenario.checks import likely_slips
+from evosim.scenario.checks import likely_slips, lost_shifts
 from evosim.scenario.checks.validation import check_periods
 from evosim.scenario.configuration import Run
 from evosim.scenario.model import Scenario
@@ -52,7 +52,22 @@ def steered(run: Run, period: int, elapsed: float, key: str, value: Any, where: 
     checkpoint.scenario = replace(new, checkpoint=None)  # or each would keep all before it alive
     run = replace(run, scenario=replace(new, checkpoint=checkpoint))
     refuse_faults(run, next(run.scenario.blocks()))
+    newly_set = np.isnan(before) & ~np.isnan(after)
+    if newly_set.any():
+        _warn_of_lost_shifts(
+            old, key, replace(shift, amounts=np.where(newly_set, 0, np.nan)), period
+        )
     return run
+
+
+def _warn_of_lost_shifts(scenario: Scenario, key: str, setting: Shift, period: int) -> None:
+    if names := lost_shifts.under_steering(scenario, setting, period):
+        added = f"scenario.shifts.on_top={{target: {key}, times: 1.1}}"
+        notices.say(
+            f"setting {key} erases the shift {names} from {scenario.time.labels[period]} on. To "
+            "keep it, do not set the key, and go on with a shift of your own: "
+            f"`evosim.branch(run.dataset(), overrides=[{added!r}])`."
+        )
 
 
 def warn_of_new_slips(old: Scenario, new: Scenario) -> None:

@@ -47,7 +47,8 @@ def sweep(
 
     Args:
         scenario: As in `simulate`.
-        grid: The values of each key, such as `{"scenario.cost.per_change": [0, 1, 2]}`.
+        grid: The values of each key, such as `{"scenario.cost.per_change": [0, 1, 2]}`. A
+            mapping in place of the list names the values, and those names label the runs.
         table: Settings that go together, with a column for each key and a row for each run: a
             file, a DataFrame or a list of mappings.
         ranges: `(low, high)` for each key to sample. `"log"`, `"int"` or both may follow.
@@ -56,7 +57,8 @@ def sweep(
         seed: The sampler's seed. Noise has its own, `scenario.seed`.
         replications: How many consecutive values of `scenario.seed` to run each setting with.
         recalibrate: Whether to fit a scenario from `calibrate` again in each run.
-        overrides: Settings for every run, as in `simulate`.
+        overrides: Settings for every run, as in `simulate`. They apply first, and then the keys
+            of `grid`, `table` and `ranges`, in their order.
         output: A new folder, from which the sweep can be loaded and resumed. By default nothing
             is kept.
         workers: The number of local processes, or 0 for one on each core.
@@ -70,7 +72,7 @@ def sweep(
         ScenarioError: The design is at fault, or all runs share a fault. Nothing has been solved.
         TrajectoryError: `output` is in use, or cannot be written.
     """
-    from evosim.sweeps.combine import load_sweep  # imports xarray, which workers do without
+    from evosim.sweeps.loading import load_sweep
 
     parts = factors(grid or {}, table, ranges or {}, samples, sampler, seed)
     study = Study.plan(scenario, read_settings(overrides or ()), parts, replications, recalibrate)

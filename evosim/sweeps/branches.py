@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,8 +14,9 @@ import numpy as np
 
 from evosim.errors import EvosimError, ScenarioError, TrajectoryError, counted
 from evosim.scenario import notices
-from evosim.scenario.amendment import Settings, amended
+from evosim.scenario.branching.amendment import Settings, amended
 from evosim.scenario.configuration import read_settings
+from evosim.scenario.overrides import is_within
 from evosim.scenario.parameters import NAMED_DIMS
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.shifts.timing import first_period
@@ -32,6 +33,8 @@ from evosim.trajectory.stored_run import run_of, timeline_of
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    Opener = Callable[[xr.Dataset, Settings, Path], Store]  # makes one run's branch
 
 
 def branch(
@@ -63,11 +66,11 @@ def branch(
     elif isinstance(found := locate(source), Path):
         source = load_file(found)
     else:
-        from evosim.sweeps.combine import load_sweep
+        from evosim.sweeps.loading import load_sweep
 
         with tempfile.TemporaryDirectory() as scratch:
             folder = SweepFolder(Path(output or scratch).expanduser())
-            warn_of(branch_sweep(found, start, settings, folder))
+            warn_of(branch_sweep(found, starting_at(start), settings, folder))
             return load(folder.path) if output else load_sweep(folder, eager=True)
     path = None if output is None else opening.file_for(output)
     return complete(branched(source, start, settings, path))
@@ -84,7 +87,34 @@ def branched(ds: xr.Dataset, start: Any, settings: Settings, path: Path | None) 
                 raise ScenarioError(f"the run holds only {stored}, so {start} leaves a gap.")
             kept = first
         problems.refuse()
-    past, old = ds.isel(time=slice(kept)), run_of(ds, kept)
+    return _after(ds, kept, settings, path)
+
+
+def starting_at(start: Any) -> Opener:
+    return lambda ds, settings, path: branched(ds, start, settings, path)
+
+
+def repeated(ds: xr.Dataset, settings: Settings, path: Path | None) -> Store:
+    """A store that is to solve a run again, from the inputs that its trajectory holds."""
+    scenario = run_of(ds, ds.sizes["time"]).scenario
+    if scenario.steering:
+        raise ScenarioError(
+            "This run was steered from Python, and its folder does not hold that program. Run "
+            "the program again, or go on from one of its periods with `evosim branch`."
+        )
+    kept = min(scenario.branched, ds.sizes["time"])
+    if kept:
+        notices.say(
+            f"this run is a branch, so its first {counted(kept, 'period')} are copied, and only "
+            "the rest are solved again, under any overrides."
+        )
+    return _after(ds, kept, settings, path)
+
+
+def _after(ds: xr.Dataset, kept: int, settings: Settings, path: Path | None) -> Store:
+    time = timeline_of(ds)
+    past = ds.isel(time=slice(kept))
+    old = run_of(ds, kept)
     if kept < old.scenario.branched:
         notices.say(
             f"this run is a branch from {time.labels[min(old.scenario.branched, len(time) - 1)]}, "
@@ -129,13 +159,17 @@ def _steered_from(ds: xr.Dataset, period: int) -> bool:
 
 
 def branch_sweep(
-    source: SweepFolder, start: Any, settings: Settings, folder: SweepFolder, workers: int = 0
+    source: SweepFolder,
+    open_branch: Opener,
+    settings: Settings,
+    folder: SweepFolder,
+    workers: int = 0,
 ) -> dict[int, str]:
     """Each run's branch is written before the sweep exists, so resuming starts none afresh."""
     study = source.study
     for key, _ in settings:
         for swept in study.keys:
-            if f"{swept}.".startswith(f"{key}."):
+            if is_within(swept.casefold(), key.casefold()):
                 raise ScenarioError(f"{key}: {swept} labels the runs, so a branch cannot set it.")
     if missing := [k for k in range(len(study.rows)) if not source.trajectory(k).exists()]:
         raise TrajectoryError(
@@ -148,7 +182,7 @@ def branch_sweep(
         for index in range(len(study.rows)):
             with notices.gathered() as doubts:
                 path = folder.trajectory(index)
-                store = branched(load_file(source.trajectory(index)), start, settings, path)
+                store = open_branch(load_file(source.trajectory(index)), settings, path)
             store.end(GeneratorExit())
             made.append(path)
             said += doubts

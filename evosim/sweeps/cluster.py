@@ -12,6 +12,7 @@ from typing import Any
 from evosim.errors import EvosimError, TrajectoryError
 from evosim.market.compiled import cores
 from evosim.scenario import notices
+from evosim.sweeps import study
 from evosim.sweeps.folder import SweepFolder, carry_out, keep_warnings, kept_warnings
 from evosim.sweeps.study import Study, parse
 from evosim.trajectory import files
@@ -93,7 +94,7 @@ def _results(
             while hosts and waiting and len(flying) < (1 if alone else 4 * hosts.total()):
                 path = folder.trajectory(index := waiting.popleft())
                 so_far = path.read_bytes() if path.exists() else b""
-                order = (FORMAT_VERSION, document, index, so_far, crowd)
+                order = ((FORMAT_VERSION, study.FORMAT_VERSION), document, index, so_far, crowd)
                 with _in_touch():
                     flying[client.submit(task, *order, pure=False)] = index
             if not flying:
@@ -130,16 +131,19 @@ def _in_touch() -> Iterator[None]:
 def _checked_task() -> Callable[..., Any]:
     """A nested function travels as code, so it runs whatever evosim the worker has, or none."""
 
-    def sweep_run(expected: int, *order: Any) -> Any:
+    def sweep_run(expected: tuple[int, int], *order: Any) -> Any:
         from distributed import get_worker
 
         worker = f"The Dask worker at {get_worker().address}"
         try:
+            from evosim.sweeps import study
             from evosim.trajectory.layout import FORMAT_VERSION
         except ImportError as error:
             return f"{worker} cannot import this evosim ({error})."
-        if expected != FORMAT_VERSION:
-            return f"{worker} writes format version {FORMAT_VERSION}, not {expected}."
+        if expected[0] != FORMAT_VERSION:
+            return f"{worker} writes format version {FORMAT_VERSION}, not {expected[0]}."
+        if expected[1] != study.FORMAT_VERSION:
+            return f"{worker} reads sweeps of version {study.FORMAT_VERSION}, not {expected[1]}."
         from evosim.sweeps.cluster import _on_worker
 
         return _on_worker(*order)

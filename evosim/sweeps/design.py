@@ -12,6 +12,7 @@ import numpy as np
 from evosim.errors import ScenarioError
 from evosim.scenario.reading import scalars
 from evosim.scenario.reading.size_limits import Limit
+from evosim.scenario.tables.spec import is_table
 
 SAMPLERS = ("sobol", "lhs")
 
@@ -24,8 +25,44 @@ class Factor:
     rows: Sequence[Sequence[Any]]
 
 
+@dataclass(frozen=True)
+class Named:
+    """A swept value, with the name that labels its runs."""
+
+    name: Any
+    value: Any
+
+
+def without_names(runs: Factor) -> tuple[Sequence[Sequence[Any]], dict[str, list[Any]]]:
+    """The rows with bare values, and each run's name for the keys whose values are named."""
+    named = [k for k, cell in enumerate(runs.rows[0]) if isinstance(cell, Named)]
+    if not named:
+        return runs.rows, {}
+    rows = [[cell.value if isinstance(cell, Named) else cell for cell in row] for row in runs.rows]
+    return rows, {runs.keys[k]: [row[k].name for row in runs.rows] for k in named}
+
+
+def with_names(
+    keys: Sequence[str], rows: Sequence[Sequence[Any]], names: Mapping[str, Sequence[Any]]
+) -> Factor:
+    """The reverse of `without_names`."""
+    named = [
+        [
+            Named(names[key][index], value) if key in names else value
+            for key, value in zip(keys, row, strict=True)
+        ]
+        for index, row in enumerate(rows)
+    ]
+    return Factor(tuple(keys), named)
+
+
 def axis(key: str, values: Any) -> Factor:
-    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+    """One key's values: a list of them, or a mapping that names each."""
+    if isinstance(values, Mapping):
+        if is_table(values):
+            raise ScenarioError(f"{key}: a table is one value. Put it in a list, or name it.")
+        return Factor((key,), [(Named(name, value),) for name, value in values.items()])
+    if isinstance(values, str) or not isinstance(values, Iterable):
         raise ScenarioError(f"{key}: a sweep needs a list of values, not {values!r}.")
     if isinstance(values, range | np.ndarray):
         Limit.RUNS.enforce(len(values))

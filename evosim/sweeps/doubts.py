@@ -11,6 +11,7 @@ import numpy as np
 
 from evosim.errors import ScenarioError, listing
 from evosim.scenario import notices
+from evosim.scenario.checks import idle_overrides
 from evosim.scenario.configuration import Run
 from evosim.sweeps.folder import SweepFolder, kept_warnings
 from evosim.sweeps.study import Study
@@ -22,7 +23,7 @@ MOST_WARNINGS = 20
 def before(study: Study) -> list[str]:
     """Say what is known before any run starts, and return it."""
     with notices.gathered():
-        found = [*study.first_warnings, *_lost_base(study)]
+        found = [*study.first_warnings, *_idle_overrides(study), *_lost_base(study)]
         for key in _idle_keys(study):
             if not any(f"{key}.".startswith(f"{name}.") for name in map(_gist, found)):
                 found.append(
@@ -61,6 +62,31 @@ def _values(study: Study, position: int) -> list[Any]:
             values = list(dict.fromkeys(values))
     spread = np.linspace(0, len(values) - 1, min(len(values), MOST_VALUES)).round().astype(int)
     return [values[k] for k in spread]
+
+
+def _idle_overrides(study: Study) -> list[str]:
+    """The overrides that go wrong in any of some runs, or that do nothing in them all."""
+    choices = [key for key, _ in study.fixed if key == "scenario"]
+    found = []
+    if len(choices) + ("scenario" in study.keys) > 1:
+        found.append("scenario is given twice. Only the swept one counts, or else the last.")
+    last = len(study.rows) - 1
+    spread = np.linspace(0, last, MOST_VALUES).round().astype(int).tolist()
+    common: list[str] | None = None
+    for index in dict.fromkeys([0, last, *range(min(last, MOST_VALUES)), *spread]):
+        with suppress(ScenarioError):  # that run fails, and says why
+            configuration = study.configuration(index)
+            keys = [key for key, _ in configuration.settings]
+            found += [
+                slip for at, slip in configuration.slips.items() if keys[at] not in study.keys
+            ]
+            if common is None or common:
+                scenario = study.resolve(index).scenario
+                idle = configuration.idle_overrides(scenario, study.tables_of(index))
+                common = [doubt for doubt in idle.values() if common is None or doubt in common]
+    # A swept value may well be the scenario's own: it is there to label the run.
+    usual = tuple(f"{key} has no effect, because {idle_overrides.ALREADY}" for key in study.keys)
+    return found + [doubt for doubt in common or () if not doubt.startswith(usual)]
 
 
 def _idle_keys(study: Study) -> Iterator[str]:

@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
+from evosim.scenario.overrides import Removal
 from evosim.scenario.time.dates import label_text
 
 TAG = "$evosim"
 
 
 def encode(value: Any) -> Any:
+    if isinstance(value, Removal):
+        return {TAG: "removal", "form": value.value}
     if isinstance(value, np.datetime64 | dt.date) or type(value).__name__ == "Period":
         return label_text(value)
     if getattr(value, "ndim", None) == 0:
@@ -51,6 +54,8 @@ def decode(entries: dict[str, Any]) -> Any:
     """The `object_hook` that undoes `encode`."""
     if TAG not in entries:
         return entries
+    if entries[TAG] == "removal":
+        return Removal(entries["form"])
     if entries[TAG] == "array":
         data = base64.b64decode(entries["data"])
         return np.frombuffer(data, entries["dtype"]).reshape(entries["shape"])

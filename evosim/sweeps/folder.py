@@ -12,7 +12,7 @@ from typing import NamedTuple
 from evosim.errors import EvosimError, TrajectoryError
 from evosim.scenario import notices
 from evosim.simulation.loop import evolve
-from evosim.sweeps.study import Study, parse
+from evosim.sweeps.study import FORMAT_VERSION, Study, parse
 from evosim.trajectory import files, restore
 from evosim.trajectory.layout import FILE_NAME
 from evosim.trajectory.netcdf import Header
@@ -95,7 +95,8 @@ class SweepFolder:
     def study(self) -> Study:
         try:
             parts = parse(self.document)
-            check_version(parts, self.path / MANIFEST)
+            if parts.get("evosim_format") != FORMAT_VERSION:
+                check_version(parts, self.path / MANIFEST)
             return Study.from_parts(parts)
         except (OSError, ValueError, LookupError, AttributeError) as error:
             raise TrajectoryError(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from evosim.errors import TrajectoryError, listing
+from evosim.scenario import notices
 from evosim.scenario.reading import scalars
 from evosim.simulation.loop import complete
 from evosim.sweeps import cluster, doubts
@@ -16,6 +17,7 @@ from evosim.sweeps.folder import MANIFEST, SweepFolder
 from evosim.trajectory import files, restore
 from evosim.trajectory.layout import FILE_NAME
 from evosim.trajectory.reader import load_file, read_header
+from evosim.trajectory.writer import FileStore
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,7 +53,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     Raises:
         TrajectoryError: There is no run or sweep there, or it cannot be read.
     """
-    from evosim.sweeps.combine import load_sweep
+    from evosim.sweeps.loading import load_sweep
 
     found = locate(path)
     return load_sweep(found) if isinstance(found, SweepFolder) else load_file(found)
@@ -76,8 +78,19 @@ def resume(path: str | os.PathLike[str], *, workers: int = 0, scheduler: Any = N
     if isinstance(found, SweepFolder):
         warn_of(resume_sweep(found, workers, scheduler))
     elif read_header(found).attrs["status"] != "complete":
-        return complete(restore.reopen(found))
+        return complete(reopened(found))
     return load(path)
+
+
+def reopened(path: Path) -> FileStore:
+    """A run's file, open to be finished."""
+    store = restore.reopen(path)
+    if steered := store.run.scenario.steering:
+        notices.say(
+            "this run was being steered, and nothing steers the rest: what was last set for "
+            f"{listing(steered)} now holds to the end. To steer it all, run your loop again."
+        )
+    return store
 
 
 def resume_sweep(folder: SweepFolder, workers: int, scheduler: Any) -> dict[int, str]:

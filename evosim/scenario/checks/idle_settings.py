@@ -8,13 +8,12 @@ import numpy as np
 
 from evosim.market.diagnosis import conflicts
 from evosim.market.options import SolverOptions
+from evosim.scenario import layering
 from evosim.scenario.model import Scenario
 from evosim.scenario.overrides import value_at
-from evosim.scenario.parameters import OTHERS
 from evosim.scenario.reading import scalars
 from evosim.scenario.shifts.effects import Shift
 from evosim.scenario.tables.numbers import MISSING
-from evosim.scenario.tables.spec import is_table
 
 Unread = Iterator[tuple[Any, str]]  # entries of a parameter, and why nothing reads them
 DIRECTIONS = ("cost.per_increase", "cost.per_decrease")
@@ -127,8 +126,8 @@ def _idle_entries(scenario: Scenario, key: str, value: Any) -> Iterator[tuple[st
             if not np.all(scenario.inputs[key] == parameter.default):
                 yield key, why
             return
-    while isinstance(value, Mapping) and not is_table(value) and idle.any():
-        for name in (name for name in value if name != OTHERS):
+    for layer in filter(layering.is_by_name, layering.layers(value)) if idle.any() else ():
+        for name in layer:
             for axis, dim in enumerate(parameter.dims):
                 if (at := scenario.axes[dim].find(name)) is not None:
                     usual = (scenario.inputs[key] == parameter.default).all(axis=0)
@@ -137,7 +136,6 @@ def _idle_entries(scenario: Scenario, key: str, value: Any) -> Iterator[tuple[st
                         if unread.take(at, axis).all() and not unset.take(at, axis).all():
                             yield f"{key}.{name}", why
                     break
-        value = value.get(OTHERS)
 
 
 def _idle_shifts(scenario: Scenario) -> Iterator[tuple[str, str]]:
@@ -158,7 +156,7 @@ def _lone_halves(scenario: Scenario, given: Any) -> Iterator[tuple[str, str]]:
     """A constraint or cap acts only with both a use and a limit."""
     for section, dim in (("constraints", "constraint"), ("shared", "cap")):
         names = scenario.axes[dim].labels
-        if not given(section) or f"{section}.*.use" not in scenario.inputs:
+        if not names or not given(section) or f"{section}.*.use" not in scenario.inputs:
             continue
         for half, other, value in (("use", "limit", np.inf), ("limit", "use", 0.0)):
             along = scenario.parameters[key := f"{section}.*.{other}"].dims.index(dim)
@@ -179,8 +177,11 @@ def _changes_are_free(scenario: Scenario) -> bool:
 
 def _blank_names(scenario: Scenario, content: Mapping[str, Any]) -> Iterator[str]:
     written = {key: content.get(key) for key in ("owner", "leader")}
-    if isinstance(owners := written["owner"], Mapping) and not is_table(owners):
-        written |= {f"owner.{firm}": owner for firm, owner in owners.items()}
+    for owners in reversed(list(layering.layers(written["owner"]))):
+        if layering.is_by_name(owners):
+            written |= {f"owner.{firm}": owner for firm, owner in owners.items()}
+        else:
+            written["owner"] = owners
     for name, shift in (content.get("shifts") or {}).items():
         if isinstance(shift, Mapping) and (target := shift.get("target")) in ("owner", "leader"):
             written[f"shifts.{name} ({target})"] = shift.get("set")

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from evosim.scenario import notices
-from evosim.scenario.checks import memory
+from evosim.scenario.checks import lost_shifts, memory
 from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import PARAMETERS
 from evosim.scenario.shifts.effects import Shift
@@ -17,6 +17,8 @@ SCALING = ("times", "growth", "cycle", "noise")
 
 def warn(scenario: Scenario) -> None:
     for doubt in (*_idle_shifts(scenario), *_misspelt_owners(scenario), *memory.doubts(scenario)):
+        notices.say(doubt)
+    for doubt in lost_shifts.doubts(scenario):
         notices.say(doubt)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from evosim.errors import ScenarioError
 from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import NAME, Parameter, Range
+from evosim.scenario.reading.held import Held
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.time.timeline import Timeline
 from evosim.scenario.values.numbers import ValueReader
@@ -18,6 +20,8 @@ _ANY = Range("a number", lambda values: ~np.isnan(values))
 
 
 def is_single(value: Any) -> bool:
+    if isinstance(value, Held):
+        return False
     return isinstance(value, str) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0
 
 
@@ -41,10 +45,11 @@ def read_amounts(
     names = {dim: at for dim in target.own_dims if (at := where[dim])}
     periods = {"time": window} if len(window) < len(time) else {}
     faults = []
-    for chosen in ({}, *[periods] * bool(periods), *[periods | names] * bool(names)):
+    extents = ({}, *[periods] * bool(periods), *[periods | names] * bool(names))
+    for strict, chosen in product((True, False), extents):
         narrowed = {dim: _part(axes[dim], at) for dim, at in chosen.items()}
         try:
-            part = ValueReader(parameter, {**axes, **narrowed}, tables).read(value)
+            part = ValueReader(parameter, {**axes, **narrowed}, tables, strict).read(value)
             break
         except ScenarioError as error:
             faults.append(error)

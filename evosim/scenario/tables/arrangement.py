@@ -245,7 +245,7 @@ class _Arrangement:
             elif self.fill is not None and strangers:
                 notices.say(f"{doubt}, so `missing` gives {self.fill:g}.{hint}")
             elif self.fill is None and (near or unseen != names):
-                notices.say(f"{doubt}, so the default holds.{hint}")
+                notices.say(f"{doubt}, so the default holds, or any overridden value.{hint}")
 
 
 def _nearest(name: str, labels: list[str]) -> str | None:

@@ -1,7 +1,7 @@
 """The mapping that points to a table, and says how to read it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -38,6 +38,32 @@ def is_table(value: Any) -> bool:
     """Whether a mapping points to a table, rather than giving a value for a firm named 'table'."""
     path = value.get("table") if isinstance(value, Mapping) else None
     return isinstance(path, str | os.PathLike) and not scalars.is_number(path)
+
+
+def table_paths(content: Any) -> list[str]:
+    """The path of every table that a scenario, or a part of one, points to."""
+    paths, pending = [], [content]
+    while pending:
+        value = pending.pop()
+        if is_table(value):
+            paths.append(os.fspath(value["table"]))
+        if isinstance(value, Mapping):  # beside a table of links, one link may have its own
+            pending += value.values()
+        elif isinstance(value, list | tuple):
+            pending += value
+    return list(dict.fromkeys(paths))
+
+
+def with_table_paths(content: Any, change: Callable[[str], str]) -> Any:
+    """A copy of a scenario, or of a part of one, with each table's path changed."""
+    if isinstance(content, list):
+        return [with_table_paths(entry, change) for entry in content]
+    if not isinstance(content, Mapping):
+        return content
+    changed = {key: with_table_paths(entry, change) for key, entry in content.items()}
+    if is_table(content):
+        changed["table"] = change(os.fspath(content["table"]))
+    return changed
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any
 
 from evosim.errors import ScenarioError, listing, suggestion
 from evosim.scenario import overrides
+from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import OTHERS, PARAMETERS
 from evosim.scenario.reading import scalars
 from evosim.scenario.tables.library import Tables
@@ -26,6 +27,8 @@ def by_name(value: Any, tables: Tables) -> Any:
         links, changes = _rows(spec, tables), links
     else:
         changes = {}
+    rows = Axis("link", list(links))
+    changes = {_spelt_as_in(rows, name): entry for name, entry in changes.items()}
     if OTHERS in value:
         changes = dict.fromkeys(links, value[OTHERS]) | {
             name: _changed(value[OTHERS], name, entry) for name, entry in changes.items()
@@ -35,6 +38,11 @@ def by_name(value: Any, tables: Tables) -> Any:
             raise ScenarioError(f"'{name}' is no link in the table. {suggestion(name, links)}")
         links[name] = entry and _changed(links.get(name), name, entry)
     return links
+
+
+def _spelt_as_in(rows: Axis, name: Any) -> Any:
+    position = rows.find(name)
+    return name if position is None else rows.labels[position]
 
 
 def _changed(link: Any, name: str, changes: Any) -> Any:

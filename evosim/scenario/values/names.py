@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from evosim.errors import ScenarioError
+from evosim.scenario import layering
 from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import FORMS, PLACES, UNNAMED, Parameter
 from evosim.scenario.reading import scalars
@@ -63,7 +64,7 @@ class Vocabulary:
             chosen = value.get("column") or value.get("across")
             return value if chosen else {**value, "column": parameter.key.split(".")[-1]}
         if isinstance(value, Mapping):
-            if not parameter.dims:
+            if not parameter.dims and not layering.is_laid_over(value):
                 raise ScenarioError("give one name.")
             return {key: self.numbered(parameter, entry) for key, entry in value.items()}
         if hasattr(value, "iloc"):

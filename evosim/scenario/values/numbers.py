@@ -1,13 +1,14 @@
 """Every way to write a parameter's value, read into one array."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, prod
 from typing import Any
 
 import numpy as np
 
 from evosim.errors import ScenarioError, counted, listing, suggestion
+from evosim.scenario import layering, notices
 from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import OTHERS, Parameter
 from evosim.scenario.reading import scalars
@@ -31,11 +32,16 @@ def entry_name(entry: Sequence[int], shape: Sequence[int], axes: Sequence[Axis])
 
 @dataclass
 class ValueReader:
-    """Arrays run over (time, *the parameter's own dims), with length 1 where they do not vary."""
+    """Arrays run over (time, *the parameter's own dims), with length 1 where they do not vary.
+
+    A `strict` one refuses a value that lies beneath an override and no longer fits the scenario.
+    """
 
     parameter: Parameter
     axes: Mapping[str, Axis]
     tables: Tables
+    strict: bool = False
+    strangers: list[str] | None = None  # if given, unknown names are listed here and passed over
 
     def read(self, value: Any, underneath: Array | None = None) -> Array:
         """Names left out take `underneath`, or else the default."""
@@ -84,6 +90,10 @@ class ValueReader:
             slots[position] = value
         return array if self.parameter.range.admits(array) else None
 
+    def entries(self, value: Any) -> Array:
+        """What the value itself gives, unchecked, with NaN for the entries that it leaves out."""
+        return self._any(value, self.parameter.own_dims)
+
     def _fault(self, value: float, whose: str) -> str:
         if np.isnan(value):
             return f"no value{whose}, and there is no default. Add one; a table can set `missing`."
@@ -105,6 +115,8 @@ class ValueReader:
         if labelled_arrays.is_labelled(value):
             cells = labelled_arrays.to_cells(value, self._labelled())
             return arrange(cells, self.parameter.over(dims), self.axes)
+        if layering.is_laid_over(value):
+            return self._layers(value, dims)
         if isinstance(value, Mapping) and self._by_period(value, dims):
             raise ScenarioError(
                 "a mapping cannot run over periods. Use a table with a `time` column, or shifts."
@@ -126,8 +138,7 @@ class ValueReader:
     def _by_period(self, mapping: Mapping[Any, Any], dims: tuple[str, ...]) -> bool:
         if not mapping or (key := next(iter(mapping))) == OTHERS:
             return False
-        named = any(self.axes[dim].find(key) is not None for dim in dims)
-        return not named and self.axes["time"].find(key) is not None
+        return not self._knows(key, dims) and self.axes["time"].find(key) is not None
 
     def _array(self, value: np.ndarray, dims: tuple[str, ...]) -> Array:
         """Axes are the dimensions in order; one more than that puts time first."""
@@ -161,12 +172,44 @@ class ValueReader:
             raise ScenarioError("the list has an empty entry. Fill it in, or use a mapping.")
         return self._gather(dict(enumerate(items)), 0, dims)
 
-    def _layers(self, mapping: Any, dims: tuple[str, ...]) -> Array:
+    def _layers(self, value: Any, dims: tuple[str, ...]) -> Array:
         """A mapping over what its `*` holds. Overrides can stack hundreds of these."""
-        array = self._mapping(mapping, dims)
-        while isinstance(mapping := mapping.get(OTHERS), Mapping) and not is_table(mapping):
-            array = _overlay(array, self._mapping(mapping, dims))
-        return array if mapping is None else _overlay(array, self._any(mapping, dims))
+        array = np.array(np.nan, ndmin=1 + len(dims))
+        while isinstance(value, Mapping) and not is_table(value):
+            if layering.is_laid_over(value):
+                array = _overlay(array, self._any(value[layering.ON_TOP], dims))
+                return self._over_replaced(array, value[OTHERS], dims)
+            if not dims:
+                return _overlay(array, self._any(value, dims))
+            array = _overlay(array, self._mapping(value, dims))
+            value = value.get(OTHERS)
+        # A list or table that shows nowhere need not fit: the firms may be others now.
+        is_hidden = not isinstance(value, str) and not np.isnan(array).any()
+        if value is None or is_hidden:
+            return array
+        return _overlay(array, self._any(value, dims))
+
+    def _over_replaced(self, array: Array, old: Any, dims: tuple[str, ...]) -> Array:
+        """Fill an override's gaps from the old value, which other overrides may have outdated."""
+        if not np.isnan(array).any():
+            return array
+        if self.strict or self.strangers is not None:
+            return _overlay(array, self._any(old, dims))
+        strangers: list[str] = []
+        try:
+            underneath = replace(self, strangers=strangers)._any(old, dims)
+        except ScenarioError as error:
+            notices.say(
+                f"the entries of {self.parameter.key} that its override leaves out take the "
+                f"default, because the value that it had cannot be read: {error.problems[0]}"
+            )
+            return array
+        if strangers:
+            notices.say(
+                f"beneath its override, {self.parameter.key} has entries for "
+                f"{listing(strangers)}, which name no {' or '.join(dims)}. They go unused."
+            )
+        return _overlay(array, underneath)
 
     def _mapping(self, mapping: Mapping[Any, Any], dims: tuple[str, ...]) -> Array:
         named = {key: value for key, value in mapping.items() if key != OTHERS}
@@ -185,7 +228,10 @@ class ValueReader:
             )
         axis, entries, faults = self.axes[dims[along]], {}, list[str]()
         for key, value in named.items():
-            if (position := axis.find(key)) is None:
+            position = axis.find(key)
+            if position is None and self.strangers is not None and not self._knows(key, dims):
+                self.strangers.append(str(key))
+            elif position is None:
                 known = axis.labels if max(hits) else [n for d in dims for n in self.axes[d].labels]
                 kind = axis.dim if max(hits) else " or ".join(dims)
                 hint = suggestion(key, known[:2000]) if len(faults) < 12 else ""
@@ -204,12 +250,15 @@ class ValueReader:
             raise ScenarioError(*faults)
         return array
 
+    def _knows(self, name: Any, dims: tuple[str, ...]) -> bool:
+        return any(self.axes[dim].find(name) is not None for dim in dims)
+
     def _nested(self, key: Any, value: Any, dims: tuple[str, ...]) -> tuple[Any, Any]:
         """Read an override's 'North.bar' as North, then bar. Names may hold dots themselves."""
         text = str(key)
-        if "." in text and all(self.axes[dim].find(key) is None for dim in dims):
+        if "." in text and not self._knows(key, dims):
             for cut in (k for k, letter in enumerate(text) if letter == "."):
-                if any(self.axes[dim].find(text[:cut]) is not None for dim in dims):
+                if self._knows(text[:cut], dims):
                     return text[:cut], {text[cut + 1 :]: value}
         return key, value
 

@@ -16,7 +16,9 @@ from evosim.scenario.values.numbers import ValueReader
 
 
 @dataclass
-class _Texts(Vocabulary):
+class Texts(Vocabulary):
+    """Numbers any text, so that the readers of numbers serve it too."""
+
     likeness: Callable[[str], str] = str
 
     def number(self, parameter: Parameter, value: Any) -> float:
@@ -35,7 +37,7 @@ def read_texts(
     likeness: Callable[[str], str] = str,
 ) -> tuple[str, ...]:
     """One for each name along `dim`, or ''. Those of one `likeness` take the first spelling."""
-    texts = _Texts(axes[dim], likeness=likeness)
+    texts = Texts(axes[dim], likeness=likeness)
     parameter = Parameter(key, key, (dim,), NAME, key, UNNAMED, optional=True)
     # Without the other axes, or a column of fuels could be taken for one of commodities.
     reader = ValueReader(texts.reading(parameter), {d: axes[d] for d in ("time", dim)}, tables)

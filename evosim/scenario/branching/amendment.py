@@ -5,7 +5,7 @@ The run is written out as a scenario again, with its arrays and shifts held as t
 """
 
 import json
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,17 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
-from evosim.scenario import notices, parameters, units
+from evosim.scenario import notices, units
+from evosim.scenario.branching import steered
+from evosim.scenario.branching.timed import timed_keys
 from evosim.scenario.build import read_unchecked
-from evosim.scenario.checks import idle_settings, likely_slips
+from evosim.scenario.checks import idle_overrides, idle_settings, likely_slips
 from evosim.scenario.checks.validation import check_periods
-from evosim.scenario.configuration import Run, configure, read_solver
+from evosim.scenario.configuration import Configuration, Run, configure, read_solver
 from evosim.scenario.description import described
 from evosim.scenario.model import Scenario
-from evosim.scenario.parameters import NAMED_DIMS, PLACES, SWITCH
+from evosim.scenario.overrides import Override
+from evosim.scenario.parameters import NAMED_DIMS, PLACES, SWITCH, Parameter
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.reading.held import Held
 from evosim.scenario.reading.size_limits import Limit
@@ -30,7 +33,7 @@ from evosim.scenario.tables.library import Tables
 from evosim.scenario.values.dimensions import read_time
 from evosim.vi.problem import Array
 
-Settings = Sequence[tuple[str, Any]]
+Settings = Sequence[Override]
 _AS_WRITTEN = ("time", "shifts", "entry", "exit")
 _AXES = {"firms": "firm", "commodities": "commodity", "regions": "region", "hubs": "hub"}
 _PLANNING = ("foresight", "replan", "interest")  # fixed within a run, but not across a branch
@@ -61,18 +64,21 @@ def amended(run: Run, settings: Settings, start: int, elapsed: float) -> Run:
                 raise ScenarioError("a branch keeps the stored periods. Change only its `stop`.")
         problems.refuse()
 
-    content = _held(old, len(time)) | {"time": time} | _timed(old, record, written, len(time))
+    content = _held(old, len(time)) | {"time": time} | timed_keys(old, record, written, len(time))
     rest = [
         (k, v) for k, v in settings if k.startswith("scenario.") and _section(k) not in _AS_WRITTEN
     ]
-    source = configure(Source(content, Path()), rest).source
+    held = configure(Source(content, Path()), rest)
+    source = held.source
     stored = {} if "solver" in dict(settings) else asdict(run.options)
-    own = chosen.solver if not stored else {k[7:]: v for k, v in settings if k[:7] == "solver."}
-    options = read_solver(stored | dict(own), problems)
+    typed = {key.removeprefix("solver.") for key, _ in settings if key.startswith("solver.")}
+    own = {name: value for name, value in chosen.solver.items() if name in typed or not stored}
+    options = read_solver(stored | own, problems)
     new, faulty = read_unchecked(source, problems, tables, Limit.ON_DISK, old.other_owners)
     problems.refuse()
-    new = _continuing(old, new, start, {key for key, _ in rest}, problems)
-    if _differs(old, new) or options != run.options or start < old.branched:
+    new = _continuing(old, new, start, problems)
+    new = replace(new, steering=steered.still_steered(old, new, held, tables))
+    if differs(old, new) or options != run.options or start < old.branched:
         new = replace(new, since=start, branched=start, elapsed=elapsed)
     check_periods(new, problems, faulty, options.plain_only())
     problems.refuse()
@@ -81,7 +87,8 @@ def amended(run: Run, settings: Settings, start: int, elapsed: float) -> Run:
     for doubt in (
         *idle_settings.in_scenario(new, content, chosen.overridden, own=False),
         *idle_settings.in_solver(new, options, chosen.overridden),
-        *_under_steering(new, chosen.overridden),
+        *steered.under_steering(new, chosen.overridden),
+        *_idle_overrides(old, new, chosen, held, tables),
     ):
         notices.say(doubt)
     if record.get("generator") and new.seed != old.seed:
@@ -89,18 +96,20 @@ def amended(run: Run, settings: Settings, start: int, elapsed: float) -> Run:
     return Run(new, options, described(written, options))
 
 
-def _under_steering(scenario: Scenario, overridden: Collection[str]) -> Iterator[str]:
-    """The overridden shifts, entries and exits that what was set goes over."""
-    for shift in scenario.shifts:
-        key = shift.name if shift.name in ("entry", "exit") else f"shifts.{shift.name}"
-        given = scenario.steering.get(shift.target)
-        if given is not None and idle_settings.is_among(f"scenario.{key}", overridden):
-            chosen = shift.chosen(given.shape[1:])
-            if (chosen & ~np.isnan(given)).any():
-                yield (
-                    f"scenario.{key} has no effect where {shift.target} was set while steering. "
-                    "Override that key too, to release it."
-                )
+def _idle_overrides(
+    old: Scenario, new: Scenario, written: Configuration, held: Configuration, tables: Tables
+) -> Iterator[str]:
+    """Each override is judged where it took effect: on the record, or on the stored arrays."""
+    for place, doubt in written.idle_overrides(new, tables).items():
+        key = written.settings[place][0]
+        is_solver = key.startswith("solver")
+        # The record does not show the stored solver's options, so it cannot say what they were.
+        if _section(key) in _AS_WRITTEN or (is_solver and idle_overrides.ALREADY not in doubt):
+            yield doubt
+    for place, doubt in held.idle_overrides(new, tables).items():
+        edits = [edit for edit in held.edits if edit.override == place]
+        if not any(key in old.steering for edit in edits for key in steered.targets(edit, old)):
+            yield doubt
 
 
 def _held(scenario: Scenario, periods: int) -> dict[str, Any]:
@@ -126,7 +135,7 @@ def _held(scenario: Scenario, periods: int) -> dict[str, Any]:
 
 
 def _by_member(
-    scenario: Scenario, parameter: parameters.Parameter, values: Array
+    scenario: Scenario, parameter: Parameter, values: Array
 ) -> Iterator[tuple[str, Array]]:
     if not parameter.across:
         yield "", values
@@ -134,55 +143,6 @@ def _by_member(
     parts = np.moveaxis(values, 1 + parameter.dims.index(parameter.across), 0)
     for k, name in enumerate(scenario.axes[parameter.across].labels):
         yield name, parts[k % len(parts)]
-
-
-def _timed(
-    old: Scenario, record: Mapping[str, Any], written: dict[str, Any], periods: int
-) -> dict[str, Any]:
-    """The keys `shifts`, `entry` and `exit`. A ramp's end is pinned in `written` as well."""
-    before, after = (_mapping(each.get("shifts")) for each in (record, written))
-    reread = {
-        key: written.get(key)
-        for key in ("entry", "exit")
-        if not isinstance(record.get(key), str) or written.get(key) != record[key]
-    }
-    for key in ("shifts", "entry", "exit"):
-        if isinstance(record.get(key), str) and written.get(key) != record[key]:
-            raise ScenarioError(f"{key}: it was too long to record, so a branch cannot change it.")
-    ordered, shifts = list(old.shifts), dict[Any, Any]()
-    for place, shift in old.later_shifts:
-        ordered.insert(place, shift)
-    for shift in ordered:
-        name, due = shift.name, len(old.time) <= shift.start < periods
-        if name in reread and name not in before:
-            continue
-        same = after.get(name) == before.get(name)
-        entry, moved = _mapping(after.get(name)), periods != len(old.time) and not due
-        if moved and shift.kind == "ramp" and "ramp" in entry and entry.get("end") is None:
-            after[name] = entry | {"end": old.time.labels[min(shift.end, len(old.time) - 1)]}
-            written["shifts"] = after
-        if same and not (due and name in after):
-            shifts[f"{name} {len(shifts)}"] = _extended(shift, len(old.time), periods)
-        else:
-            shifts[name] = after.get(name)
-    names = {shift.name for shift in ordered if shift.name in before}
-    added = {name: entry for name, entry in after.items() if name not in names}
-    return reread | {"shifts": shifts | added}
-
-
-def _mapping(value: Any) -> dict[str, Any]:
-    return {str(k): v for k, v in value.items()} if isinstance(value, Mapping) else {}
-
-
-def _extended(shift: Shift, stored: int, periods: int) -> Shift:
-    if shift.amounts is None or len(shift.amounts) == 1:
-        return shift
-    if periods > stored and (shift.open_ended or shift.end >= stored):
-        raise ScenarioError(
-            f"shifts.{shift.name}: its amounts end with the stored run. Override them with a table "
-            "that covers the longer one."
-        )
-    return replace(shift, amounts=shift.amounts[np.arange(periods).clip(max=stored - 1)])
 
 
 def _same(old: Array, new: Array) -> bool:
@@ -195,9 +155,7 @@ def _same(old: Array, new: Array) -> bool:
     return np.array_equal(old, new, equal_nan=True)
 
 
-def _continuing(
-    old: Scenario, new: Scenario, start: int, overridden: set[str], problems: Problems
-) -> Scenario:
+def _continuing(old: Scenario, new: Scenario, start: int, problems: Problems) -> Scenario:
     """`new`, told what it takes over. Each key that has changed is stored period by period."""
     grown = {dim for dim in NAMED_DIMS if new.axes[dim].labels != old.axes[dim].labels}
     for dim in grown:
@@ -228,27 +186,25 @@ def _continuing(
         annuity = key.endswith("investment.cost") and now.size and start
         if annuity and np.any(np.isfinite(was).any(0) & np.isinf(now[min(start, len(now) - 1)])):
             problems.add(key, "it cannot become infinite. Set investment.limit to 0.")
-    steering = dict(old.steering)
-    for key in old.steering:
-        stem = f"scenario.{key.partition('.*')[0]}."
-        if any(stem.startswith(f"{each}.") or f"{each}.".startswith(stem) for each in overridden):
-            notices.say(f"the overrides replace all that was set for {key} while steering.")
-            del steering[key]
     return replace(
         new,
         inputs=inputs,
         initial=old.initial if start else new.initial,
         amended=frozenset(changed if start else ()),
-        steering=steering,
         since=old.since,
         branched=old.branched,
         elapsed=old.elapsed,
     )
 
 
-def _differs(old: Scenario, new: Scenario) -> bool:
+def differs(old: Scenario, new: Scenario) -> bool:
+    """Whether the two give the solver other inputs, in any period that both have."""
+
     def facts(each: Scenario) -> tuple[Any, ...]:
-        return len(each.time), each.seed, each.names, set(each.inputs), set(each.steering)
+        return list(each.time.labels), each.seed, each.names, set(each.inputs), set(each.steering)
+
+    def initial(each: Scenario) -> Array:
+        return np.full((1, 1), np.nan) if each.initial is None else each.initial
 
     def amounts(shift: Shift) -> Array:
         return np.array([shift.amount]) if shift.amounts is None else shift.amounts
@@ -257,6 +213,8 @@ def _differs(old: Scenario, new: Scenario) -> bool:
         facts(old) != facts(new)
         or json.dumps([s.stored() for s in old.shifts])
         != json.dumps([s.stored() for s in new.shifts])
+        or not _same(initial(old), initial(new))
+        or not all(_same(old.steering[key], values) for key, values in new.steering.items())
         or not all(_same(values, new.inputs[key]) for key, values in old.inputs.items())
         or not all(
             np.array_equal(amounts(a), amounts(b), equal_nan=True)

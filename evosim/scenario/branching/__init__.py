@@ -1,0 +1,1 @@
+"""Overrides on a stored run: its arrays, its shifts, and what was set while steering it."""
