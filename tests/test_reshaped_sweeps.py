@@ -105,6 +105,12 @@ def test_a_saved_form_has_a_report(sweep, form, command, tmp_path):
     assert lead in (tmp_path / "page.html").read_text()
 
 
+def test_one_saved_run_of_a_sweep_has_a_report(sweep, command, tmp_path):
+    sweep.isel(run=3).to_netcdf("saved.nc")
+    assert command("report", "saved.nc", "-o", "page.html")[0] == 0
+    assert "3 of 3 periods passed" in (tmp_path / "page.html").read_text()
+
+
 def test_a_key_that_a_selection_left_constant(sweep):
     for ds in (sweep.isel(run=sweep[TAX] == 3), sweep.evosim.grid().sel({TAX: 3})):
         assert ds.evosim.drivers().effect.to_dict() == {COST: 1}

@@ -25,10 +25,10 @@ def sections(ds: xr.Dataset) -> tuple[Board, list[str]]:
         parts += [markup.charts(_cards(board, ds)), assurance]
         parts += [markup.table(title, rows, ds) for title, rows in _tables(ds)]
         parts += [cards.solver(board, ds)]
-    settings = escape(
-        json.dumps(json.loads(ds.attrs["configuration"]), indent=2, ensure_ascii=False)
-    )
-    parts.append(f"<details><summary>Configuration</summary><pre>{settings}</pre></details>")
+    if "configuration" in ds.attrs:  # a run that was picked out of a sweep has none
+        record = json.loads(ds.attrs["configuration"])
+        settings = escape(json.dumps(record, indent=2, ensure_ascii=False))
+        parts.append(f"<details><summary>Configuration</summary><pre>{settings}</pre></details>")
     return board, parts
 
 
