@@ -4,61 +4,91 @@ import warnings
 
 import xarray as xr
 
-from evosim.analysis import measures, periods, selection, units, welfare
+from evosim.analysis import measures, pairing, periods, selection, units, welfare
 from evosim.analysis.economics import Economics
 from evosim.analysis.measures import named
 
 
 class Comparisons(Economics):
     def difference(self, other: xr.Dataset) -> xr.Dataset:
-        """This trajectory's results less the `other` run's; NaN where only one has a label."""
+        """This trajectory's results less the `other`'s; NaN, with a warning, where one lacks them.
+
+        One run serves all of a sweep's. Two grids are matched along the dimensions that they share,
+        and two sets of runs by the swept keys that vary in both.
+        """
+        ds, other = pairing.paired(self._ds, other)
+        pairing.require_overlap(ds, other)
         names = ["production", "price", "profit", "cost_of_change"]
-        given, other = other, selection.alike(other, self._ds)
-        names += [n for n in ("sales", "flow", "link_price") if n in self._ds and n in other]
-        mine, theirs = xr.align(
-            *periods.on_common_periods([units.unlabelled(self._ds[names]), other[names]]),
-            join="outer",
-        )
+        names += [n for n in ("sales", "flow", "link_price") if n in ds and n in other]
+        results = [units.unlabelled(each)[names] for each in (ds, other)]
+        mine, theirs = xr.align(*periods.on_common_periods(results), join="outer")
         changes = {name: f"difference in {mine[name].long_name}" for name in names}
         found = xr.Dataset({n: named(mine[n] - theirs[n], n, text) for n, text in changes.items()})
-        return units.labelled_as_both(found, self._ds, selection.with_dimensions(given))
+        if found.production.isnull().all():
+            raise ValueError(
+                "The run and its baseline have no firm in common. Their prices still compare, as "
+                "`ds.price - baseline.price`, and their profits in `ds.evosim.welfare(baseline)`."
+            )
+        pairing.warn_of_gaps(_gaps(mine, theirs), "periods, firms, markets or links")
+        return units.labelled_as_both(found, ds, selection.with_dimensions(other))
 
     def consumer_surplus_change(self, baseline: xr.Dataset | None = None) -> xr.DataArray:
         """What consumers gain from each period's price, against the period before or a `baseline`.
 
         It is measured along that period's own demand curve. The level of consumer surplus is not
-        offered, because it is infinite for elasticities up to 1.
+        offered, because it is infinite for elasticities up to 1. Runs are paired as in
+        `difference`.
         """
-        if measures.given(self._ds, "demand_substitutes", 0).any():
-            raise ValueError(
-                "`consumer_surplus_change` cannot be combined with `demand.substitutes`: the area "
-                "under one curve depends on the order in which the prices are taken to move."
-            )
-        selection.warn_unless_whole(self._ds)
-        price = self._ds.price
+        ds = self._ds
+        welfare.require_no_substitutes(ds)
+        selection.warn_unless_whole(ds)
         if baseline is None:
-            before = measures.earlier(price)
+            before = measures.earlier(ds.price)
         else:
-            other = selection.alike(baseline, self._ds)[["price"]]
-            before = periods.spelt_like(other, self._ds).price
-        gain = measures.surplus_gain(self._ds, before)
+            ds, baseline = pairing.common(*pairing.paired(ds, baseline))
+            before = units.unlabelled(baseline).price
+            gaps = _gaps(*xr.align(ds[["price"]], baseline[["price"]], join="outer"))
+            pairing.warn_of_gaps(gaps, "periods or markets")
+            pairing.warn_of_units(ds, baseline)
+        gain = measures.surplus_gain(ds, before)
         return self._money(gain, "consumer_surplus_change", "change in consumer surplus")
 
     def welfare(self, baseline: xr.Dataset, by: str = "owner") -> xr.DataArray:
-        """Each party's gain against a `baseline` run, in each period that the two share.
+        """Each party's gain against a `baseline`, in each period that the two share.
 
         The parties are consumers, firms grouped `by` "owner", "firm", "region" or a tag, and any
-        taxes, tariffs and links' rents. Their sum is the change in welfare.
+        taxes, tariffs and links' rents. Their sum is the change in welfare. Runs are paired as in
+        `difference`.
         """
-        ds = self._whole_network("welfare", tolls=True)
-        baseline = selection.as_baseline(baseline, ds, by)
-        if measures.run_dims(ds) or measures.run_dims(baseline):
-            raise ValueError("`welfare` compares two runs. Choose each from its sweep first.")
+        ds, baseline = pairing.paired(self._ds, baseline)
+        baseline = selection.with_dimensions(baseline)
+        welfare.require_no_substitutes(ds)
+        for each in (ds, baseline):
+            selection.require_network(each, "welfare")
+            selection.require_shippers(each, "welfare")
+            selection.warn_unless_whole(each)
+        ds, baseline = pairing.common(ds, baseline)
         if welfare.markets_differ(ds, baseline):
             warnings.warn(
                 "Only one of the runs has some of the markets. Their profits count, but their "
                 "consumers' gain cannot be measured, so the sum is not the change in welfare.",
                 stacklevel=2,
             )
+        pairing.warn_of_gaps(~(pairing.solved(ds) & pairing.solved(baseline)), "periods")
+        pairing.warn_of_units(ds, baseline)
         gains = welfare.gains(ds, baseline, by, consumers=True) * measures.duration(ds)
-        return self._money(gains, "welfare", "gain against the baseline").transpose("time", "party")
+        gains = self._money(gains, "welfare", "gain against the baseline")
+        return gains.transpose(..., "time", "party")
+
+
+def _gaps(mine: xr.Dataset, theirs: xr.Dataset) -> xr.DataArray:
+    """For each pair of runs: whether only one has some result, or they share none at all."""
+    gaps = xr.DataArray(False)
+    for name in mine:
+        first = mine[name].reset_coords(drop=True).notnull()
+        second = theirs[name].reset_coords(drop=True).notnull()
+        within = [dim for dim in first.dims if dim in measures.OWN_DIMS]
+        gaps = gaps | (first != second).any(within)
+        if name == "price":
+            gaps = gaps | ~(first & second).any(within)
+    return gaps

@@ -12,9 +12,16 @@ from evosim.scenario.parameters import INITIAL, REGIONAL
 from evosim.scenario.time.alignment import stored_timeline
 from evosim.scenario.time.placement import Fit, place
 from evosim.trajectory.layout import RESULTS
+from evosim.trajectory.members import PERIOD_ORDER
 
 DIMS = {each.variable: each.dims for each in (*REGIONAL.values(), INITIAL)} | {
     name: ("time", *dims) for name, (dims, *_) in RESULTS.items()
+}
+# For each dimension, a result that is NaN only at the labels that a run lacks.
+WITNESSES = dict.fromkeys(("time", "firm", "commodity"), "production") | {
+    "region": "sales",
+    "link": "link_price",
+    "cap": "shared_price",
 }
 
 
@@ -35,22 +42,33 @@ def with_dimensions(ds: xr.Dataset) -> xr.Dataset:
     )
 
 
-def alike(run: xr.Dataset, ds: xr.Dataset, *kept: str) -> xr.Dataset:
-    """A run picked out of a sweep, without the settings that would clash with another's."""
-    if not isinstance(run, xr.Dataset):
-        raise TypeError(f"Compare with a Dataset, such as evosim.load(path), not {type(run)}.")
-    if ("region" in run.coords) != ("region" in ds.coords):
-        raise ValueError("Only one of the two runs has `regions`, so their markets do not compare.")
-    if "region" in run.coords and not run.region.ndim:
-        run = with_dimensions(run)
-    return run.drop_vars(
-        [name for name in run.coords if name not in (*run.dims, *measures.OWN_DIMS, *kept)]
-    )
+def in_own_order(ds: xr.Dataset) -> xr.Dataset:
+    """One run of a sweep, with its periods as it solved them and those that it lacks last."""
+    if PERIOD_ORDER not in ds.coords or ds[PERIOD_ORDER].size != ds.sizes.get("time"):
+        return ds
+    return ds.isel(time=np.argsort(ds[PERIOD_ORDER].values.ravel(), kind="stable"))
 
 
-def as_baseline(run: xr.Dataset, ds: xr.Dataset, by: str | None) -> xr.Dataset:
-    """Like `alike`, with the dimensions that a selection dropped, and any tag `by`."""
-    return with_dimensions(alike(run, ds, by or ""))
+def trimmed(ds: xr.Dataset) -> xr.Dataset:
+    """Without the periods, firms, commodities and so on that only a sweep's other runs have."""
+    kept = {}
+    for dim, witness in WITNESSES.items():
+        if witness in ds and dim in ds[witness].dims:
+            known = ds[witness].variable.notnull()
+            present = known.any([each for each in known.dims if each != dim]).values
+            if not present.all():
+                kept[dim] = present
+    return in_own_order(ds.isel(kept))
+
+
+def has_grouping(ds: xr.Dataset, by: str) -> xr.DataArray:
+    """Whether each run was given owners, locations or a tag. The other runs have only blanks."""
+    name = "location" if by == "region" else by
+    if name not in ds:
+        return xr.DataArray(False)
+    named = ds[name].notnull() & (ds[name] != "")
+    within = [dim for dim in named.dims if dim in measures.OWN_DIMS]
+    return named.any(within).reset_coords(drop=True)
 
 
 def warn_unless_whole(ds: xr.Dataset) -> None:

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from evosim.analysis import accounts, groups, measures, network, periods
+from evosim.analysis import accounts, groups, measures, network, pairing
 from evosim.analysis.measures import duration, given, total
+from evosim.analysis.selection import has_grouping
 
 
 def change(after: xr.DataArray, before: xr.DataArray) -> xr.DataArray:
@@ -17,25 +18,20 @@ def change(after: xr.DataArray, before: xr.DataArray) -> xr.DataArray:
     return difference.where(~noise, 0).where(after.notnull() | before.notnull())
 
 
-def common(ds: xr.Dataset, baseline: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
-    """Both, over the periods that they share."""
-    baseline = periods.spelt_like(baseline, ds)
-    if not baseline.sizes["time"]:
-        raise ValueError("The run and its baseline have no period in common.")
-    return ds.sel(time=baseline.time.values), baseline
-
-
 def by_group(
     ds: xr.Dataset, baseline: xr.Dataset, values: xr.DataArray, by: str | None
 ) -> xr.DataArray:
     """Firms are grouped alike in both runs, so that a merger is compared with its parts."""
-    by = by or ("owner" if "owner" in ds or "owner" in baseline else "firm")
-    first, second = (ds, baseline) if by in groups.groupings(ds) else (baseline, ds)
-    names = groups.membership(first, by)
-    if len(others := values.indexes["firm"].difference(names.indexes["firm"])):
-        theirs = groups.membership(second, by if by in groups.groupings(second) else "firm")
-        names = names.combine_first(theirs.sel(firm=others))
-    return groups.grouped(values, names)
+    by = by or "owner"
+    grouped = [each for each in (ds, baseline) if by in groups.groupings(each)]
+    names = values.firm.astype(object).reset_coords(drop=True)
+    # The run's own groups come last, to overrule the baseline's.
+    for each in reversed(grouped or [baseline]):
+        present = each.production.notnull().any(["time", "commodity"]).reset_coords(drop=True)
+        known = present.reindex(firm=names.firm, fill_value=False) & has_grouping(each, by)
+        names = groups.membership(each, by).reindex(firm=names.firm).where(known, names)
+    sums = groups.grouped(values, names.transpose(..., "firm"))
+    return sums.dropna("group", how="all")
 
 
 def net(gains: np.ndarray) -> float:
@@ -46,46 +42,66 @@ def net(gains: np.ndarray) -> float:
 
 def markets_differ(ds: xr.Dataset, baseline: xr.Dataset) -> bool:
     """Whether one run has a market that the other lacks, where consumers' gain is unknown."""
-    pair = common(ds, baseline)
-    first, second = xr.align(*(each.price.reset_coords(drop=True) for each in pair), join="outer")
-    return bool((first.isnull() != second.isnull()).any())
+    prices = (each.price.reset_coords(drop=True) for each in (ds, baseline))
+    first, second = xr.align(*prices, join="outer")
+    alone = first.isnull() != second.isnull()
+    return bool((alone & pairing.solved(ds) & pairing.solved(baseline)).any())
+
+
+def require_no_substitutes(ds: xr.Dataset) -> None:
+    if given(ds, "demand_substitutes", 0).any():
+        raise ValueError(
+            "`consumer_surplus_change` cannot be combined with `demand.substitutes`: the area "
+            "under one curve depends on the order in which the prices are taken to move."
+        )
 
 
 def consumers_gain(ds: xr.Dataset, baseline: xr.Dataset) -> xr.DataArray:
     """In each market that both have, for a unit of time."""
-    gain = ds.evosim.consumer_surplus_change(baseline) / duration(ds)
+    gain = measures.surplus_gain(ds, baseline.price.reset_coords(drop=True)) / duration(ds)
     gain, moved = xr.align(gain, change(ds.price, baseline.price) != 0)
-    return gain.where(moved, 0)
+    return gain.where(moved, 0).reset_coords(drop=True)
 
 
 def gains(ds: xr.Dataset, baseline: xr.Dataset, by: str | None, consumers: bool) -> xr.DataArray:
-    """By period and `party`, for a unit of time. `kind` tells a firm from a party of its name."""
-    ds, baseline = common(ds, baseline)
-    parties = {}
+    """By run, period and `party`, for a unit of time. `kind` tells a firm from a party of its name.
+
+    The two are paired, and have the same periods. A period that either has not solved is NaN.
+    """
+    both = pairing.solved(ds) & pairing.solved(baseline)
+
+    def where_both(values: xr.DataArray) -> xr.DataArray:
+        return values.reset_coords(drop=True).where(both.reset_coords(drop=True))
+
+    def party(name: str, values: xr.DataArray) -> xr.DataArray:
+        values = where_both(values).expand_dims(party=np.array([name], object))
+        return values.assign_coords(kind=("party", [name]))
+
+    parts = []
     if consumers:
-        gain = consumers_gain(ds, baseline)
-        parties["consumers"] = measures.over_regions(total(gain, "commodity"))
-    after, before = _others(ds), _others(baseline)
+        gain = measures.over_regions(total(consumers_gain(ds, baseline), "commodity"))
+        parts.append(party("consumers", gain))
+    profits = change(ds.profit / duration(ds), baseline.profit / duration(baseline))
+    firms = by_group(ds, baseline, where_both(profits), by).rename(group="party")
+    parts.append(firms.assign_coords(kind=("party", ["firms"] * firms.sizes["party"])))
+    after = _others(ds)
+    before = _others(baseline)
+    absent = xr.DataArray(np.nan)
     for name in after | before:
-        parties[name] = change(*(each.get(name, 0 * ds.residual) for each in (after, before)))
-    profits = (each.profit / duration(each) for each in (ds, baseline))
-    firms = by_group(ds, baseline, change(*profits), by).rename(group="party")
-    firms = firms.assign_coords(kind=("party", ["firms"] * firms.sizes["party"]))
-    rest = [
-        each.expand_dims(party=np.array([name], object)).assign_coords(kind=("party", [name]))
-        for name, each in parties.items()
-    ]
-    parts = [*rest[:consumers], firms, *rest[consumers:]]
-    return xr.concat(parts, "party", coords="minimal", compat="override", join="exact")
+        parts.append(party(name, change(after.get(name, absent), before.get(name, absent))))
+    found = xr.concat(parts, "party", coords="minimal", compat="override", join="exact")
+    found = found.transpose(*measures.run_dims(both), "time", "party")
+    return found.dropna("party", how="all").assign_coords(both.coords)
 
 
 def _others(ds: xr.Dataset) -> dict[str, xr.DataArray]:
-    """What goes neither to consumers nor to firms, for a unit of time."""
+    """What goes neither to consumers nor to firms, for a unit of time; NaN in runs without it."""
     found = {}
     if "tax_revenue" in ds:
-        found["taxes"] = total(accounts.taxes_paid(ds), "commodity") / duration(ds)
+        found["taxes"] = total(total(ds.tax_revenue), "commodity") / duration(ds)
     if "tariff" in ds:
-        found["tariffs"] = ds.evosim.tariff_revenue().sum(["region", "commodity"]) / duration(ds)
+        paid = total(ds.tariff * ds.sales)
+        found["tariffs"] = total(total(paid, "region"), "commodity")
     if "link_price" in ds:
         # All shippers pay the last unit's charge, which is more than the earlier units cost.
         rising = network.toll(ds) - ds.link_price - given(ds, "link_cost", 0)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis import groups, measures, selection, units, welfare
+from evosim.analysis import groups, measures, pairing, selection, units, welfare
 from evosim.analysis.charts import firms, places, series, timing
 from evosim.analysis.charts.model import GAIN, INK, LOSS, Axis, Chart, Panel
 from evosim.analysis.charts.places import Chosen
@@ -17,7 +17,7 @@ MOST_MOVERS = 10
 
 def gains(ds: xr.Dataset, baseline: xr.Dataset, by: str | None = None) -> Chart:
     """Each party's gain. Firms that gain or lose little share a bar."""
-    firms.require_one_run(ds, "welfare")
+    ds, baseline = _two_runs(ds, baseline, "welfare")
     means = mean_gains(ds, baseline, by)
     rows, kinds = means.to_series(), means.kind.values
     whole = "consumers" in kinds
@@ -31,9 +31,16 @@ def gains(ds: xr.Dataset, baseline: xr.Dataset, by: str | None = None) -> Chart:
     scale = Axis(gain_words(ds), units.unit(ds, "money_rate"))
     title = "Who gains and who loses" + ", without consumers: they have substitutes" * (not whole)
     title += ", with consumers only in markets that both runs have" * (
-        whole and welfare.markets_differ(ds, selection.as_baseline(baseline, ds, by))
+        whole and welfare.markets_differ(ds, baseline)
     )
     return Chart(title, [_signed_bars(rows, scale, totalled=whole)])
+
+
+def _two_runs(ds: xr.Dataset, baseline: xr.Dataset, kind: str) -> pairing.Pair:
+    firms.require_one_run(ds, kind)
+    if isinstance(baseline, xr.Dataset) and "production" in baseline:
+        firms.require_one_run(baseline, kind, "baseline")
+    return pairing.two_runs(ds, baseline)
 
 
 def gain_words(ds: xr.Dataset) -> str:
@@ -41,8 +48,9 @@ def gain_words(ds: xr.Dataset) -> str:
 
 
 def mean_gains(ds: xr.Dataset, baseline: xr.Dataset, by: str | None = None) -> xr.DataArray:
+    """Of two runs over the same periods."""
     whole = not measures.given(ds, "demand_substitutes", 0).any()
-    gains = welfare.gains(ds, selection.as_baseline(baseline, ds, by), by, consumers=whole)
+    gains = welfare.gains(ds, baseline, by, consumers=whole)
     return mean(ds, gains.fillna(0)).where(gains.notnull().any("time"))
 
 
@@ -54,11 +62,17 @@ def movers(
     by: str | None = None,
 ) -> Chart:
     """The firms, markets or links whose `values` moved most."""
-    firms.require_one_run(ds, "movers")
+    if not isinstance(values, str):
+        raise TypeError("`movers` takes a variable's name as `values`, and not an array.")
+    if baseline is None:
+        firms.require_one_run(ds, "movers")
+        ds = selection.trimmed(ds)
+    else:
+        ds, baseline = _two_runs(ds, baseline, "movers")
     moved = moves(ds, values, baseline, by)
     ends = timing.spoken(ds.time)
     when = f"from {ends[0]} to {ends[-1]}" if baseline is None else "on average"
-    title = f"Largest changes in {ds[values].attrs.get('long_name', values)}, {when}"
+    title = f"Largest changes in {_words(ds, values)}, {when}"
     along = next((d for d in ("group", "region", "link", "cap") if d in moved.dims), "commodity")
     if (
         along == "commodity"
@@ -75,9 +89,16 @@ def movers(
     return places.split(places.largest_first(moved, ds), title, draw, along, commodity=commodity)
 
 
+def _words(ds: xr.Dataset, name: str) -> str:
+    """A variable that a user has worked out from another still has that one's `long_name`."""
+    return ds[name].attrs.get("long_name", name) if name in selection.DIMS else name
+
+
 def moves(ds: xr.Dataset, name: str, baseline: xr.Dataset | None, by: str | None) -> xr.DataArray:
     """The change in a result, with firms in the groups that they end up in."""
     by = firms.added_by(ds[name], by)
+    if baseline is not None and name not in baseline:
+        raise ValueError(f"The baseline has no `{name}` to compare with.")
 
     def rate(run: xr.Dataset) -> xr.DataArray:
         values = run[name].broadcast_like(run.time)
@@ -86,7 +107,6 @@ def moves(ds: xr.Dataset, name: str, baseline: xr.Dataset | None, by: str | None
     if baseline is None:
         after, before = (rate(ds).isel(time=k, drop=True) for k in (-1, 0))
     else:
-        ds, baseline = welfare.common(ds, selection.as_baseline(baseline, ds, by))
         after, before = rate(ds), rate(baseline)
     moved = welfare.change(after, before)
     if "firm" not in moved.dims:  # a market that has closed has no price, rather than one of 0

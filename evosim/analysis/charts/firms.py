@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from evosim.analysis import groups, measures, units
-from evosim.analysis.charts import places, series, timing
+from evosim.analysis.batches import by_batch
+from evosim.analysis.charts import places, series, sweeps, timing
 from evosim.analysis.charts.model import Axis, Chart, Panel
 from evosim.analysis.charts.places import Chosen, largest_first, only, over_runs
 from evosim.analysis.influence.outcomes import AMOUNTS
@@ -48,7 +49,8 @@ def _totals(
 ) -> Chart:
     """For a sweep: all firms together, or a panel for each of the largest groups."""
     if by is None:
-        return over_runs(ds, total(values), str(values.name), f"Total {title}", **chosen)
+        sums = by_batch(total, values)
+        return over_runs(ds, sums, str(values.name), f"Total {title}", **chosen)
     sums = groups.grouped(values, groups.membership(ds, by))
     sums = sums.isel(group=np.argsort(-series.sizes_along(sums, "group").values, kind="stable"))
     return over_runs(ds, sums, str(values.name), title.capitalize() + by_words(ds, by), **chosen)
@@ -94,10 +96,9 @@ def profits(ds: xr.Dataset, by: str | None = None) -> Chart:
 
 
 def inertia(ds: xr.Dataset) -> Chart:
-    still = ds.evosim.stood_still().where(ds.production.notnull())
     if run_dims(ds):
-        share = still.mean(["firm", "commodity"])
-        return over_runs(ds, share, "", "Share of outputs that stood still")
+        return sweeps.inertia(ds)
+    still = ds.evosim.stood_still().where(ds.production.notnull())
     share, many = still.mean("commodity"), ds.sizes["firm"] > 24
     share = share.sortby(-share.mean("time")) if many else share
     rows, cells = series.heat(share, "firm", "share", span=(0, 1))
@@ -114,6 +115,9 @@ def convergence(ds: xr.Dataset) -> Chart:
     return Chart("Convergence" + ", the worst over all runs" * bool(run_dims(ds)), panels)
 
 
-def require_one_run(ds: xr.Dataset, kind: str) -> None:
+def require_one_run(ds: xr.Dataset, kind: str, name: str = "ds") -> None:
+    """`name` is what the advice calls the Dataset."""
     if dims := run_dims(ds):
-        raise ValueError(f"`{kind}` shows one run. Choose it first: ds.isel({dims[0]}=0).")
+        # A swept key has dots in it, so it cannot be a keyword.
+        first = "run=0" if dims == ["run"] else repr(dict.fromkeys(dims, 0))
+        raise ValueError(f"`{kind}` shows one run. Choose it first: {name}.isel({first}).")

@@ -9,11 +9,10 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis import accounts, groups, measures, stocks, units, welfare
+from evosim.analysis import accounts, groups, measures, pairing, stocks, units, welfare
 from evosim.analysis.charts import changes, firms, markets, timing
 from evosim.analysis.charts.model import Chart
 from evosim.analysis.measures import duration, total
-from evosim.analysis.periods import spelt_like
 from evosim.analysis.report import cards, markup, settings, story, structure, verdict
 from evosim.analysis.report.board import Board, Switch
 from evosim.analysis.report.markup import Tile, paragraph
@@ -63,8 +62,7 @@ def sections(results: Runs) -> tuple[Board, list[str]]:
 
 
 def _overlap(ds: xr.Dataset, base: xr.Dataset) -> bool:
-    shared = ds.indexes["commodity"].intersection(base.indexes["commodity"])
-    return ds is not base and len(shared) > 0 and spelt_like(base, ds).sizes["time"] > 0
+    return ds is not base and not pairing.lacking(ds, base)
 
 
 def _opening(base: xr.Dataset, run: xr.Dataset, commodity: str, region: str | None) -> str:
@@ -72,8 +70,9 @@ def _opening(base: xr.Dataset, run: xr.Dataset, commodity: str, region: str | No
     if run is base:
         return paragraph(f"{old} is the baseline.", "lead")
     if not _overlap(run, base):
-        return markup.note(f"{new} and {old} have no commodity and period in common.", False)
-    pair, tiles, moves = welfare.common(run, base), [], []
+        market = "market" if "region" in run.dims else "commodity"
+        return markup.note(f"{new} and {old} have no {market} and period in common.", False)
+    pair, tiles, moves = pairing.common(run, base), [], []
     subject = story.price_words(run, commodity, region)
     lacking = paragraph(f"{new} and {old} do not both have a {subject}.", "lead")
     if any(commodity not in ds.commodity or (region and region not in ds.region) for ds in pair):
@@ -86,7 +85,7 @@ def _opening(base: xr.Dataset, run: xr.Dataset, commodity: str, region: str | No
         unit = units.unit_of(run, name, commodity)
         moves.append(story.moved(before, after, unit))
         tiles += [Tile(f"Mean {name}", rounded(after), unit, f"{moves[-1]} from {rounded(before)}")]
-    gains, unit = changes.mean_gains(run, base), units.unit(run, "money_rate")
+    gains, unit = changes.mean_gains(*pair), units.unit(run, "money_rate")
     sums = gains.to_series().groupby(gains.kind.values, sort=False).sum()
     if "consumers" in sums:
         sums["all together"] = welfare.net(sums.values)
@@ -103,7 +102,7 @@ def _opening(base: xr.Dataset, run: xr.Dataset, commodity: str, region: str | No
 
 def _remarks(run: xr.Dataset, base: xr.Dataset) -> Iterator[str]:
     """What the means and the gains do and do not count."""
-    pair = welfare.common(run, base)
+    pair = pairing.common(run, base)
     when = timing.spoken(pair[0].time)
     if len(when) > 1:
         yield f"Means from {when[0]} to {when[-1]}."
@@ -116,7 +115,7 @@ def _remarks(run: xr.Dataset, base: xr.Dataset) -> Iterator[str]:
     if any(settings.unlike(*(ds.get(name) for ds in pair)) for name in demand):
         along = f"along {run.attrs['label']}'s demand"
         yield f"Demand differs too. Consumers' gain counts what the price did, {along}."
-    if welfare.markets_differ(run, base):
+    if welfare.markets_differ(*pair):
         yield "Consumers' gain, and so the total, leaves out the markets that only one run has."
 
 
@@ -148,7 +147,7 @@ def _cards(board: Board, together: xr.Dataset, base: xr.Dataset) -> Iterator[str
 def _differences(ds: xr.Dataset, base: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
     if not _overlap(ds, base):
         return
-    pair = welfare.common(ds, base)
+    pair = pairing.common(ds, base)
     after, before = xr.align(*map(_market_rates, pair))
     columns = {name: welfare.change(after[name], before[name]) for name in after}
     columns["price"] = columns["price"].where(after.price.notnull() & before.price.notnull())
@@ -160,7 +159,7 @@ def _differences(ds: xr.Dataset, base: xr.Dataset) -> Iterator[tuple[str, pd.Dat
     rows = means.to_dataframe(list(ds.price.dims[1:])).reset_index()
     heading = f"{ds.attrs['label']} less {base.attrs['label']}, averaged over time"
     yield heading, rows.sort_values(next(iter(columns)), key=abs, ascending=False)
-    gains = changes.mean_gains(ds, base, "firm")
+    gains = changes.mean_gains(*pair, "firm")
     profits = gains[gains.kind == "firms"].to_series().rename_axis("firm").rename("profit")
     yield "", profits.sort_values(key=abs, ascending=False).reset_index()
 
