@@ -40,6 +40,11 @@ def declare_export(parser: ArgumentParser) -> None:
         help="a folder of csv or parquet files, an xlsx workbook, or one wide iamc table "
         "(default: csv, unless the name ends in .xlsx or .parquet)",
     )
+    parser.add_argument(
+        "--skip-empty-shipments",
+        action="store_true",
+        help="leave out the rows of `shipments` in which a firm sends nothing along a link",
+    )
     names = ", ".join(name for name, _ in EXPORTS.values())
     _declare_output(parser, f"the folder or file (default, beside the path: {names})")
 
@@ -64,7 +69,8 @@ def export(given: Namespace) -> int:
             f"The format {form} is {kind}, so it cannot write {given.output}. "
             "Choose another name, or another --format."
         )
-    for path in writers.export(load(given.path), _destination(given, given.path, name), form):
+    destination = _destination(given, given.path, name)
+    for path in writers.export(load(given.path), destination, form, given.skip_empty_shipments):
         print(f"Wrote {path}")
     return 0
 

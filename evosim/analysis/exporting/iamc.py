@@ -8,10 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from evosim.analysis import measures, units
-from evosim.analysis.exporting.tables import ROWS_AT_ONCE, Table, groupings, swept
+from evosim.analysis.exporting.tables import ROWS_AT_ONCE, Table, groupings, in_parts, swept
+from evosim.analysis.selection import has_grouping
 from evosim.errors import EvosimError, counted, listing
+from evosim.progress import progress_bar
 from evosim.scenario import notices
 from evosim.scenario.time.alignment import stored_timeline
+from evosim.trajectory.members import REGIONAL
 from evosim.version import __version__
 
 INDEX = ["Model", "Scenario", "Region", "Variable", "Unit"]
@@ -26,9 +29,14 @@ def iamc_tables(ds: xr.Dataset) -> list[Table]:
     if "run" not in ds.dims:
         ds = ds.assign(status=ds.attrs["status"]).expand_dims(run=1)
     meta = _meta(ds)
-    step = max(1, ROWS_AT_ONCE // ds.get("sales", ds.production)[0].size)
-    parts = (ds.isel(run=slice(k, k + step)) for k in range(0, ds.sizes["run"], step))
-    data = pd.concat([rows for part in parts for rows in _series(part)])
+    series: list[pd.DataFrame] = []
+    with progress_bar("runs", ds.sizes["run"]) as show:
+        done = 0
+        for part in in_parts(ds, ROWS_AT_ONCE):
+            series += _series(part)
+            done += part.sizes["run"]
+            show(done)
+    data = pd.concat(series)
     data = data.reindex(columns=range(len(headers))).set_axis(headers, axis=1).reset_index()
     data = meta[INDEX[:2]].merge(data, left_index=True, right_on="run")
     data = data.sort_values(["run", "Region", "Variable"], kind="stable")[[*INDEX, *headers]]
@@ -70,18 +78,26 @@ def _headers(time: xr.DataArray) -> list[Any]:
 def _meta(ds: xr.Dataset) -> pd.DataFrame:
     keys, runs = swept(ds), ds.run.values
     meta = pd.DataFrame({name: ds[name].values for name in (*keys, "status")}, runs)
+    settings = {key.removeprefix("scenario."): _spelt(ds[key].values) for key in keys}
 
-    def scenario(run: int) -> str:
-        values = (meta.at[run, key] for key in keys)
-        settings = ", ".join(
-            f"{key.removeprefix('scenario.')}={f'{v:.6g}' if isinstance(v, float) else v}"
-            for key, v in zip(keys, values, strict=True)
-        )
-        number = str(run).zfill(len(str(runs.max())))
-        return f"{ds.attrs['title']} {number} ({settings})" if keys else ds.attrs["title"]
+    def scenario(position: int) -> str:
+        listed = ", ".join(f"{key}={texts[position]}" for key, texts in settings.items())
+        number = str(runs[position]).zfill(len(str(runs.max())))
+        return f"{ds.attrs['title']} {number} ({listed})" if keys else ds.attrs["title"]
 
-    names = {"Model": f"evosim {__version__}", "Scenario": list(map(scenario, runs))}
+    names = {"Model": f"evosim {__version__}", "Scenario": list(map(scenario, range(len(runs))))}
     return pd.concat([pd.DataFrame(names, runs), meta], axis=1)
+
+
+def _spelt(values: np.ndarray) -> list[str]:
+    """A key's values, with six digits or as many more as it takes to tell them apart."""
+    if values.dtype.kind != "f":
+        return list(map(str, values))
+    distinct = np.unique(values)
+    digits = 6
+    while digits < 17 and len({f"{value:.{digits}g}" for value in distinct}) < len(distinct):
+        digits += 1
+    return [f"{value:.{digits}g}" for value in values]
 
 
 def _series(ds: xr.Dataset) -> Iterator[pd.DataFrame]:
@@ -91,11 +107,14 @@ def _series(ds: xr.Dataset) -> Iterator[pd.DataFrame]:
     world, regional = xr.DataArray(WORLD), "region" in ds.dims
     plants, markets = ([ds.location], [ds.region]) if regional else ([], [])
     totals = [] if WORLD in _places(ds) else [world]
+    has_regions = ds[REGIONAL].astype(bool) if REGIONAL in ds else xr.DataArray(True)
 
     def rows(
         name: str, values: xr.DataArray, unit: str, place: xr.DataArray, *levels: xr.DataArray
     ) -> pd.DataFrame:
         """The sums of `values` by place and levels. `unit` is a variable's name, or a kind."""
+        if totals and place is not world:  # a run without regions has only the world
+            values = values.where(has_regions)
         labels = {f"level{k}": level.variable for k, level in enumerate(levels)}
         columns = {"value": values.variable, "Region": place.variable, **labels}
         long = xr.Dataset(columns, {"run": ds.run.values}).to_dataframe().dropna(subset="value")
@@ -114,9 +133,10 @@ def _series(ds: xr.Dataset) -> Iterator[pd.DataFrame]:
         yield rows("Production", ds.production, "production", place, ds.commodity)
         yield rows("Production", ds.production, "production", place, ds.commodity, ds.firm)
         for name, group in groupings(ds).items():
+            grouped = ds.production.where(has_grouping(ds, name))
             group = group.where(group.notnull() & (group != ""), "Other")
             head = f"Production by {name.replace('|', '/')}"
-            yield rows(head, ds.production, "production", place, ds.commodity, group)
+            yield rows(head, grouped, "production", place, ds.commodity, group)
         yield rows("Profit", profit, "money_rate", place)
         yield rows("Profit", profit, "money_rate", place, ds.firm)
     for place in (*markets, *totals):

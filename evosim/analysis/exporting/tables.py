@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis import measures, periods, units
+from evosim.analysis import measures, periods, runs, selection, units
 from evosim.errors import listing, suggestion
+from evosim.trajectory.members import NOTES, PERIOD_ORDER, REGIONAL
 
 TABLES = {
     "runs": (),
@@ -30,7 +31,8 @@ TABLES = {
     "periods": (),
     "units": (),
 }
-ELSEWHERE = ("initial", "status", "cause")
+OF_RUNS = ("status", "cause")
+UNLISTED = ("initial", *NOTES, REGIONAL)
 ROWS_AT_ONCE = 500_000
 
 Unit = str | dict[str, str]  # one for the column, or one for each commodity or cap
@@ -45,18 +47,20 @@ class Table:
     most_rows: int
     units: Mapping[str, Unit]
     meanings: Mapping[str, str]
+    piece_count: int = 1
 
     @classmethod
     def of(cls, name: str, frame: pd.DataFrame) -> "Table":
         return cls(name, iter([frame]), len(frame), {}, {})
 
 
-def table(ds: xr.Dataset, name: str) -> pd.DataFrame:
+def table(ds: xr.Dataset, name: str, skip_empty_shipments: bool = False) -> pd.DataFrame:
     """One whole table, with its columns' units in `attrs`."""
     if name not in TABLES:
         raise ValueError(f"There is no table '{name}'. {suggestion(name, TABLES)}")
     ds = along_runs(ds)
-    if not (found := _glossary(_observed(ds)) if name == "units" else _table(ds, name)):
+    found = tables(ds)[-1] if name == "units" else _table(ds, name, skip_empty_shipments)
+    if not found:
         present = [each for each in TABLES if each == "units" or _variables(ds, each)]
         raise ValueError(f"This trajectory has no `{name}`. It has {listing(present, 20)}.")
     frame = pd.concat(found.pieces, ignore_index=True)
@@ -64,26 +68,41 @@ def table(ds: xr.Dataset, name: str) -> pd.DataFrame:
     return frame
 
 
-def tables(ds: xr.Dataset) -> list[Table]:
-    """All that this trajectory has."""
-    observed = _observed(along_runs(ds))
+def tables(ds: xr.Dataset, skip_empty_shipments: bool = False) -> list[Table]:
+    """All that this trajectory has, with the table of units last."""
+    ds = along_runs(ds)
+    observed = [found for name in TABLES if (found := _table(ds, name, skip_empty_shipments))]
     return [*observed, _glossary(observed)]
 
 
 def along_runs(ds: xr.Dataset) -> xr.Dataset:
     """A grid, or one run of a sweep, with the dimension `run` again."""
-    if "run" in ds.dims or "run" not in ds.coords:
+    dims = measures.run_dims(ds)
+    if not dims and "run" not in ds.coords:
         return ds
-    if not ds.run.ndim:
-        keys = {key: ("run", ds[key].values[None]) for key in swept(ds)}
-        return ds.expand_dims("run").assign_coords(keys)
-    places = np.unravel_index(np.argsort(ds.run.values, axis=None), ds.run.shape)
-    picker = {dim: xr.Variable("row", at) for dim, at in zip(ds.run.dims, places, strict=True)}
-    return ds.isel(picker).swap_dims(row="run")
+    # Keys may have been renamed, or come from another sweep.
+    keys = [key for key in dict.fromkeys([*swept(ds), *runs.settings(ds)]) if key != "run"]
+    if not dims:
+        ds = ds.expand_dims("run")
+    elif dims != ["run"]:
+        ds = runs.flattened(ds)
+        ds = ds.isel(run=np.argsort(ds.run.values, kind="stable"))
+    fixed = [key for key in keys if key in ds.variables and not ds[key].ndim]
+    columns = {key: ("run", np.repeat(ds[key].values, ds.sizes["run"])) for key in fixed}
+    return ds.assign_coords(columns).assign_attrs(swept=json.dumps(keys))
 
 
 def swept(ds: xr.Dataset) -> list[str]:
     return [key for key in json.loads(ds.attrs.get("swept", "[]")) if key in ds.variables]
+
+
+def in_parts(ds: xr.Dataset, rows: int) -> list[xr.Dataset]:
+    """A sweep in parts, of as many runs as keep its largest variable within `rows` entries."""
+    if not (count := ds.sizes.get("run")):
+        return [ds]
+    largest = max(values.size for values in ds.data_vars.values()) // count
+    step = max(1, rows // max(1, largest))
+    return [ds.isel(run=slice(start, start + step)) for start in range(0, count, step)]
 
 
 def groupings(ds: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -92,27 +111,44 @@ def groupings(ds: xr.Dataset) -> dict[str, xr.DataArray]:
     return owner | {tag: ds[tag] for tag in units.tags(ds)}
 
 
-def _observed(ds: xr.Dataset) -> list[Table]:
-    return [found for name in TABLES if (found := _table(ds, name))]
-
-
 def _variables(ds: xr.Dataset, table: str) -> list[str]:
     if table in ("runs", "units"):
-        return [name for name in ELSEWHERE[1:] if table == "runs" and name in ds.data_vars]
+        return [name for name in OF_RUNS if table == "runs" and name in ds.data_vars]
     return [
         name
         for name in map(str, ds.data_vars)
         if {*ds[name].dims} - {"run", "time"} == {*TABLES[table]}
         and not name.startswith("planned_")
-        and name not in ELSEWHERE
+        and name not in UNLISTED
     ]
 
 
-def _table(ds: xr.Dataset, name: str) -> Table | None:
-    if not (names := _variables(ds, name)):
+def _table(ds: xr.Dataset, name: str, skip_empty_shipments: bool) -> Table | None:
+    if not _variables(ds, name):
         return None
-    columns = {each: ds[each] for each in names}
-    if name == "markets":  # consumption comes first, as a region without a market has no price
+    # One period of one run tells the columns, without reading the rest.
+    sample = _columns(ds.isel(run=slice(1), time=slice(1), missing_dims="ignore"), name)
+    dims = [dim for dim in ("run", "time", *TABLES[name]) if dim in sample.dims]
+    meanings = {str(each): values.attrs.get("long_name", each) for each, values in sample.items()}
+    found = {each: unit for each in meanings if (unit := _unit(ds, each, dims))}
+    if name == "runs":
+        parts = [ds]
+    elif PERIOD_ORDER in ds.coords:
+        parts = list(map(selection.in_own_order, in_parts(ds, 1)))
+    else:
+        parts = in_parts(ds, ROWS_AT_ONCE)
+    skipping = skip_empty_shipments and name == "shipments"
+    pieces = (piece for part in parts for piece in _pieces(part, name, dims, skipping))
+    rows = math.prod(ds.sizes[dim] for dim in dims)
+    if skipping:
+        rows = sum(int((abs(part.shipment) > 0).sum()) for part in parts)
+    count = sum(len(_spans(part, dims)) for part in parts)
+    return Table(name, pieces, rows, found, meanings, count)
+
+
+def _columns(ds: xr.Dataset, name: str) -> xr.Dataset:
+    columns = {each: ds[each] for each in _variables(ds, name)}
+    if name == "markets":
         columns = {
             "consumption": ds.evosim.consumption(),
             "price": ds.price,
@@ -122,19 +158,13 @@ def _table(ds: xr.Dataset, name: str) -> Table | None:
     if name == "links" and "flow" in ds:
         columns["congestion_rent"] = ds.evosim.congestion_rents()
     spanned = {dim for values in columns.values() for dim in values.dims}
-    dims = [dim for dim in ("run", "time", *TABLES[name]) if dim in spanned]
-    meanings = {each: values.attrs.get("long_name", each) for each, values in columns.items()}
-    found = {each: unit for each in columns if (unit := _unit(ds, each, dims))}
-    for each, values in groupings(ds).items():
-        if "firm" in dims and {*values.dims} <= spanned and each not in columns:
-            columns[each], meanings[each] = values, f"the firm's {each}"
-    keys = swept(ds)
-    part = xr.Dataset(
+    for each, values in groupings(ds).items() if "firm" in spanned else ():
+        if {*values.dims} <= spanned and each not in columns:
+            columns[each] = values.drop_attrs().assign_attrs(long_name=f"the firm's {each}")
+    return xr.Dataset(
         {each: values.variable for each, values in columns.items()},
-        {each: ds[each].variable for each in (*dims, *keys)},
+        {each: ds[each].variable for each in (*spanned, *swept(ds))},
     )
-    rows = math.prod(part.sizes[dim] for dim in dims)
-    return Table(name, _pieces(part, dims, keys), rows, found, meanings)
 
 
 def _unit(ds: xr.Dataset, column: str, dims: list[str]) -> Unit:
@@ -145,15 +175,40 @@ def _unit(ds: xr.Dataset, column: str, dims: list[str]) -> Unit:
     return {str(label): unit for label in labels if (unit := units.unit_of(ds, column, label))}
 
 
-def _pieces(part: xr.Dataset, dims: list[str], keys: list[str]) -> Iterator[pd.DataFrame]:
-    step = max(1, ROWS_AT_ONCE // max(1, math.prod(part.sizes[dim] for dim in dims[1:])))
-    results = [name for name in part.data_vars if "time" in part[name].dims][:1]
-    for start in range(0, max(1, part.sizes[dims[0]]), step):
-        frame = part.isel({dims[0]: slice(start, start + step)}).to_dataframe(dims).reset_index()
+def _spans(ds: xr.Dataset, dims: list[str]) -> list[slice]:
+    """The periods of each piece, as one run alone may have too many rows."""
+    if "time" not in dims:
+        return [slice(None)]
+    rows = math.prod(ds.sizes[dim] for dim in dims if dim != "time")
+    step = max(1, ROWS_AT_ONCE // max(1, rows))
+    return [slice(start, start + step) for start in range(0, max(1, ds.sizes["time"]), step)]
+
+
+def _pieces(ds: xr.Dataset, name: str, dims: list[str], skipping: bool) -> Iterator[pd.DataFrame]:
+    columns = _columns(ds, name).compute()
+    wanted = _observed(ds, columns[_variables(ds, name)])
+    if skipping:
+        wanted = wanted & (columns.shipment.variable != 0)
+    wanted = wanted.set_dims({dim: columns.sizes[dim] for dim in dims})
+    order = [dims[0], *swept(ds), *dims[1:], *columns.data_vars]
+    for span in _spans(ds, dims):
+        part = columns.isel(time=span, missing_dims="ignore")
+        kept = wanted.isel(time=span, missing_dims="ignore").values.ravel()
+        frame = part.to_dataframe(dims)[kept].reset_index()
         if "time" in dims:
-            frame["time"] = periods.shown(frame["time"], part.time)
-        # A label that only other runs have is no observation of this one.
-        yield frame.dropna(subset=results)[[dims[0], *keys, *dims[1:], *part.data_vars]]
+            frame["time"] = periods.shown(frame["time"], ds.time)
+        yield frame[order]
+
+
+def _observed(ds: xr.Dataset, stored: xr.Dataset) -> xr.Variable:
+    """Which rows a run's own file has. At labels that only other runs have, all is blank."""
+    filled = xr.Variable((), False)
+    for values in stored.values():
+        known = values.variable.notnull()
+        filled = filled | (known & (values.variable != "") if values.dtype == object else known)
+    if "time" in stored.dims and "residual" in ds:
+        filled = filled & ds.residual.variable.notnull()
+    return filled
 
 
 def _glossary(described: list[Table]) -> Table:

@@ -2,7 +2,9 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 
 import pandas as pd
@@ -11,22 +13,45 @@ import xarray as xr
 from evosim.analysis.exporting.iamc import iamc_tables
 from evosim.analysis.exporting.tables import Table, tables
 from evosim.errors import EvosimError
+from evosim.progress import progress_bar
+from evosim.scenario import notices
 from evosim.trajectory import files
 
 SHEET_ROWS, SHEET_COLUMNS = 1_048_575, 16_384
 
 
-def export(ds: xr.Dataset, destination: Path, form: str) -> list[Path]:
+def export(
+    ds: xr.Dataset, destination: Path, form: str, skip_empty_shipments: bool = False
+) -> list[Path]:
     """Write a folder of "csv" or "parquet" files, an "xlsx" workbook, or one "iamc" file."""
     if "production" not in ds:
         raise EvosimError("No run of this sweep began, so there is nothing to export.")
-    found = iamc_tables(ds) if form == "iamc" else tables(ds)
-    if destination.suffix.lower() == ".xlsx":
-        return [_workbook(found, destination)]
-    if form == "iamc":
-        return [_csv(found[0], destination)]
-    write = _parquet if form == "parquet" else _csv
-    return [write(table, destination / f"{table.name}.{form}") for table in found]
+    if skip_empty_shipments and (form == "iamc" or "shipment" not in ds):
+        notices.say("--skip-empty-shipments has no effect, because this export has no shipments.")
+    found = iamc_tables(ds) if form == "iamc" else tables(ds, skip_empty_shipments)
+    with progress_bar("rows", sum(table.most_rows for table in found)) as show:
+        found = _reporting(found, show)
+        if destination.suffix.lower() == ".xlsx":
+            return [_workbook(found, destination)]
+        if form == "iamc":
+            return [_csv(found[0], destination)]
+        write = _parquet if form == "parquet" else _csv
+        return [write(table, destination / f"{table.name}.{form}") for table in found]
+
+
+def _reporting(found: Sequence[Table], show: Callable[[int], None]) -> list[Table]:
+    """The same tables, which `show` the rows done as they are written in their order."""
+
+    def pieces(table: Table, earlier: int) -> Iterator[pd.DataFrame]:
+        for done, piece in enumerate(table.pieces, 1):
+            yield piece
+            show(earlier + table.most_rows * done // table.piece_count)
+
+    starts = accumulate((table.most_rows for table in found), initial=0)
+    return [
+        replace(table, pieces=pieces(table, start))
+        for table, start in zip(found, starts, strict=False)
+    ]
 
 
 def _csv(table: Table, path: Path) -> Path:
