@@ -142,7 +142,9 @@ def test_a_sweep_passes():
     ds = evosim.sweep(SCENARIOS["myopic"], {"scenario.foresight": [1, 2]})
     check = ds.evosim.check()
     assert check.ok.all()
-    assert check.trusted.all("time").values.tolist() == [False, True]
+    alone = evosim.simulate(SCENARIOS["myopic"], ["scenario.foresight=2"]).evosim.check()
+    assert not check.trusted[0].any() and alone.trusted.any()
+    assert check.trusted[1].values.tolist() == alone.trusted.values.tolist()
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
