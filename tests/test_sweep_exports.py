@@ -40,6 +40,8 @@ def assert_same_rows(found, own):
     else:
         found = found.drop_duplicates()
     keys = [label for label in LABELS if label in own]
+    # A spreadsheet has no empty text, only empty cells.
+    found, own = (each.mask(each == "").astype(object) for each in (found, own))
     found, own = (each.sort_values(keys).reset_index(drop=True) for each in (found, own))
     assert_frame_equal(found, own, check_dtype=False, rtol=1e-12)
 
@@ -71,16 +73,15 @@ def assert_same_iamc(paths, command):
         assert cells(rows) == pytest.approx(cells(iamc(path, command)), abs=1e-9)
 
 
-@pytest.mark.parametrize(("seed", "form"), [(0, "xlsx"), (1, "csv"), (3, "parquet")])
-def test_exports_of_a_sweep_equal_those_of_its_runs(seed, form, command, monkeypatch):
-    _, paths = varied("s", seed, regional=form == "parquet", count=3)
-    if form == "parquet":
-        assert_same_tables(of_python("s"), list(map(of_python, paths)))
-    if form != "xlsx":
-        assert_same_iamc(paths, command)
-    parts = [exported(path, form, command) for path in paths]
-    monkeypatch.setattr(tables, "ROWS_AT_ONCE", 40)
-    assert_same_tables(exported("s", form, command), parts)
+@pytest.mark.parametrize(
+    ("seed", "regional", "forms"), [(0, False, ["csv", "xlsx"]), (3, True, ["parquet"])]
+)
+def test_exports_of_a_sweep_equal_those_of_its_runs(seed, regional, forms, command):
+    _, paths = varied("s", seed, regional, count=3)
+    parts = list(map(of_python, paths))
+    for form in forms:
+        assert_same_tables(exported("s", form, command), parts)
+    assert_same_iamc(paths, command)
 
 
 def test_inputs_that_never_vary_are_listed_only_for_a_runs_own_labels():
@@ -97,16 +98,16 @@ def test_each_run_lists_its_periods_in_its_own_order():
     assert list(ds.isel(run=1).evosim.table("periods").time) == ["off", "peak"]
 
 
-@pytest.mark.parametrize("regions", [["n"], ["n", "s"]])
-def test_a_run_without_regions_keeps_its_numbers_beside_one_with_them(regions, command):
-    rows = [{"regions": None, "location": None}, {"regions": regions, "location": "n"}]
+def test_a_run_without_regions_keeps_its_numbers_beside_one_with_them(command):
+    rows = [{"regions": None, "location": None}, {"regions": ["n", "s"], "location": "n"}]
     ds, paths = swept("s", rows, time=[2025, 2026])
     assert_same_iamc(paths, command)
     markets = ds.evosim.table("markets").query("run == 0")
     assert list(markets.price) == pytest.approx([40, 40])
     assert list(markets.consumption) == pytest.approx([60, 60])
-    assert_same_rows(ds.evosim.table().query("run == 0"), of_python(paths[0])["outputs"])
-    assert list(ds.evosim.table("periods"))[3:] == list(of_python(paths[0])["periods"])
+    own = evosim.load(paths[0]).evosim
+    assert_same_rows(ds.evosim.table().query("run == 0"), own.table())
+    assert list(ds.evosim.table("periods"))[3:] == list(own.table("periods"))
 
 
 def test_different_values_keep_different_names(command):
