@@ -74,11 +74,14 @@ class Analysis(Comparisons, Summaries):
         found = derivatives(units.unlabelled(ds), parameter, where)
         return found.assign_coords({name: ds[name].variable for name in units.tags(ds)})
 
-    def table(self, name: str = "outputs") -> pd.DataFrame:
-        """The tidy table of `evosim export` with this `name`, with a row for each observation."""
+    def table(self, name: str = "outputs", *, skip_empty_shipments: bool = False) -> pd.DataFrame:
+        """The tidy table of `evosim export` with this `name`, with a row for each observation.
+
+        `skip_empty_shipments` leaves out the rows of `shipments` in which nothing is sent.
+        """
         from evosim.analysis.exporting.tables import table
 
-        return table(self._ds, name)
+        return table(self._ds, name, skip_empty_shipments)
 
     def plot(self, kind: str = "overview", *, ax: Any = None, **options: Any) -> Figure:
         """Draw one `kind` of plot and return its matplotlib figure.

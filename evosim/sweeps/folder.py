@@ -95,8 +95,7 @@ class SweepFolder:
     def study(self) -> Study:
         try:
             parts = parse(self.document)
-            if parts.get("evosim_format") != FORMAT_VERSION:
-                check_version(parts, self.path / MANIFEST)
+            check_version(parts, self.path / MANIFEST, FORMAT_VERSION)
             return Study.from_parts(parts)
         except (OSError, ValueError, LookupError, AttributeError) as error:
             raise TrajectoryError(

@@ -21,13 +21,13 @@ if TYPE_CHECKING:
 EAGER_BYTES = 200_000_000  # anything larger is read when it is used
 
 
-def check_version(attrs: Mapping[str, Any], path: Path) -> None:
+def check_version(attrs: Mapping[str, Any], path: Path, newest: int = FORMAT_VERSION) -> None:
     version = attrs.get("evosim_format")
     if not isinstance(version, Integral):
         raise TrajectoryError(f"{path} was not written by evosim: it has no `evosim_format`.")
-    if int(version) > FORMAT_VERSION:
+    if int(version) > newest:
         raise TrajectoryError(
-            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that evosim "
+            f"{path} has format version {version}, newer than the {newest} that evosim "
             f"{__version__} reads. Upgrade evosim."
         )
 
