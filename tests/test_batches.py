@@ -15,6 +15,7 @@ from evosim.analysis.charts.kinds import charts
 from evosim.analysis.report import structure
 from evosim.analysis.report.page import page
 from evosim.trajectory import reader
+from tests.varied_sweeps import sweep_in_process
 
 STEPS = "solver.max_iterations"
 MARKET = {
@@ -46,14 +47,14 @@ def uneven(tmp_path_factory):
         STEPS: [99, 1],
     }
     with pytest.warns(RuntimeWarning, match="These runs failed"):
-        evosim.sweep(MARKET, grid, output=folder, workers=1)
+        sweep_in_process(MARKET, grid, output=folder)
     return folder, [evosim.load(path) for path in sorted(folder.glob("*/*.nc"))]
 
 
 @pytest.fixture(scope="module")
 def regional(tmp_path_factory):
     folder = tmp_path_factory.mktemp("regional") / "sweep"
-    evosim.sweep("pipeline", {"scenario.tax.rate": [0, 0.1, 0.2]}, output=folder, workers=1)
+    sweep_in_process("pipeline", {"scenario.tax.rate": [0, 0.1, 0.2]}, output=folder)
     return folder, [evosim.load(path) for path in sorted(folder.glob("*/*.nc"))]
 
 

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import evosim
 from evosim.trajectory import reader
 from tests.helpers import NOISE, steel, write
-from tests.quick_sweeps import without_workers  # noqa: F401
 
 CHANGE, UNIT, SEED = "scenario.cost.per_change", "scenario.cost.per_unit", "scenario.seed"
 TWO_FIRMS = {
@@ -19,7 +18,10 @@ TWO_FIRMS = {
     "cost": {"per_unit": 10},
 }
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::UserWarning"),
+    pytest.mark.usefixtures("in_process"),
+]
 
 
 def sweep(grid, *overrides, scenario=TWO_FIRMS, **options):
@@ -188,3 +190,30 @@ def test_a_dataset_without_its_settings_is_refused_with_advice_that_works():
 def test_what_is_no_list_of_results_is_refused(parts, error):
     with pytest.raises(error):
         evosim.combine(parts)
+
+
+def test_settings_that_follow_the_scenario_are_no_keys_of_the_grid():
+    taxes = {"scenario.tax.per_unit": [0, 3]}
+    ds = evosim.combine([sweep(taxes), sweep(taxes, "scenario.name=dear", f"{UNIT}=16")])
+    grid = ds.evosim.grid()
+    assert_allclose(grid.price.squeeze().transpose("scenario", ...), [[40, 42], [44, 46]])
+    for form in (ds, grid):
+        effects = form.evosim.drivers().effect.to_dict()
+        assert effects == pytest.approx({"scenario": 0.8, "scenario.tax.per_unit": 0.2})
+
+
+def test_runs_that_xarray_joined_do_not_all_get_the_settings_of_the_first():
+    joined = xr.concat([run(), run(f"{UNIT}=16")], "run")
+    with pytest.raises(evosim.TrajectoryError, match="does not record its value"):
+        evosim.combine([joined, sweep({UNIT: [22]})])
+    with pytest.warns(UserWarning, match="does not record its settings"):
+        ds = evosim.combine([joined.assign_coords({UNIT: ("run", [10, 16])}), run(f"{UNIT}=22")])
+    assert labels(ds) == {UNIT: [10, 16, 22]}
+    assert_allclose(ds.price.squeeze(), [40, 44, 48])
+    assert ds.configuration.values[1] == "" and "configuration" in joined.attrs
+
+
+def test_dates_of_the_users_own_do_not_become_numbers():
+    dated = run().assign(due=("time", pd.to_datetime(["2030-01-01"])))
+    with pytest.warns(UserWarning, match="hold dates or durations: due"):
+        assert "due" not in evosim.combine([dated, run(f"{UNIT}=16")])

@@ -12,16 +12,18 @@ from numpy.testing import assert_allclose
 
 import evosim
 from evosim.analysis.charts.kinds import charts
-from tests.varied_sweeps import PEAK_AND_OFF, swept, varied
+from tests.varied_sweeps import PEAK_AND_OFF, sweep_in_process, swept, varied
 
 COST, TAX = "scenario.cost.per_unit", "scenario.tax.per_unit"
 MARKET = {"firms": ["A", "B"], "demand": {"intercept": 100, "slope": 1}, "time": 2}
 MARKET["cost"] = {"per_unit": 10}
 METHODS = ("difference", "welfare", "consumer_surplus_change")
 
+pytestmark = pytest.mark.usefixtures("in_process")
+
 
 def study(costs=(10, 16, 22), taxes=(0, 3, 9)):
-    return evosim.sweep(MARKET, {TAX: list(taxes), COST: list(costs)}, workers=1)
+    return sweep_in_process(MARKET, {TAX: list(taxes), COST: list(costs)})
 
 
 @pytest.fixture(scope="module")
@@ -229,3 +231,36 @@ def test_movers_name_a_derived_variable_as_what_it_is():
     ds["doubled"] = 2 * ds.production
     assert charts(ds, "movers", values="doubled")[0].title.startswith("Largest changes in doubled")
     assert charts(ds, "movers")[0].title.startswith("Largest changes in production")
+
+
+def test_sweeps_that_only_their_numbers_pair_draw_a_warning():
+    for ds in (study([10], [6, 9]), study([16, 19], [0])):
+        with pytest.warns(UserWarning, match="paired by their numbers"):
+            change = ds.evosim.difference(study([10], [0, 3]))
+        assert_allclose(change.price, 4)
+
+
+def test_prices_alone_are_a_baseline_for_consumers(taxed):
+    gain = taxed.evosim.consumer_surplus_change(run()[["price"]])
+    assert_allclose(gain, ((100 - taxed.price) ** 2 - 60**2) / 2, atol=1e-6)
+
+
+def test_a_plot_of_welfare_does_not_take_parties_for_runs(taxed):
+    grid = taxed.evosim.grid()
+    values = grid.evosim.welfare(grid.sel({TAX: 0}))
+    with pytest.raises(ValueError, match="by party") as caught:
+        charts(grid, "fan", values=values)
+    lines = re.findall("`(.*?)`", str(caught.value))
+    for line, expected in zip(lines, (-118, -62), strict=True):
+        advised = eval(line, {"values": values})
+        cells = charts(grid, "heatmap", values=advised, x=TAX, y=COST)[0].panels[0].series[0].z
+        assert cells[-1, 1] == pytest.approx(expected)
+
+
+def test_runs_saved_from_a_sweep_are_compared_in_a_report(taxed, command):
+    taxed.isel(run=0).to_netcdf("a.nc")
+    taxed.isel(run=6).to_netcdf("b.nc")
+    assert command("report", "a.nc", "b.nc", "-o", "page.html")[0] == 0
+    assert "tax.per_unit" in Path("page.html").read_text(encoding="utf-8")
+    taxed.evosim.grid().to_netcdf("grid.nc")
+    assert "grid.nc is a sweep" in command("report", "a.nc", "grid.nc")[1]

@@ -13,9 +13,10 @@ import evosim
 from evosim.trajectory import reader
 from evosim.trajectory.members import FileMember
 from tests.helpers import steel
-from tests.quick_sweeps import without_workers  # noqa: F401
 
 CHANGE, UNIT = "scenario.cost.per_change", "scenario.cost.per_unit"
+
+pytestmark = pytest.mark.usefixtures("in_process")
 
 
 @pytest.fixture

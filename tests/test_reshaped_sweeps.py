@@ -9,6 +9,8 @@ import xarray as xr
 
 import evosim
 from evosim.analysis.charts.kinds import charts
+from evosim.analysis.exporting.iamc import iamc_tables
+from tests.varied_sweeps import sweep_in_process
 
 COST, TAX = "scenario.cost.per_unit", "scenario.tax.per_unit"
 COSTS, TAXES = [10, 16, 22], [0, 3]
@@ -22,10 +24,12 @@ MARKET = {
 PRICES = [(100 + 2 * (cost + tax)) / 3 for cost in COSTS for tax in TAXES]
 SHARES = np.array([np.var(COSTS), np.var(TAXES)]) / (np.var(COSTS) + np.var(TAXES))
 
+pytestmark = pytest.mark.usefixtures("in_process")
+
 
 @pytest.fixture(scope="module")
 def sweep():
-    return evosim.sweep(MARKET, {COST: COSTS, TAX: TAXES}, workers=1)
+    return sweep_in_process(MARKET, {COST: COSTS, TAX: TAXES})
 
 
 def parts(ds):
@@ -244,3 +248,30 @@ def test_an_array_is_labelled_as_what_it_is(sweep, values, title):
 def test_the_share_that_stood_still_is_a_share(sweep):
     still = sweep.evosim.stood_still().isel(time=[1, 2])
     assert charts(sweep, "heatmap", values=still)[0].panels[0].series[0].z == pytest.approx(1)
+
+
+def test_values_may_have_another_form_than_the_sweep(sweep):
+    grid = sweep.evosim.grid()
+    for ds, values in ((sweep, grid.price), (grid, sweep.price)):
+        cells = charts(ds, "heatmap", values=values, x=TAX, y=COST)[0].panels[0].series[0].z
+        assert cells[::-1].ravel() == pytest.approx(PRICES)
+    means = sweep.price.groupby(TAX).mean()
+    dots = charts(sweep, "response", values=means)[0].panels[0].series[0]
+    assert dict(zip(dots.x, dots.y, strict=True)) == pytest.approx({0: 44, 3: 46})
+
+
+def test_a_tag_that_differs_by_run_is_no_key():
+    ds = evosim.sweep(MARKET, {"scenario.tags.fuel": ["coal", "gas"], TAX: TAXES}, workers=1)
+    outputs = ds.sel(firm="A").evosim.grid().production.isel(time=0).squeeze()
+    assert outputs.values == pytest.approx(np.array([[30, 29], [30, 29]]))
+
+
+@pytest.mark.parametrize("form", ["repeated labels", "grid", "set_index", "renamed run"])
+def test_each_form_of_a_sweep_is_exported(sweep, form):
+    ds = FORMS[form][0](sweep)
+    assert ds.evosim.table("commodities").query("time == 1").price.values == pytest.approx(PRICES)
+    for each, prices in ((ds, PRICES), (sweep.isel(run=1), PRICES[1:2])):
+        rows = next(iamc_tables(each.assign_coords(time=[2025, 2026, 2027]))[0].pieces)
+        assert rows[rows.Variable.str.startswith("Price")].iloc[:, -1].values == pytest.approx(
+            prices
+        )

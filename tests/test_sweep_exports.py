@@ -17,6 +17,8 @@ from tests.varied_sweeps import PEAK_AND_OFF, swept, varied
 LABELS = ["time", "firm", "region", "link", "commodity", "cap", "constraint", "substitute"]
 SHEETS = {"sheet_name": None, "engine": "openpyxl"}
 
+pytestmark = pytest.mark.usefixtures("in_process")
+
 
 def of_python(path):
     return {each.name: pd.concat(each.pieces) for each in tables.tables(evosim.load(path))}

@@ -12,7 +12,6 @@ import evosim
 from evosim.scenario.source import built_in
 from evosim.trajectory import reader
 from evosim.trajectory.stacking import NO_REGION
-from tests.quick_sweeps import without_workers  # noqa: F401
 
 TWO_FIRMS = {
     "firms": ["A", "B"],
@@ -40,6 +39,8 @@ FEATURES = {
     "units": {"quantity": "t", "money": "EUR"},
     "tags": {"fuel": {"*": "gas", "A": "coal"}},
 }
+
+pytestmark = pytest.mark.usefixtures("in_process")
 
 
 def random_settings(rng, in_order):

@@ -5,12 +5,28 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import evosim
+from evosim.sweeps import processes
+from evosim.sweeps.folder import carry_out
 
 RAIL = {"rail": {"from": "inland", "to": "coast", "capacity": 12, "cost": 1}}
 COLLAPSE = {"target": "shared.co2.limit", "times": 0}  # firms cannot cut output so fast
 PEAK_AND_OFF = {"intercept": pd.Series({"peak": 130, "off": 70}), "slope": 1}
+
+
+def sweep_in_process(*arguments, **options):
+    """For a fixture that outlives a test, and so cannot use `in_process`."""
+
+    def run(folder, indices, workers):
+        return (
+            (k, carry_out(folder.study, k, folder.trajectory(k), durable=False)) for k in indices
+        )
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(processes, "run", run)
+        return evosim.sweep(*arguments, workers=1, **options)
 
 
 def random_settings(random, regional):

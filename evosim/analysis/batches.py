@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from xarray.core import indexing
 
 from evosim.analysis.measures import run_dims
+from evosim.trajectory.lazy import LazyRuns
 
 MOST_ENTRIES = 1_000_000  # of a batch's largest variable, whose size a measure needs many times
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
@@ -35,9 +37,15 @@ def by_periods(reduce: Callable[..., xr.DataArray], values: xr.DataArray) -> xr.
     return _joined(reduce, [values], dims, 10 * MOST_ENTRIES, {})
 
 
-def batches(ds: xr.Dataset) -> Iterator[xr.Dataset]:
-    """A sweep along `run`, a few runs at a time."""
-    for runs in _slices(ds.sizes["run"], _entries([ds], {}, "run"), MOST_ENTRIES):
+def batches(ds: xr.Dataset, most: int | None = None) -> Iterator[xr.Dataset]:
+    """A sweep along `run`, a few runs at a time, or a single run as it is.
+
+    A batch's largest variable has at `most` so many entries, unless one run alone has more.
+    """
+    if "run" not in ds.dims:
+        yield ds
+        return
+    for runs in _slices(ds.sizes["run"], _entries([ds], {}, "run"), most or MOST_ENTRIES):
         yield _batch(ds, {"run": runs})
 
 
@@ -103,33 +111,14 @@ def rearranged(variable: xr.Variable, picks: dict[str, xr.Variable]) -> xr.Varia
     leading = next(iter(picks.values())).dims
     if not is_lazy(variable):
         return variable.to_base_variable().isel(picks).transpose(*leading, ...)
-    runs = _PickedRuns(variable, {dim: at.values for dim, at in picks.items()})
-    return xr.Variable((*leading, *runs.inner), indexing.LazilyIndexedArray(runs), variable.attrs)
+    layout = {dim: variable.sizes[dim] for dim in picks}
+    inner = {dim: size for dim, size in variable.sizes.items() if dim not in picks}
+    places = np.ravel_multi_index([at.values for at in picks.values()], list(layout.values()))
+    read = partial(_one_run, variable, layout)
+    runs = LazyRuns(read, variable.dtype, np.asarray(places), tuple(map(range, inner.values())))
+    return xr.Variable((*leading, *inner), runs, variable.attrs)
 
 
-class _PickedRuns(xr.backends.BackendArray):
-    """The runs of a lazy variable in another arrangement, read one by one when indexed."""
-
-    def __init__(self, source: xr.Variable, picks: dict[str, np.ndarray]) -> None:
-        self.source = source
-        self.picks = picks
-        self.inner = [dim for dim in source.dims if dim not in picks]
-        self.layout = next(iter(picks.values())).shape
-        self.shape = (*self.layout, *(source.sizes[dim] for dim in self.inner))
-        self.dtype = source.dtype
-
-    def __getitem__(self, key: Any) -> np.ndarray:
-        support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
-        count = len(self.layout)
-        within = dict(zip(self.inner, key[count:], strict=True))
-        source = self.source.isel(within)
-        picks = {dim: xr.DataArray(at)[key[:count]].values for dim, at in self.picks.items()}
-        layout = next(iter(picks.values())).shape
-        shape = [size for dim, size in source.sizes.items() if dim not in picks]
-        values = np.empty((*layout, *shape), self.dtype)
-        for slot in np.ndindex(layout):
-            values[(*slot, ...)] = source.isel({d: at[slot] for d, at in picks.items()}).values
-        return values
+def _one_run(variable: xr.Variable, layout: dict[str, int], place: int) -> np.ndarray:
+    position = np.unravel_index(place, list(layout.values()))
+    return variable.isel(dict(zip(layout, position, strict=True))).values

@@ -45,7 +45,7 @@ class Comparisons(Economics):
         if baseline is None:
             before = measures.earlier(ds.price)
         else:
-            ds, baseline = pairing.common(*pairing.paired(ds, baseline))
+            ds, baseline = pairing.common(*pairing.paired(ds, _with_production(baseline)))
             before = units.unlabelled(baseline).price
             gaps = _gaps(*xr.align(ds[["price"]], baseline[["price"]], join="outer"))
             pairing.warn_of_gaps(gaps, "periods or markets")
@@ -79,6 +79,14 @@ class Comparisons(Economics):
         gains = welfare.gains(ds, baseline, by, consumers=True) * measures.duration(ds)
         gains = self._money(gains, "welfare", "gain against the baseline")
         return gains.transpose(..., "time", "party")
+
+
+def _with_production(baseline: xr.Dataset) -> xr.Dataset:
+    """Prices alone will do as a baseline. Pairing asks of outputs only which of them are known."""
+    if isinstance(baseline, xr.Dataset) and "price" in baseline and "production" not in baseline:
+        regions = [dim for dim in baseline.price.dims if dim == "region"]
+        return baseline.assign(production=baseline.price.max(regions))
+    return baseline
 
 
 def _gaps(mine: xr.Dataset, theirs: xr.Dataset) -> xr.DataArray:

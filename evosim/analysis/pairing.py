@@ -14,6 +14,19 @@ from evosim.errors import counted, listing
 Pair = tuple[xr.Dataset, xr.Dataset]
 
 
+class _UnpairedError(ValueError):
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return (
+            f"These runs cannot be paired with the baseline's, because {self.reason}. Give each "
+            "key of a sweep a dimension with `ds.evosim.grid()`, and choose the baseline from that "
+            "with `sel`."
+        )
+
+
 def paired(ds: xr.Dataset, baseline: xr.Dataset) -> Pair:
     """Both, arranged so that xarray's broadcasting sets each run against its own baseline."""
     if not isinstance(baseline, xr.Dataset):
@@ -49,9 +62,22 @@ def _along(dim: str, ds: xr.Dataset, baseline: xr.Dataset, doubts: list[str]) ->
         return ds, baseline.isel({dim: 0})
     if ds.sizes[dim] == 1:
         return ds.isel({dim: 0}), baseline
+    try:
+        return _by_keys(dim, ds, baseline, doubts)
+    except _UnpairedError as error:
+        if dim != "run" or not ds.get_index(dim).equals(baseline.get_index(dim)):
+            raise
+        doubts.append(
+            f"Runs are paired by their numbers, because {error.reason}. To pair them otherwise, "
+            "choose both sides from `ds.evosim.grid()`."
+        )
+        return ds, _labelled_like(baseline, ds, dim)
+
+
+def _by_keys(dim: str, ds: xr.Dataset, baseline: xr.Dataset, doubts: list[str]) -> Pair:
     keys = _pairing_keys(dim, ds, baseline)
     if not keys:
-        raise _unpaired("they share no swept key that varies in both")
+        raise _UnpairedError("they share no swept key that varies in both")
     mine = _settings(ds, keys)
     theirs = _settings(baseline, keys)
     if theirs.is_unique:
@@ -61,9 +87,9 @@ def _along(dim: str, ds: xr.Dataset, baseline: xr.Dataset, doubts: list[str]) ->
     elif mine.equals(theirs) and ds[dim].equals(baseline[dim]):
         own = partners = np.arange(len(mine))
     else:
-        raise _unpaired(f"several on each side have the same {listing(keys)}")
+        raise _UnpairedError(f"several on each side have the same {listing(keys)}")
     if not len(own):
-        raise _unpaired(f"they have no value of {listing(keys)} in common")
+        raise _UnpairedError(f"they have no value of {listing(keys)} in common")
     for whose, settings, used in (("these", mine, own), ("the baseline's", theirs, partners)):
         if len(lone := settings.delete(used)):
             values = listing([", ".join(map(str, each)) for each in lone.unique()], 4)
@@ -104,13 +130,6 @@ def _matches(wanted: pd.MultiIndex, unique: pd.MultiIndex) -> tuple[np.ndarray, 
     """The positions, in each, of the settings that both have."""
     found = unique.get_indexer(wanted)
     return np.flatnonzero(found >= 0), found[found >= 0]
-
-
-def _unpaired(reason: str) -> ValueError:
-    return ValueError(
-        f"These runs cannot be paired with the baseline's, because {reason}. Give each key of a "
-        "sweep a dimension with `ds.evosim.grid()`, and choose the baseline from that with `sel`."
-    )
 
 
 def _picked(ds: xr.Dataset, dim: str, positions: np.ndarray) -> xr.Dataset:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis import measures
+from evosim.analysis import measures, units
 from evosim.analysis.batches import rearranged
+from evosim.trajectory.swept_names import FOLLOWING
 
 SEED = "scenario.seed"
 NO_SETTINGS = ("run", "status", "cause")
@@ -31,6 +32,8 @@ def settings(ds: xr.Dataset) -> dict[str, xr.Variable]:
     """
     swept = json.loads(ds.attrs.get("swept", "[]"))
     columns = _columns(ds, [*swept, *ds.coords, *dims_of(ds)])
+    # These look like keys, but follow from them. A tag runs along `run` once a firm is selected.
+    following = {*json.loads(ds.attrs.get(FOLLOWING, "[]")), *units.tags(ds)} - {*swept}
 
     def is_key(name: str) -> bool:
         return name in swept or name.split(".")[0] in ("scenario", "solver")
@@ -40,7 +43,9 @@ def settings(ds: xr.Dataset) -> dict[str, xr.Variable]:
     renamed: set[str] = set()
     for name, column in columns.items():
         origin = str(column.attrs.get("long_name", ""))
-        if is_key(name) or (origin == name and name not in NO_SETTINGS):
+        if name in following:
+            others[name] = column
+        elif is_key(name) or (origin == name and name not in NO_SETTINGS):
             keys[name] = column
         elif name != "run" and is_key(origin) and origin not in (*ds.variables, *renamed):
             keys[name] = column
@@ -167,6 +172,25 @@ def _places(ds: xr.Dataset, values: xr.DataArray, dim: str) -> np.ndarray | None
         f"These values cannot be matched with the sweep's runs along `{dim}`. "
         "Select the runs first, and compute the values from that selection."
     )
+
+
+def arranged_like(ds: xr.Dataset, values: xr.DataArray) -> xr.Dataset:
+    """With the dimensions of `values`, which may come from the sweep's grid, or the other way.
+
+    Where they are means by a key, the first run with each of its values stands for the rest.
+    """
+    dims = measures.run_dims(values)
+    if {*dims} <= {*dims_of(ds)}:
+        return ds
+    flat = flattened(ds)
+    keys = settings(flat)
+    if dims == ["run"]:
+        return flat
+    if not {*dims} <= {*keys}:
+        return ds
+    repeats = pd.MultiIndex.from_arrays([keys[dim].values for dim in dims]).duplicated()
+    firsts = flat.isel(run=~repeats).drop_vars([key for key in keys if key not in dims])
+    return on_grid(firsts.assign_attrs(swept=json.dumps(dims)))
 
 
 def on_grid(ds: xr.Dataset) -> xr.Dataset:

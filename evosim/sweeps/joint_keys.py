@@ -58,7 +58,8 @@ def joint_keys(runs: Sequence[Run], doubts: list[str]) -> tuple[Columns, Columns
     if unrecorded := [run for run in runs if run.row.member and not run.settings.tree]:
         doubts.append(
             f"parts[{unrecorded[0].part.number}] does not record its settings, so they cannot be "
-            "compared with the others'. If you still have its folder, combine that."
+            "compared with the others'. If you still have its folder or its single runs, combine "
+            "those."
         )
     following = []
     if "scenario" not in keys and len({_name(run) for run in recorded}) > 1:

@@ -1,6 +1,7 @@
 """The runs in each of the parts that `combine` is given."""
 
 import json
+import math
 import os
 from collections import Counter
 from collections.abc import Iterator
@@ -22,6 +23,8 @@ from evosim.trajectory.members import DIMS, PERIOD_ORDER, members_of
 from evosim.trajectory.reader import check_version, load_file
 from evosim.trajectory.stacking import Row
 from evosim.trajectory.swept_names import FOLLOWING
+
+_OF_ONE_RUN = ("configuration", "plan")
 
 
 def runs_in(part: Any, number: int, doubts: list[str]) -> list[Run]:
@@ -51,16 +54,29 @@ def _in_dataset(ds: xr.Dataset, number: int, doubts: list[str]) -> Iterator[Run]
     dims = run_dims(ds if "production" in ds else ds["status"])
     keys = _keys(ds, dims)
     ds = ds.assign_attrs(swept=json.dumps(keys))
+    if math.prod(ds.sizes[dim] for dim in dims) > 1:
+        # `xarray.concat` of single runs keeps the first one's attributes, which fit no other.
+        ds.attrs = {name: value for name, value in ds.attrs.items() if name not in _OF_ONE_RUN}
     foreign = [
         str(name)
         for name, variable in ds.variables.items()
         if not {*variable.dims} <= {*DIMS, *dims} and not str(name).startswith("planned_")
     ]
-    if foreign:
-        doubts.append(
-            f"These variables of parts[{number}] are left out, because they have dimensions that "
-            f"no run has: {listing(foreign)}."
-        )
+    dated = [
+        str(name)
+        for name, variable in ds.variables.items()
+        if variable.dtype.kind in "Mm" and name not in (*DIMS, *keys, *foreign)
+    ]
+    for names, reason in (
+        (foreign, "have dimensions that no run has"),
+        (dated, "hold dates or durations"),
+    ):
+        if names:
+            doubts.append(
+                f"These variables of parts[{number}] are left out, because they {reason}: "
+                f"{listing(names)}."
+            )
+    ds = ds.drop_vars(dated)
     seen = Counter[Any]()
     for member in members_of(ds, dims):
         swept = {key: member.padded(key).values.item() for key in keys}

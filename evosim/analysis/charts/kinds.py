@@ -85,6 +85,13 @@ def _sharing_runs(ds: xr.Dataset, values: xr.DataArray) -> tuple[xr.Dataset, xr.
     """Values may lack one of a grid's keys, as after a mean over seeds."""
     if not run_dims(values):
         raise ValueError("This plot compares runs, so it needs a sweep: values for each run.")
+    if "party" in values.dims:
+        raise ValueError(
+            "These values are by party, and the plot would take each party for a run. "
+            'Choose one with `values.sel(party="consumers")`, or add them with '
+            '`values.sum("party", min_count=1)`.'
+        )
+    ds = runs.arranged_like(ds, values)
     lacking = [dim for dim in run_dims(ds) if dim not in (*values.dims, *values.coords)]
     if len(lacking) < len(run_dims(ds)):
         ds = ds.isel(dict.fromkeys(lacking, 0), drop=True)

@@ -8,7 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from evosim.analysis import measures, units
-from evosim.analysis.exporting.tables import ROWS_AT_ONCE, Table, groupings, in_parts, swept
+from evosim.analysis.batches import batches
+from evosim.analysis.exporting.tables import ROWS_AT_ONCE, Table, along_runs, groupings, swept
+from evosim.analysis.runs import flattened
 from evosim.analysis.selection import has_grouping
 from evosim.errors import EvosimError, counted, listing
 from evosim.progress import progress_bar
@@ -26,13 +28,16 @@ def iamc_tables(ds: xr.Dataset) -> list[Table]:
     if not ds.sizes.get("time"):
         raise EvosimError("No period was solved, so there is nothing to export.")
     headers = _headers(ds.time)
+    ds = flattened(along_runs(ds))  # series are added up by run, so no two may share a number
     if "run" not in ds.dims:
-        ds = ds.assign(status=ds.attrs["status"]).expand_dims(run=1)
+        ds = ds.expand_dims(run=1)
+    if "status" not in ds.variables:
+        ds = ds.assign(status=("run", [ds.attrs["status"]] * ds.sizes["run"]))
     meta = _meta(ds)
     series: list[pd.DataFrame] = []
     with progress_bar("runs", ds.sizes["run"]) as show:
         done = 0
-        for part in in_parts(ds, ROWS_AT_ONCE):
+        for part in batches(ds, ROWS_AT_ONCE):
             series += _series(part)
             done += part.sizes["run"]
             show(done)

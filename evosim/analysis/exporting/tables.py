@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from evosim.analysis import measures, periods, runs, selection, units
+from evosim.analysis.batches import batches
 from evosim.errors import listing, suggestion
 from evosim.trajectory.members import NOTES, PERIOD_ORDER, REGIONAL
 
@@ -84,7 +85,7 @@ def along_runs(ds: xr.Dataset) -> xr.Dataset:
     keys = [key for key in dict.fromkeys([*swept(ds), *runs.settings(ds)]) if key != "run"]
     if not dims:
         ds = ds.expand_dims("run")
-    elif dims != ["run"]:
+    elif dims != ["run"] or isinstance(ds.indexes.get("run"), pd.MultiIndex):
         ds = runs.flattened(ds)
         ds = ds.isel(run=np.argsort(ds.run.values, kind="stable"))
     fixed = [key for key in keys if key in ds.variables and not ds[key].ndim]
@@ -94,15 +95,6 @@ def along_runs(ds: xr.Dataset) -> xr.Dataset:
 
 def swept(ds: xr.Dataset) -> list[str]:
     return [key for key in json.loads(ds.attrs.get("swept", "[]")) if key in ds.variables]
-
-
-def in_parts(ds: xr.Dataset, rows: int) -> list[xr.Dataset]:
-    """A sweep in parts, of as many runs as keep its largest variable within `rows` entries."""
-    if not (count := ds.sizes.get("run")):
-        return [ds]
-    largest = max(values.size for values in ds.data_vars.values()) // count
-    step = max(1, rows // max(1, largest))
-    return [ds.isel(run=slice(start, start + step)) for start in range(0, count, step)]
 
 
 def groupings(ds: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -131,19 +123,22 @@ def _table(ds: xr.Dataset, name: str, skip_empty_shipments: bool) -> Table | Non
     dims = [dim for dim in ("run", "time", *TABLES[name]) if dim in sample.dims]
     meanings = {str(each): values.attrs.get("long_name", each) for each, values in sample.items()}
     found = {each: unit for each in meanings if (unit := _unit(ds, each, dims))}
-    if name == "runs":
-        parts = [ds]
-    elif PERIOD_ORDER in ds.coords:
-        parts = list(map(selection.in_own_order, in_parts(ds, 1)))
-    else:
-        parts = in_parts(ds, ROWS_AT_ONCE)
     skipping = skip_empty_shipments and name == "shipments"
-    pieces = (piece for part in parts for piece in _pieces(part, name, dims, skipping))
+    pieces = (piece for part in _parts(ds, name) for piece in _pieces(part, name, dims, skipping))
     rows = math.prod(ds.sizes[dim] for dim in dims)
     if skipping:
-        rows = sum(int((abs(part.shipment) > 0).sum()) for part in parts)
-    count = sum(len(_spans(part, dims)) for part in parts)
+        rows = sum(int((abs(part.shipment) > 0).sum()) for part in _parts(ds, name))
+    count = sum(len(_spans(part, dims)) for part in _parts(ds, name))
     return Table(name, pieces, rows, found, meanings, count)
+
+
+def _parts(ds: xr.Dataset, name: str) -> Iterable[xr.Dataset]:
+    """The runs whose rows of a table are worked out together."""
+    if name == "runs":
+        return [ds]
+    if PERIOD_ORDER in ds.coords:
+        return map(selection.in_own_order, batches(ds, 1))
+    return batches(ds, ROWS_AT_ONCE)
 
 
 def _columns(ds: xr.Dataset, name: str) -> xr.Dataset:

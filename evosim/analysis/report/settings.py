@@ -20,12 +20,14 @@ def differences(runs: Mapping[str, xr.Dataset]) -> pd.DataFrame:
 
     Those come from a table that was edited, a value too large to record, or steering.
     """
-    records = [json.loads(ds.attrs["configuration"]) for ds in runs.values()]
+    records = [json.loads(_note(ds, "configuration")) for ds in runs.values()]
+    if not all(records):
+        records = [{"solver": {}}] * len(runs)
     scenarios = [record.get("scenario") or {} for record in records]
     rows = dict(_differing("", scenarios))
     explained = [key.split(".") for key in (*rows, *_targets(list(rows), scenarios))]
     aligned = on_common_periods(list(runs.values()))
-    given = any(json.loads(ds.attrs["plan"])["initial"] == "given" for ds in runs.values())
+    given = any(json.loads(_note(ds, "plan")).get("initial") == "given" for ds in runs.values())
     for parameter in (*REGIONAL.values(), *[INITIAL] * given):  # else `initial` is a result
         path, values = parameter.key.split("."), [ds.get(parameter.variable) for ds in aligned]
         known = any(
@@ -37,6 +39,11 @@ def differences(runs: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     # The space keeps a run's name from being read as that of a result.
     columns = ["setting", *(f"{name} " for name in runs)]
     return pd.DataFrame([(key, *values) for key, values in rows.items()], columns=columns)
+
+
+def _note(ds: xr.Dataset, name: str) -> str:
+    """JSON. A run that was picked out of a sweep has it as a variable, if at all."""
+    return str(ds[name].item() if name in ds.variables else ds.attrs.get(name, "")) or "{}"
 
 
 def _targets(keys: list[str], scenarios: list[dict[str, Any]]) -> Iterator[str]:

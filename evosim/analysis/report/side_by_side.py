@@ -9,6 +9,7 @@ import xarray as xr
 from evosim.analysis import measures, stocks, units
 from evosim.analysis.charts import timing
 from evosim.analysis.periods import on_common_periods, spelt_like
+from evosim.analysis.runs import dims_of
 from evosim.errors import TrajectoryError, listing
 from evosim.trajectory.units import UNITS
 
@@ -20,7 +21,7 @@ SHOWN = (
 
 def require_comparable(results: Mapping[str, xr.Dataset]) -> None:
     runs, alone = list(results.values()), "Report on each alone."
-    for path in (path for path, ds in results.items() if "run" in ds.dims):
+    for path in (path for path, ds in results.items() if dims_of(ds)):
         raise TrajectoryError(f"{path} is a sweep. Report on it alone, or name runs inside it.")
     for ds in runs:
         if ds.time.dtype.kind != runs[0].time.dtype.kind and not spelt_like(ds, runs[0]).time.size:
