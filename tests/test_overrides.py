@@ -240,7 +240,7 @@ def test_a_swept_series_names_its_entries_too():
 
 
 @pytest.mark.parametrize("as_table", [False, True])
-def test_links_follow_the_order_typed(as_table):
+def test_links_follow_the_order_typed(as_table, caplog):
     links = {"ab": {"from": "a", "to": "b"}, "ba": {"from": "b", "to": "a"}}
     if as_table:
         links = {"table": str(write("l.csv", "link,from,to\nab,a,b\nba,b,a\n"))}
@@ -252,7 +252,12 @@ def test_links_follow_the_order_typed(as_table):
 
     assert costs(".AB.cost=1") == costs("={ab: {cost: 1}}") == [1, 5]
     assert costs(".ab.cost=1", ".*.cost=2") == [2, 2]
-    assert costs(".*.cost=2", ".ab.cost=1") == [1, 2]
+    assert costs(".*.cost=2", ".ab.cost=1") == costs('={ab: {cost: 1}, "*": {cost: 2}}') == [1, 2]
+    assert costs('={"*": {cost: 9}}') == [9, 9]
+    assert costs(".x={from: a, to: b}") == [5, 5, 5]
+    assert costs(".*.cost=2", ".x={from: a, to: b}", ".y={from: a, to: b, cost: 1}") == [2, 2, 2, 1]
+    assert costs(".ab=null") == [5] and costs(".ab.cost=null") == [0, 5]
+    assert "nothing to remove" not in caplog.text
 
 
 def test_a_tables_options_can_be_changed_beneath_other_overrides():
@@ -272,6 +277,9 @@ def test_a_count_of_periods_takes_a_stop():
         (["~shifts.fuels"], {"shifts": FUEL}, 60, "Did you mean 'fuel'?"),
         (["shifts.fuels=null"], {"shifts": FUEL}, 60, "Did you mean 'fuel'?"),
         (["~constraints.k"], {}, 40, "no 'k' in `constraints`"),
+        (["shifts.fuel.firm=A", "shifts.fuel.add.B=3"], {"shifts": FUEL}, 50, "does not select"),
+        (["shifts.f={target: cost.per_unit, add: 30, firm: }"], {}, 60, "`firm` has no value"),
+        (["links.*.cost=2"], {}, 40, "there are no links"),
         (["~capacity"], {}, 40, "nothing to remove"),
         (
             ["shared.co2="],
@@ -327,13 +335,16 @@ def test_a_branch_and_an_experiment_warn_too(command, caplog):
     ("override", "said"),
     [
         ("constraints.k=null", "no such constraint"),
+        ("capacity.=3", "a name is missing"),
+        ("capacity.A=null", "'~scenario.capacity'"),
+        ("shifts.fule.add=3", "Did you mean 'fuel'?"),
         ("links.l={}", "without `regions`"),
         ("links.l.cost=3", "without `regions`"),
         ("capacity={Z: 3}", "'Z' is not a firm"),
     ],
 )
 def test_a_faulty_override_is_refused(override, said):
-    assert said in refusal(duopoly(capacity=[50, 50]), [f"scenario.{override}"])
+    assert said in refusal(duopoly(capacity=[50, 50], shifts=FUEL), [f"scenario.{override}"])
 
 
 @pytest.mark.parametrize("text", ["range(true)", "range(a)", "linspace(0,1,5)", "1,range(2,4)"])

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import evosim
 from evosim.cli.composer import Composer
 from evosim.sweeps.labels import labels
-from tests.helpers import ROOT, duopoly, write
+from tests.helpers import ROOT, duopoly, started, write
 
 pytestmark = pytest.mark.usefixtures("in_process")
 COST = "scenario.cost.per_unit"
@@ -76,6 +76,30 @@ def test_experiments_and_their_keys_are_composed_once_each(command, monkeypatch)
     prices = evosim.load("s").evosim.grid().price.squeeze()
     assert_allclose(prices.mean("scenario.seed"), [[40, 50], [50, 60]])
     assert len(calls) < 12  # of 80 runs
+
+
+def test_a_new_process_sweeps_experiments():
+    process = started("sweep", "scenario=academic", "+experiment=frictionless", "--workers=1")
+    assert "1 complete" in process.communicate()[0]
+
+
+def test_a_misspelt_key_of_an_experiment_is_named(command):
+    experiment("a", levy=0, scenario={"tax": {"per_unit": "${levy}"}})
+    assert "Did you mean 'levy'?" in command("-cd", "my", "+experiment=a", "Levy=2")[1]
+    assert "solver.tolerance" in command("tolerance=1e-8")[1]
+
+
+def test_an_override_of_some_entries_keeps_an_experiments_grid(command):
+    experiment("a", hydra={"sweeper": {"params": {"scenario.capacity": "5,10"}}})
+    words = ["-cd", "my", "scenario=m", "+experiment=a", "scenario.capacity={A: 1}"]
+    assert command("sweep", *words, "-o", "s")[0] == 0
+    assert_allclose(evosim.load("s").price.squeeze(), [94, 89])
+
+
+def test_a_rerun_takes_another_solver_whole(command):
+    evosim.sweep(duopoly(), {COST: [10]}, overrides=["solver.method=newton"], output="s")
+    assert command("rerun", "s", "solver=line_search", "-o", "again")[0] == 0
+    assert json.loads(evosim.load("again/0").configuration)["solver"]["method"] == "line_search"
 
 
 def test_a_file_that_reads_a_swept_setting_follows_it(command):

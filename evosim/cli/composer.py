@@ -32,7 +32,7 @@ from evosim.cli.interpolations import Interpolation, each_text, escaped, interpo
 from evosim.cli.layers import PARTS, Composition, Layer, share
 from evosim.errors import ScenarioError, suggestion
 from evosim.scenario import notices, overrides
-from evosim.scenario.configuration import DEFAULT_SCENARIO, read_settings
+from evosim.scenario.configuration import DEFAULT_SCENARIO, advice_on_key, read_settings
 from evosim.scenario.description import abridged
 from evosim.scenario.source import Source, open_source
 
@@ -170,7 +170,7 @@ class Composer(ConfigLoaderImpl):
                 if (key := found[1]) not in GROUPS:
                     if self.repository.group_exists(key):
                         raise
-                    raise _unknown(key) from None
+                    raise _unknown(key, advice_on_key(key, self._top_level_keys())) from None
                 # The primary file spells this part out, as a record does.
                 replaced.append(key)
                 passed = ["+" * (key_of(word) == key) + word for word in passed]
@@ -181,6 +181,12 @@ class Composer(ConfigLoaderImpl):
             ]
             config.hydra.runtime.choices.scenario = escaped(Path(file.origin).stem)
         return config, layers
+
+    def _top_level_keys(self) -> list[str]:
+        """Of the files that apply at the top of the configuration, as experiments do."""
+        files = [loaded for loaded in self._files.values() if getattr(loaded, "source", None)]
+        at_top = [each for each in files if each.header.get("package") == "_global_"]
+        return [key for each in at_top for key in each.source.content if key not in PARTS]
 
     def _load_single_config(self, default: Any, repo: Any) -> ConfigResult:
         """Keep the file's scenario and solver as layers, and give Hydra the rest."""
@@ -218,11 +224,10 @@ def in_typed_order(template: Sequence[str], words: Sequence[str]) -> list[str]:
     return [*placed, *(word for key, word in own.items() if key not in template)]
 
 
-def _unknown(key: str, remedy: str = "") -> ScenarioError:
-    usual = f"Begin it with `solver.` or `scenario.`: scenario.{key}."
+def _unknown(key: str, remedy: str) -> ScenarioError:
     if key == "objective":
-        usual = "Write objective.measure=NAME."
-    return ScenarioError(f"{key}: unknown key. {remedy or usual}")
+        remedy = "Write objective.measure=NAME."
+    return ScenarioError(f"{key}: unknown key. {remedy}")
 
 
 def _refuse_unused(config: DictConfig, layers: list[Layer]) -> None:

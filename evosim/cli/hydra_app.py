@@ -12,7 +12,7 @@ from hydra._internal.callbacks import Callbacks
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import get_args_parser
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.utils import run_job
+from hydra.core.utils import run_job, setup_globals
 from hydra.errors import HydraException
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig
@@ -63,6 +63,7 @@ def main(words: list[str]) -> int:
 @contextmanager
 def as_hydra_program() -> Iterator[None]:
     version.setbase("1.3")
+    setup_globals()  # the resolvers for ${now:...} and ${hydra:...}
     usual, sys.argv = sys.argv, ["evosim"]  # Hydra's help and completion name the program
     log = logging.getLogger()  # which --info takes over
     level, handlers = log.level, log.handlers[:]

@@ -76,8 +76,6 @@ def _composed(given: Namespace, flags: list[str], words: list[str]) -> tuple[Stu
         settings = plan.master().hydra
         kinds = (settings.launcher._target_, settings.sweeper._target_)
         if composer.latest.objective or not all(".Basic" in kind for kind in kinds):
-            notices.say(
-                "a launcher, a sweeper or an objective has no effect without `evosim -m`."
-            )
+            notices.say("a launcher, a sweeper or an objective has no effect without `evosim -m`.")
         composer.warn_of_unused_folders()
         return study, str(literal(settings.sweep.dir))

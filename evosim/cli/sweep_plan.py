@@ -12,8 +12,9 @@ from omegaconf import DictConfig
 from evosim.cli.composer import GROUPS, Composer, in_typed_order, is_setting, key_of
 from evosim.cli.hydra_arguments import Arguments, quoted
 from evosim.cli.layers import Composition
-from evosim.cli.sweep_syntax import SweptOverrides
+from evosim.cli.sweep_syntax import SweptOverrides, names_some_entries
 from evosim.errors import ScenarioError, listing
+from evosim.scenario import overrides
 from evosim.scenario.configuration import read_settings
 from evosim.scenario.reading.yaml_text import parse_value
 from evosim.sweeps import design
@@ -64,7 +65,8 @@ class Plan:
     def _params(self, choice: Mapping[str, Any]) -> list[str]:
         """What the files list under `hydra.sweeper.params`, with these options chosen."""
         config = self._compose(self._job(self._first_values() | dict(choice)))
-        given = set(map(key_of, self.arguments.overrides))
+        typed = map(overrides.split, self.arguments.overrides)
+        given = {key for key, text in typed if not names_some_entries(text)}
         params = config.hydra.sweeper.get("params") or {}
         return [f"{key}={value}" for key, value in params.items() if key_of(key) not in given]
 

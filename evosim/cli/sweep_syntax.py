@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from evosim.errors import ScenarioError
-from evosim.scenario import notices, overrides
+from evosim.scenario import layering, notices, overrides
 from evosim.scenario.reading import yaml_text
 from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.source import built_in
@@ -46,7 +46,11 @@ class SweptOverrides:
             nested = function and function[1] not in ("choice", "interval")
             items = [] if nested else _items(key, listed)
             if key in parsed.grid or key in parsed.ranges:
-                raise ScenarioError(f"{key} is given twice. Keep one.")
+                if not names_some_entries(text):
+                    raise ScenarioError(f"{key} is given twice. Keep one.")
+                parsed.order.append(len(parsed.fixed))
+                parsed.fixed.append((key, overrides.read_value(text)))
+                continue
             if function and function[1] == "interval" and "=" not in function[2]:
                 parsed.ranges[key] = items
             elif function and re.search(r"\binterval\(", function[0]):
@@ -64,6 +68,13 @@ class SweptOverrides:
 
     def axes(self) -> list[design.Factor]:
         return [design.axis(key, values) for key, values in self.grid.items()]
+
+
+def names_some_entries(text: str | None) -> bool:
+    """Whether this is one value, and one that may leave the key's other entries as they are."""
+    if not text or not text.startswith("{") or len(split(text)) > 1:
+        return False
+    return layering.may_be_partial(yaml_text.parse_value(text))
 
 
 def _items(key: str, text: str) -> list[Any]:

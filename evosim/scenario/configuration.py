@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from typing import Any
 
 from evosim.errors import ScenarioError, suggestion
@@ -12,6 +13,7 @@ from evosim.scenario.checks import idle_overrides, idle_settings
 from evosim.scenario.description import described
 from evosim.scenario.model import Scenario
 from evosim.scenario.overrides import Edit, Override
+from evosim.scenario.parameters import keys_under
 from evosim.scenario.reading import scalars
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.reading.size_limits import Limit
@@ -157,11 +159,24 @@ def _refuse_unknown(settings: Sequence[Override]) -> None:
                 "give -o FOLDER, or `output` in Python."
             )
         elif group not in ("scenario", "solver") or (key != group and not rest):
-            faults.append(
-                f"{key}: unknown key. Begin it with `solver.` or `scenario.`: scenario.{key}."
-            )
+            faults.append(f"{key}: unknown key. {advice_on_key(key)}")
     if faults:
         raise ScenarioError(*faults)
+
+
+def advice_on_key(key: str, own: Sequence[str] = ()) -> str:
+    """For a key outside `scenario` and `solver`. `own` are the files' top-level keys."""
+    known = [*own, *(f"scenario.{name}" for name in keys_under(""))]
+    known += [f"solver.{name}" for name in vars(_DEFAULTS)]
+    for group in ("scenario", "solver"):
+        if f"{group}.{key.partition('.')[0]}" in known:
+            return f"Begin it with `solver.` or `scenario.`: {group}.{key}."
+    if nearest := get_close_matches(key.casefold(), known, n=1, cutoff=0.8):
+        return f"Did you mean '{nearest[0]}'?"
+    return (
+        "A setting begins with `scenario.` or `solver.`. An experiment's own keys exist only while "
+        "its file is chosen; otherwise, override the setting that such a key feeds."
+    )
 
 
 def _slips(settings: Sequence[Override], misses: Mapping[int, str]) -> Iterator[tuple[int, str]]:

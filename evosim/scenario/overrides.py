@@ -23,6 +23,7 @@ Override = tuple[str, Any]  # a dotted key, and its value
 _MEMBERS = ("constraints", "shared", "links")
 _NAMED = (*_MEMBERS, "shifts", "tags", "entry", "exit")
 AMOUNTS = ("set", "add", "times", "growth", "ramp", "cycle.amplitude", "noise.sigma")
+LINK_DEFAULTS = "+"  # among links by name: what `*` said, for those that are added later
 _TABLE_MAPPINGS = ("where", "rename")
 
 
@@ -85,7 +86,7 @@ class Editor:
         entries = _entries(tree, key, path)
         name, rest = _first_name(key, entries, loosely=path in _NAMED)
         inner = f"{path}.{name}" if path else name
-        if name == OTHERS and path in _MEMBERS and entries:
+        if name == OTHERS and path in _MEMBERS and (entries or path == "links"):
             return self._assign_to_all(entries, rest, value, path)
         if is_removal(value) and entries.get(name) is None and path in _NAMED:
             if is_table(entries):  # the name may be one of its rows
@@ -94,8 +95,13 @@ class Editor:
             return tree
         return entries | {name: self._change(entries.get(name), rest, value, inner)}
 
-    def _change(self, old: Any, key: str, value: Any, path: str) -> Any:
-        """The new value at `path`. `key` leads further down, or is empty."""
+    def _change(self, old: Any, key: str | None, value: Any, path: str) -> Any:
+        """The new value at `path`, or with a `key`, at that place below it."""
+        if key == "":
+            raise ScenarioError(
+                f"scenario.{path}.: a name is missing after the last dot, as from an empty shell "
+                "variable. Add the name, or leave out the dot."
+            )
         if key:
             return self.assign(old, key, value, path)
         value = None if is_removal(value) else value
@@ -104,8 +110,7 @@ class Editor:
         if not _merges(value, old, path):
             self.edits.append(Edit(self.override, path, old, value))
             return value
-        # As in a file, `*` has the last word among links.
-        for name in sorted(value, key=lambda name: name == OTHERS):
+        for name in _in_order(value, old, path):
             old = self._merge(old, str(name), value[name], path)
         return old
 
@@ -113,20 +118,29 @@ class Editor:
         """Apply one entry of a mapping."""
         entries = _entries(tree, key, path)
         name, _ = _first_name(key, entries, loosely=True)
-        if path in _NAMED and name not in entries and isinstance(value, Mapping):
-            tree = entries | {key: None}  # a new name, which may hold dots
+        is_new = name not in entries and name != OTHERS
+        if is_new and path in _NAMED and isinstance(value, Mapping):
+            tree = entries | {key: None}  # the name may hold dots
+        elif is_new and value is None and path.startswith("shifts."):
+            self.misses[self.override] = f"`{key}` has no value, and the shift has none to remove."
         return self.assign(tree, key, value, path)
 
-    def _assign_to_all(self, members: dict[str, Any], key: str, value: Any, path: str) -> Any:
-        """`*` changes the members that there are now, and those in the rows of any table."""
+    def _assign_to_all(
+        self, members: dict[str, Any], key: str | None, value: Any, path: str
+    ) -> Any:
+        """`*` changes each member. Of links, it also reaches a table's rows and any added later."""
         names = [name for name, member in members.items() if isinstance(member, Mapping)]
         if is_table(members):
             names = [name for name in names if name not in (*TABLE_KEYS, OTHERS)] + [OTHERS]
+        elif path == "links" and LINK_DEFAULTS not in names:
+            names.append(LINK_DEFAULTS)
         changed = {n: self._change(members.get(n), key, value, f"{path}.{n}") for n in names}
         return members | changed
 
     def _miss(self, name: str, entries: Mapping[str, Any], value: Any, path: str) -> None:
-        known = [other for other, entry in entries.items() if entry is not None]
+        known = [
+            other for other in entries if entries[other] is not None and other != LINK_DEFAULTS
+        ]
         if path == "constraints" and value is None and not known:
             raise ScenarioError(
                 f"scenario.constraints.{name}: there is no such constraint to remove. To add one, "
@@ -150,6 +164,11 @@ class Editor:
             return layering.replaced(old, table, {**table, option: value})
         if option == OTHERS:
             return self._lay_over(old, {OTHERS: {name: value} if name else value}, path)
+        if value is None:
+            raise ScenarioError(
+                f"scenario.{path}.{key}: one entry cannot be removed or left empty. Give it a "
+                f"value, or remove the whole key with '~scenario.{path}'."
+            )
         self.edits.append(Edit(self.override, path, old, {key: value}))
         return {OTHERS: old, key: value}
 
@@ -202,16 +221,17 @@ def _entries(tree: Any, key: str, path: str) -> dict[str, Any]:
     if path == "links" and isinstance(entries.get(OTHERS), Mapping) and not is_table(entries):
         # What `*` says of every link goes into each, or it would outrank later overrides.
         for_all = entries.pop(OTHERS)
-        return assign(entries, OTHERS, for_all, path) if entries else {}
+        return assign(entries, OTHERS, for_all, path)
     return entries
 
 
-def _first_name(key: str, entries: Mapping[str, Any], loosely: bool) -> tuple[str, str]:
+def _first_name(key: str, entries: Mapping[str, Any], loosely: bool) -> tuple[str, str | None]:
     """Split a dotted key after its first name, which may hold dots if `entries` has it."""
     if "." not in key and (key in entries or not loosely):
-        return key, ""
+        return key, None
     parts = key.split(".")
-    cuts = [(".".join(parts[:k]), ".".join(parts[k:])) for k in range(len(parts), 0, -1)]
+    cuts: list[tuple[str, str | None]] = [(key, None)]
+    cuts += [(".".join(parts[:k]), ".".join(parts[k:])) for k in range(len(parts) - 1, 0, -1)]
     for name, rest in cuts:
         if name in entries:
             return name, rest
@@ -221,6 +241,16 @@ def _first_name(key: str, entries: Mapping[str, Any], loosely: bool) -> tuple[st
             if (position := known.find(name)) is not None:
                 return known.labels[position], rest
     return cuts[-1]
+
+
+def _in_order(value: Mapping[Any, Any], old: Any, path: str) -> list[Any]:
+    """A mapping's keys. Its `*` reaches the members that it adds, but not those it changes."""
+    if OTHERS not in value or path not in _MEMBERS:
+        return list(value)
+    known = Axis("name", list(old or ()))
+    is_new = [name for name in value if name != OTHERS and known.find(name) is None]
+    added = [] if is_table(old) else is_new
+    return list(dict.fromkeys([*added, OTHERS, *value]))
 
 
 def _merges(value: Any, old: Any, path: str) -> bool:

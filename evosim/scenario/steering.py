@@ -61,13 +61,20 @@ def steered(run: Run, period: int, elapsed: float, key: str, value: Any, where: 
 
 
 def _warn_of_lost_shifts(scenario: Scenario, key: str, setting: Shift, period: int) -> None:
-    if names := lost_shifts.under_steering(scenario, setting, period):
-        added = f"scenario.shifts.on_top={{target: {key}, times: 1.1}}"
-        notices.say(
-            f"setting {key} erases the shift {names} from {scenario.time.labels[period]} on. To "
-            "keep it, do not set the key, and go on with a shift of your own: "
-            f"`evosim.branch(run.dataset(), overrides=[{added!r}])`."
-        )
+    names = lost_shifts.under_steering(scenario, setting, period)
+    if not names:
+        return
+    added = f"scenario.shifts.on_top={{target: {key}, times: 1.1}}"
+    remedy = (
+        "do not set the key, and go on with a shift of your own: "
+        f"`evosim.branch(run.dataset(), overrides=[{added!r}])`"
+    )
+    if scenario.parameters[setting.target].range is NAME:  # a name cannot be built on
+        remedy = "set the key only for the firms that it leaves alone"
+    notices.say(
+        f"setting {key} erases the shift {names} from {scenario.time.labels[period]} on. To keep "
+        f"it, {remedy}."
+    )
 
 
 def warn_of_new_slips(old: Scenario, new: Scenario) -> None:

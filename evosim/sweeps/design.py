@@ -61,6 +61,8 @@ def axis(key: str, values: Any) -> Factor:
     if isinstance(values, Mapping):
         if is_table(values):
             raise ScenarioError(f"{key}: a table is one value. Put it in a list, or name it.")
+        if len(set(map(str, values))) < len(values):
+            raise ScenarioError(f"{key}: two values have names that read alike. Rename one.")
         return Factor((key,), [(Named(name, value),) for name, value in values.items()])
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise ScenarioError(f"{key}: a sweep needs a list of values, not {values!r}.")

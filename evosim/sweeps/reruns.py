@@ -43,9 +43,8 @@ def again(
     added = [entry for entry in order if _key(entry, fixed) not in study.keys]
     added = [old + entry if isinstance(entry, int) else entry for entry in added]
     rows, names = design.without_names(runs)
-    presets = study.presets
-    if "solver" in (*dict(fixed), *grid):  # another solver comes without the files' options
-        presets = {name: [] for name in presets}
+    if "solver" in (*dict(fixed), *grid):
+        study = _without_solver_options(study)
     new = replace(
         study,
         keys=runs.keys,
@@ -54,10 +53,24 @@ def again(
         fixed=[*study.fixed, *fixed],
         order=[*study.order, *added],
         tables=tables,
-        presets=presets,
         settled=len(study.order),
     )
     return new.checked()
+
+
+def _without_solver_options(study: Study) -> Study:
+    """Another solver comes with its own options, as in the rerun of a single run."""
+    kept = [
+        place
+        for place, entry in enumerate(study.order)
+        if isinstance(entry, str) or not study.fixed[entry][0].startswith("solver.")
+    ]
+    return replace(
+        study,
+        order=[study.order[place] for place in kept],
+        inherited=sum(place < study.inherited for place in kept),
+        presets={name: [] for name in study.presets},
+    )
 
 
 def _key(entry: int | str, fixed: Sequence[Override]) -> str:

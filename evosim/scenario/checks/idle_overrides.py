@@ -11,7 +11,7 @@ from evosim.errors import listing
 from evosim.scenario import layering
 from evosim.scenario.model import Scenario
 from evosim.scenario.named_entries import EntryReader
-from evosim.scenario.overrides import Edit
+from evosim.scenario.overrides import AMOUNTS, Edit
 from evosim.scenario.reading import scalars
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.tables.spec import is_table
@@ -25,6 +25,7 @@ class _Fate:
 
     edit: Edit
     is_idle: bool = False
+    is_unselected: bool = False  # it gives a shift amounts only for entries that it leaves alone
     erased_by: Collection[int] = ()  # the later overrides that leave nothing of it
 
 
@@ -44,7 +45,11 @@ def doubts(
     reader_of = partial(EntryReader.of, scenario=scenario, content=content, tables=tables)
     for key, fates in by_key.items():
         reader = reader_of(key)
-        _find_idle(fates, reader, is_drawn=bool(content.get("generator")))
+        # What a links table holds is not among the edits, so a removal there may well act.
+        if not (key.startswith("links.") and is_table(content.get("links"))):
+            _find_idle(fates, reader, is_drawn=bool(content.get("generator")))
+        if reader and key.startswith("shifts."):
+            _find_unselected(fates, reader, key)
         _find_erased(fates, reader)
         _find_erased_from_above(key, by_key)
 
@@ -58,6 +63,11 @@ def doubts(
                 place,
                 f"{keys[place]} has no effect, because a later override erases it: {named}.",
             )
+        elif all(fate.edit.key.startswith("links.") for fate in fates) and not scenario.names.link:
+            if any(fate.edit.given is not None for fate in fates):
+                yield place, f"{keys[place]} has no effect, because there are no links."
+        elif any(fate.is_unselected for fate in fates):
+            yield place, f"{keys[place]} has no effect on names that the shift does not select."
         elif all(fate.is_idle for fate in fates) and place not in erasers:
             removes = all(fate.edit.given is None for fate in fates)
             why = "there is nothing to remove" if removes else ALREADY
@@ -81,6 +91,19 @@ def _find_idle(fates: Sequence[_Fate], reader: EntryReader | None, is_drawn: boo
             continue
         fate.is_idle |= bool((np.isnan(new) | (new == current)).all())
         current = np.where(np.isnan(new), current, new)
+
+
+def _find_unselected(fates: Sequence[_Fate], reader: EntryReader, key: str) -> None:
+    scenario = reader.scenario
+    parameter = reader.parameter
+    for shift in scenario.shifts:
+        if key in (f"shifts.{shift.name}.{amount}" for amount in AMOUNTS):
+            selected = shift.chosen(scenario.shape(parameter.dims))
+            if parameter.across:
+                selected = selected.any(axis=parameter.dims.index(parameter.across))
+            for fate in fates:
+                named = reader.named(fate.edit.given)
+                fate.is_unselected = named is not None and not (named & selected).any()
 
 
 def _replaces_table(edit: Edit) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,8 @@ def read_shifts(
         fields: dict[str, Any] = {}
         target, member = parameters.find(str(spec.get("target")), table) or (None, "")
         with problems.under(f"{key}.target"):
+            if "target" not in spec:
+                _refuse_misspelt(name, entries)
             parameter = _shiftable(target, spec.get("target"), axes)
             fields["where"] = _where(spec, parameter, member, axes, tags, key, problems)
             fields["target"] = parameter.key
@@ -81,6 +84,13 @@ def read_shifts(
         if len(problems.found) == before:
             shifts.append(Shift(name, **fields))
     return tuple(shifts)
+
+
+def _refuse_misspelt(name: str, shifts: Mapping[str, Any]) -> None:
+    """An override of a shift that is not there begins a new one, which then lacks its target."""
+    others = [other for other in shifts if other != name]
+    if nearest := get_close_matches(name, others, n=1):
+        raise ScenarioError(f"missing, for '{name}' is a new shift. Did you mean '{nearest[0]}'?")
 
 
 def _shiftable(found: Parameter | None, target: Any, axes: Mapping[str, Axis]) -> Parameter:

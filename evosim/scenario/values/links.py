@@ -25,10 +25,13 @@ def by_name(value: Any, tables: Tables) -> Any:
     if is_table(value):
         spec = TableSpec.read({key: links.pop(key) for key in TABLE_KEYS if key in links})
         links, changes = _rows(spec, tables), links
+    elif overrides.LINK_DEFAULTS in links:
+        defaults = links.pop(overrides.LINK_DEFAULTS)
+        return {name: link and _changed(defaults, name, link) for name, link in links.items()}
     else:
         changes = {}
     rows = Axis("link", list(links))
-    changes = {_spelt_as_in(rows, name): entry for name, entry in changes.items()}
+    changes = {_spelt_as_in(rows, name, entry): entry for name, entry in changes.items()}
     if OTHERS in value:
         changes = dict.fromkeys(links, value[OTHERS]) | {
             name: _changed(value[OTHERS], name, entry) for name, entry in changes.items()
@@ -40,8 +43,9 @@ def by_name(value: Any, tables: Tables) -> Any:
     return links
 
 
-def _spelt_as_in(rows: Axis, name: Any) -> Any:
-    position = rows.find(name)
+def _spelt_as_in(rows: Axis, name: Any, entry: Any) -> Any:
+    """A change finds its row whatever the case. A link with its own ends keeps its own name."""
+    position = None if isinstance(entry, Mapping) and "from" in entry else rows.find(name)
     return name if position is None else rows.labels[position]
 
 

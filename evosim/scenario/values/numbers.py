@@ -164,7 +164,7 @@ class ValueReader:
         if len(items) != len(axis):
             raise ScenarioError(
                 f"the list has {len(items)} entries, but a list runs along {axis.dim} and there "
-                f"are {len(axis)} ({listing(axis.labels[:9])}). Give one each, or use a mapping."
+                f"are {len(axis)} ({listing(axis.labels)}). Give one each, or use a mapping."
             )
         if all(type(item) in (int, float) and abs(item) < 1e300 for item in items):
             return self._array(np.array(items, float), dims)
