@@ -6,7 +6,7 @@ import evosim
 from evosim.cli.main import main
 from evosim.market.small import solver as small
 from evosim.sweeps import processes
-from evosim.sweeps.folder import carry_out
+from tests.varied_sweeps import run_in_process
 
 # Their markets are small, so the shortcut alone would leave the general solver untested.
 ROUTES = {"test_general_solver": ["general"]} | {
@@ -41,13 +41,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def in_process(monkeypatch):
-    """Carry out a sweep's runs here, from its stored study: starting a worker takes seconds."""
-
-    def run(folder, indices, workers):
-        for index in indices:
-            yield index, carry_out(folder.study, index, folder.trajectory(index), durable=False)
-
-    monkeypatch.setattr(processes, "run", run)
+    monkeypatch.setattr(processes, "run", run_in_process)
 
 
 @pytest.fixture

@@ -16,16 +16,16 @@ COLLAPSE = {"target": "shared.co2.limit", "times": 0}  # firms cannot cut output
 PEAK_AND_OFF = {"intercept": pd.Series({"peak": 130, "off": 70}), "slope": 1}
 
 
+def run_in_process(folder, indices, workers):
+    """Carry out a sweep's runs here, from its stored study: starting a worker takes seconds."""
+    for index in indices:
+        yield index, carry_out(folder.study, index, folder.trajectory(index), durable=False)
+
+
 def sweep_in_process(*arguments, **options):
     """For a fixture that outlives a test, and so cannot use `in_process`."""
-
-    def run(folder, indices, workers):
-        return (
-            (k, carry_out(folder.study, k, folder.trajectory(k), durable=False)) for k in indices
-        )
-
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(processes, "run", run)
+        patch.setattr(processes, "run", run_in_process)
         return evosim.sweep(*arguments, workers=1, **options)
 
 
