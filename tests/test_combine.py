@@ -1,5 +1,6 @@
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,11 @@ TWO_FIRMS = {
     "demand": {"intercept": 100, "slope": 1},
     "cost": {"per_unit": 10},
 }
+TAXED = """# @package _global_
+levy: 1
+scenario:
+  tax: {per_unit: "${levy}"}
+"""
 
 pytestmark = [
     pytest.mark.filterwarnings("error::UserWarning"),
@@ -217,3 +223,32 @@ def test_dates_of_the_users_own_do_not_become_numbers():
     dated = run().assign(due=("time", pd.to_datetime(["2030-01-01"])))
     with pytest.warns(UserWarning, match="hold dates or durations: due"):
         assert "due" not in evosim.combine([dated, run(f"{UNIT}=16")])
+
+
+def test_an_experiments_keys_come_from_the_command_line_or_are_unknown(command):
+    Path("my/experiment").mkdir(parents=True)
+    write("my/experiment/taxed.yaml", TAXED)
+    words = ["-cd", "my", "+experiment=taxed"]
+    assert command(*words, "-m", "levy=0,1", "hydra.sweep.dir=study")[0] == 0
+    assert command(*words, "levy=2", "hydra.run.dir=single")[0] == 0
+    assert command(*words, "-m", "levy=3", f"{SEED}=0,1", "hydra.sweep.dir=seeds")[0] == 0
+    assert labels(evosim.combine(["study", "single"])) == {"levy": [0, 1, 2]}
+    assert labels(evosim.combine(["study", "seeds"]))["levy"] == [0, 1, 3, 3]
+
+    ds = evosim.load("single")
+    with pytest.warns(UserWarning, match=r"levy is unknown for .?parts\[1\]") as caught:
+        unknown = evosim.combine(["study", ds])
+    assert_array_equal(unknown.levy, [0, 1, np.nan])
+    assert_array_equal(evosim.combine([unknown, "single"]).levy, [0, 1, np.nan, 2])
+    advised = eval(re.search("`(.*)`", str(caught[0].message))[1], {"ds": ds, "value": 2})
+    assert labels(evosim.combine(["study", advised])) == {"levy": [0, 1, 2]}
+
+
+def test_a_renamed_key_has_every_parts_values():
+    first = sweep({UNIT: [4, 7]})
+    ds = evosim.combine([first.rename({UNIT: "c"}), run(), sweep({UNIT: [13]})])
+    assert labels(ds) == {"c": [4, 7, 10, 13]}
+    assert labels(evosim.combine([ds, run(f"{UNIT}=16")])) == {"c": [4, 7, 10, 13, 16]}
+    cents = first.assign_coords(cents=100 * first[UNIT]).drop_vars(UNIT)
+    with pytest.warns(UserWarning, match="cents is unknown"):
+        assert_array_equal(evosim.combine([cents, run()]).cents, [400, 700, np.nan])

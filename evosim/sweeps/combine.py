@@ -33,7 +33,7 @@ def combine(parts: Iterable[str | os.PathLike[str] | xr.Dataset]) -> xr.Dataset:
     Raises:
         TrajectoryError: There are no runs, or a part is no run or sweep or cannot be read.
     """
-    from evosim.sweeps.joint_keys import joint_keys  # these import xarray, which is slow
+    from evosim.sweeps.joint_keys import joint_keys, new_names  # these import xarray, slowly
     from evosim.sweeps.parts import runs_in
     from evosim.trajectory.stacking import stack
     from evosim.trajectory.swept_names import FOLLOWING, as_typed
@@ -48,7 +48,10 @@ def combine(parts: Iterable[str | os.PathLike[str] | xr.Dataset]) -> xr.Dataset:
     rows = [run.row for run in runs]
     for doubt in (*doubts, *_unit_clashes(rows)):
         warnings.warn(doubt, stacklevel=2)
-    combined = stack(rows, keys)
+    names = new_names(runs, [*keys, *following])
+    combined = stack(rows, {names.get(key, key): labels for key, labels in keys.items()})
+    for key in names.keys() & keys.keys():
+        combined[names[key]].attrs["long_name"] = key
     if following:
         coords = {key: ("run", labels, {"long_name": key}) for key, labels in following.items()}
         combined = combined.assign_coords(coords)

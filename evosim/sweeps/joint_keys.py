@@ -1,12 +1,14 @@
 """The keys of combined runs and sweeps, and each run's label for each of them."""
 
 import json
+import math
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
-from itertools import groupby
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from itertools import compress, groupby
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +21,7 @@ from evosim.scenario.overrides import is_within, value_at
 from evosim.scenario.source import built_in, read_built_in
 from evosim.scenario.tables.spec import is_table
 from evosim.sweeps.labels import label, labels
-from evosim.sweeps.run_settings import RunSettings, plain
+from evosim.sweeps.run_settings import RunSettings, plain, typed_overrides
 from evosim.sweeps.study import Study
 from evosim.trajectory.stacking import Row
 
@@ -46,6 +48,14 @@ class Run:
     settings: RunSettings
     study: Study | None = None
     index: int = 0
+    folder: Path | None = None
+    new_names: Mapping[str, str] = field(default_factory=dict)  # of keys that the user renamed
+
+    @cached_property
+    def choices(self) -> dict[str, Any]:
+        """What it was given besides its settings, such as an experiment and its top-level keys."""
+        typed = typed_overrides(self.folder) if self.folder else {}
+        return typed | dict(self.study.fixed if self.study else ())
 
 
 def joint_keys(runs: Sequence[Run], doubts: list[str]) -> tuple[Columns, Columns]:
@@ -66,6 +76,7 @@ def joint_keys(runs: Sequence[Run], doubts: list[str]) -> tuple[Columns, Columns
         following = _differing(recorded, [*keys, "scenario.name"])
         keys.append("scenario")
     columns = {key: _column(key, runs, keys) for key in keys}
+    doubts += _unknown_values(runs, keys)
 
     by_scenario = defaultdict(list)
     for position, run in enumerate(runs):
@@ -77,6 +88,34 @@ def joint_keys(runs: Sequence[Run], doubts: list[str]) -> tuple[Columns, Columns
     unseen = [key for group in by_scenario.values() for key in _other_data(group, list(columns))]
     columns |= _parts(runs, columns, unseen, doubts)
     return columns, {key: _column(key, runs, keys) for key in following if key not in columns}
+
+
+def new_names(runs: Sequence[Run], taken: Sequence[str]) -> dict[str, str]:
+    """The name that a part gave to a key, where no other key or earlier part has a claim."""
+    names: dict[str, str] = {}
+    for run in runs:
+        for key, name in run.new_names.items():
+            if name not in (*taken, *names.values()):
+                names.setdefault(key, name)
+    return names
+
+
+def _is_unknown(run: Run, key: str) -> bool:
+    """A run's configuration has its settings, but not the choices that led to them."""
+    is_recorded = _is_setting(key) or key in ("scenario", "solver")
+    return not is_recorded and key not in run.swept and run.choices.get(key) is None
+
+
+def _unknown_values(runs: Sequence[Run], keys: Sequence[str]) -> Iterator[str]:
+    names = new_names(runs, keys)
+    for key in keys:
+        if numbers := sorted({run.part.number for run in runs if _is_unknown(run, key)}):
+            name = names.get(key, key)
+            yield (
+                f"The value of {name} is unknown for {listing([f'parts[{n}]' for n in numbers])}, "
+                "so those runs are labelled NaN, or null among names. To label them, give the "
+                f"part as a Dataset with that value: `ds.assign_coords({{{name!r}: value}})`."
+            )
 
 
 def _column(key: str, runs: Sequence[Run], keys: Sequence[str]) -> np.ndarray:
@@ -101,10 +140,22 @@ def _column(key: str, runs: Sequence[Run], keys: Sequence[str]) -> np.ndarray:
         return _held(run, key, runs) if label(_bare(given)) in ambiguous else given
 
     found = [chosen(run) for run in runs]
-    column = labels(found, key)
+    # A part that was itself combined may have NaN already.
+    known = np.array(
+        [
+            not (_is_unknown(run, key) or (isinstance(value, float) and math.isnan(value)))
+            for run, value in zip(runs, found, strict=True)
+        ]
+    )
+    column = labels(list(compress(found, known)), key)
     if column.dtype == object:  # a part whose labels were all numbers has 1.0 for another's "1"
-        return labels([_bare(each) for each in found], key)
-    return column
+        column = labels([_bare(each) for each in compress(found, known)], key)
+    if known.all():
+        return column
+    is_text = column.dtype == object
+    whole = np.full(len(runs), label(None), object) if is_text else np.full(len(runs), np.nan)
+    whole[known] = column
+    return whole
 
 
 def _bare(value: Any) -> Any:
@@ -139,7 +190,7 @@ def _held(run: Run, key: str, runs: Sequence[Run]) -> Any:
     if key == "solver":
         return _solver(run)
     if not _is_setting(key):
-        return dict(run.study.fixed).get(key) if run.study else None
+        return run.choices.get(key)
     if not run.settings.tree:
         if run.row.member is None:
             return None
@@ -246,10 +297,14 @@ def _differs(runs: Sequence[Run], values: Sequence[str], choices: Sequence[str])
     by_part, by_choice = defaultdict(set), defaultdict(set)
     for run, value in zip(runs, values, strict=True):
         by_part[run.part].add(value)
-        by_choice[tuple(run.swept.get(key) for key in choices)].add(value)
+        by_choice[tuple(_choice(run, key) for key in choices)].add(value)
     if all(len(own) == 1 for own in by_part.values()):
         return len(set(values)) > 1
     return bool(choices) and any(len(own) > 1 for own in by_choice.values())
+
+
+def _choice(run: Run, key: str) -> str:
+    return label(_bare(run.swept[key] if key in run.swept else plain(run.choices.get(key), key)))
 
 
 def _by_member(differing: Mapping[str, set[str]], keys: Sequence[str]) -> Iterator[str]:

@@ -4,7 +4,8 @@ import json
 import math
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,15 +29,43 @@ _OF_ONE_RUN = ("configuration", "plan")
 
 
 def runs_in(part: Any, number: int, doubts: list[str]) -> list[Run]:
+    folder = None
     if isinstance(part, str | os.PathLike):
         found = locate(part)
         if isinstance(found, SweepFolder):
             return list(_in_folder(found, number))
         part = load_file(found)
+        folder = None if "run" in part.variables or "swept" in part.attrs else found.parent
     if not isinstance(part, xr.Dataset):
         raise TypeError(f"parts[{number}] is neither a path nor a Dataset, but {type(part)}.")
     check_version(part.attrs, Path(f"parts[{number}]"))
-    return list(_in_dataset(part, number, doubts))
+    runs = [replace(run, folder=folder) for run in _in_dataset(part, number, doubts)]
+    return _under_original_keys(part, runs)
+
+
+def _under_original_keys(ds: xr.Dataset, runs: list[Run]) -> list[Run]:
+    """A key that the user renamed still has its `long_name`, by which the other parts know it."""
+    swept = json.loads(ds.attrs.get("swept", "[]"))
+    names: dict[str, str] = {}
+    for name in runs[0].swept if runs else ():
+        key = str(ds[name].attrs.get("long_name", name))
+        was_swept = key in swept or name in swept
+        if was_swept and key not in ds.variables and _has_values_of(key, name, runs):
+            names.setdefault(key, name)
+    keys = {name: key for key, name in names.items()}
+    return [
+        replace(run, swept={keys.get(n, n): v for n, v in run.swept.items()}, new_names=names)
+        for run in runs
+    ]
+
+
+def _has_values_of(key: str, name: str, runs: Sequence[Run]) -> bool:
+    """Arithmetic keeps a `long_name` too, so numbers must be those that the runs record."""
+    return all(
+        run.settings.leaf(key) in (None, run.swept[name])
+        for run in runs
+        if not isinstance(run.swept[name], str)
+    )
 
 
 def _in_folder(folder: SweepFolder, number: int) -> Iterator[Run]:
@@ -44,7 +73,8 @@ def _in_folder(folder: SweepFolder, number: int) -> Iterator[Run]:
     columns = {key: study.labels(key).tolist() for key in study.keys}
     for index, row in enumerate(rows_in(folder)):
         swept = {key: column[index] for key, column in columns.items()}
-        yield Run(Part(number), row, swept, RunSettings(row.configuration), study, index)
+        settings = RunSettings(row.configuration)
+        yield Run(Part(number), row, swept, settings, study, index, folder.trajectory(index).parent)
 
 
 def _in_dataset(ds: xr.Dataset, number: int, doubts: list[str]) -> Iterator[Run]:

@@ -4,10 +4,13 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
+import yaml
+
 from evosim.scenario import layering, parameters
-from evosim.scenario.overrides import is_within, takes_entries, value_at
+from evosim.scenario.overrides import is_within, read_value, split, takes_entries, value_at
 from evosim.scenario.parameters import NAME, OTHERS
 from evosim.scenario.reading import scalars
 from evosim.scenario.tables.spec import is_table
@@ -72,6 +75,20 @@ class RunSettings:
         )
         key = key.removeprefix(_SCENARIO)
         return any(is_within(each.removeprefix(_SCENARIO), key) for each in targets)
+
+
+def typed_overrides(folder: Path) -> dict[str, Any]:
+    """The values on the command line of the run in `folder`, if Hydra recorded them there."""
+    try:
+        overrides = yaml.safe_load((folder / ".hydra" / "overrides.yaml").read_text("utf-8"))
+    except (OSError, ValueError, yaml.YAMLError):
+        return {}
+    typed = {}
+    for override in map(str, overrides if isinstance(overrides, list) else ()):
+        key, text = split(override.lstrip("+~"))
+        is_value = not override.startswith("~") and "${" not in override
+        typed[key] = read_value(text) if is_value else None
+    return typed
 
 
 def plain(value: Any, key: str) -> Any:
