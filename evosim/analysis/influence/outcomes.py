@@ -56,6 +56,9 @@ def _reduced(ds: xr.Dataset, data: xr.DataArray) -> tuple[xr.DataArray, list[str
         if name in AMOUNTS and dim in data.dims:
             steps += [f"summed over {dim}s"] * (data.sizes[dim] > 1)
             data = measures.total(data, dim)
+    if name == "stood_still" and "firm" in data.dims:
+        steps += ["as a share of firms"] * (data.sizes["firm"] > 1)
+        data = data.mean("firm")
     if name in ("price", "hhi") and data.sizes.get("region", 1) > 1:
         weights = beside(measures.market_size(ds)).fillna(0)
         if {*weights.dims} <= {*data.dims}:
