@@ -12,6 +12,7 @@ import evosim
 from evosim.analysis import batches, stocks
 from evosim.analysis.charts import subjects
 from evosim.analysis.charts.kinds import charts
+from evosim.analysis.checking import audit
 from evosim.analysis.report import structure
 from evosim.analysis.report.page import page
 from evosim.trajectory import reader
@@ -125,6 +126,9 @@ def test_a_report_reads_a_batch_at_a_time_and_is_the_same(uneven, monkeypatch):
         ds[name] = xr.Variable(ds[name].dims, spy, ds[name].attrs)
     assert page({"sweep": ds}) == whole
     charts(ds.evosim.grid(), "fan", values="profit")
+    for kind in ("overview", "production", "profits", "inertia"):
+        for options in [{}, {"by": "firm"}][: 1 if kind == "inertia" else 2]:
+            charts(ds, kind, **options)
     assert max(reads) == 6
     tables = zip(structure.stock_tables(ds), stocks.tables(loaded), strict=True)
     for (_, merged), (_, rows) in tables:
@@ -154,3 +158,51 @@ def test_plots_know_each_measure_by_its_words(regional):
     for name, (method, words) in subjects.MEASURES.items():
         measure = getattr(run.evosim, method)()
         assert (measure.name, measure.long_name) == (name, words)
+
+
+def test_groups_that_only_some_batches_have(uneven, monkeypatch):
+    folder, files = uneven
+    ds = lazily(folder)
+    in_batches_of(2, ds, monkeypatch)
+    panels = {each.title: each for each in charts(ds, "profits", by="firm")[0].panels}
+    assert set(panels) == {"A", "B", "C"}
+    for line, run in zip(panels["C"].series, files[4:], strict=True):
+        assert line.y == pytest.approx(run.profit.sel(firm="C").values)
+
+
+def test_runs_with_plans_of_one_shape_are_checked_together(monkeypatch):
+    grid = {"scenario.foresight": [1, 2, np.inf], "scenario.cost.per_change": [0.5, 2, 4]}
+    ds = sweep_in_process("pipeline", grid, output="s").copy(deep=True)
+    files = [evosim.load(f"s/{k}").copy(deep=True) for k in range(9)]
+    for wrong in (ds.isel(run=7), files[7]):
+        wrong.cost_per_unit.values[...] += 1
+    expected = xr.concat([run.evosim.check() for run in files], "run")
+    assert expected.ok.all("time").values.tolist() == [k != 7 for k in range(9)]
+    sizes, at_once = [], audit._at_once
+
+    def counted(runs, *arguments):
+        sizes.append(runs.sizes["run"])
+        return at_once(runs, *arguments)
+
+    monkeypatch.setattr(audit, "_at_once", counted)
+    found = ds.evosim.check()
+    assert sizes == [3, 3, 3]
+    for name, values in expected.items():
+        assert found[name].values == pytest.approx(values.values, abs=1e-12)
+
+
+def test_standing_still_drives_as_the_share_of_firms():
+    change = "scenario.cost.per_change"
+    market = {
+        "firms": ["A", "B", "C"],
+        "time": 1,
+        "demand": {"intercept": 100, "slope": 1},
+        "cost": {"per_unit": 20},
+        "initial": {"A": 19, "B": 15, "C": 2},
+    }
+    ds = sweep_in_process(market, {change: [0, 10, 30, 90], "scenario.cost.per_unit": [20, 30]})
+    still = ds.evosim.stood_still()
+    found = ds.evosim.drivers(still)
+    assert found.direction[change] == 1 and "share of firms" in found.attrs["method"]
+    shares = still.mean("firm").values.reshape(4, 2)
+    assert found.effect[change] == pytest.approx(shares.var(axis=0).mean() / shares.var())

@@ -87,7 +87,8 @@ class Analysis(Comparisons, Summaries):
         """Draw one `kind` of plot and return its matplotlib figure.
 
         `ax` is an axes to draw on, or one for each panel. The `options` depend on the kind: `by`
-        groups firms by "owner", "region" or a tag, and `commodity` chooses the panels.
+        groups firms by "owner", "region" or a tag, and `commodity` chooses the panels. For "fan",
+        `by` is a swept key instead, and each of its values gets a fan of its own.
         """
         from matplotlib import pyplot
 

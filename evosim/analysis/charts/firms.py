@@ -1,12 +1,12 @@
 """Charts of what firms make and earn. `by` groups them by owner, tag or region."""
 
+from collections import Counter
 from dataclasses import replace
 
-import numpy as np
 import xarray as xr
 
 from evosim.analysis import groups, measures, units
-from evosim.analysis.batches import by_batch
+from evosim.analysis.batches import batches, by_batch
 from evosim.analysis.charts import places, series, sweeps, timing
 from evosim.analysis.charts.model import Axis, Chart, Panel
 from evosim.analysis.charts.places import Chosen, largest_first, only, over_runs
@@ -51,9 +51,24 @@ def _totals(
     if by is None:
         sums = by_batch(total, values)
         return over_runs(ds, sums, str(values.name), f"Total {title}", **chosen)
-    sums = groups.grouped(values, groups.membership(ds, by))
-    sums = sums.isel(group=np.argsort(-series.sizes_along(sums, "group").values, kind="stable"))
-    return over_runs(ds, sums, str(values.name), title.capitalize() + by_words(ds, by), **chosen)
+    ranked = _largest_groups(ds, str(values.name), by)
+
+    def shown(batch: xr.Dataset, part: xr.DataArray) -> xr.DataArray:
+        sums = groups.grouped(part, groups.membership(batch, by))
+        return sums.reindex(group=ranked[: places.MOST_PANELS])
+
+    title = title.capitalize() + by_words(ds, by)
+    chart = over_runs(ds, by_batch(shown, ds, values), str(values.name), title, **chosen)
+    return replace(chart, sizes={**chart.sizes, "group": len(ranked)})
+
+
+def _largest_groups(ds: xr.Dataset, name: str, by: str) -> list[str]:
+    """Every group of any run, with the largest by the variable `name` first."""
+    sizes = Counter[str]()
+    for batch in batches(ds):
+        sums = groups.grouped(batch[name], groups.membership(batch, by))
+        sizes.update(series.sizes_along(sums, "group").to_series().to_dict())
+    return [group for group, _ in sizes.most_common()]
 
 
 def production(ds: xr.Dataset, commodity: Chosen = None, by: str | None = None) -> Chart:

@@ -13,7 +13,9 @@ import numpy as np
 import xarray as xr
 
 from evosim.analysis import accounts, measures, network
+from evosim.analysis.batches import by_batch
 from evosim.analysis.checking import stock_audit
+from evosim.analysis.checking.alike import alike_runs
 from evosim.analysis.checking.plans import Plans, chained, is_whole, unbroken
 from evosim.analysis.checking.stock_moves import Stocks
 from evosim.analysis.checking.support import Moves, largest, least_gain, limit
@@ -28,7 +30,7 @@ from evosim.analysis.checking.trade_audit import (
 )
 from evosim.analysis.measures import given
 from evosim.trajectory.layout import STOCKS
-from evosim.trajectory.members import PERIOD_ORDER, REGIONAL, members_of
+from evosim.trajectory.members import PERIOD_ORDER, REGIONAL
 
 LEADER_TOLERANCE = 1e-6
 LONG_NAMES = {
@@ -52,13 +54,16 @@ def _excess(
     return (gap / size).where(gap != 0, 0).where(np.isfinite(limit), -1)
 
 
-def optimality_residual(ds: xr.Dataset, tolerance: float = 1e-9) -> xr.DataArray:
+def optimality_residual(
+    ds: xr.Dataset, tolerance: float = 1e-9, plans: Plans | None = None
+) -> xr.DataArray:
     """Where the stored prices leave more than `tolerance`, higher ones are tried too.
 
     Outputs and stocks are judged only in periods whose plan is stored whole.
     """
     value, cost, yardstick, rounding = margins(ds)
-    x, before, plans = ds.production, ds.previous_production, Plans(ds)
+    x, before = ds.production, ds.previous_production
+    plans = plans or Plans(ds)
     moves, errors, least, regional = [], [], ds.floor, "region" in ds.dims
     ceiling = np.inf if "added_capacity" in ds else ds.capacity  # `stock_audit` tests that bound
     sound = (ds.floor <= x) & (x <= ceiling)
@@ -145,22 +150,21 @@ def _accounts(ds: xr.Dataset) -> xr.DataArray:
 def audit(ds: xr.Dataset, tolerance: float) -> xr.Dataset:
     """Runs are judged all at once, unless they have plans, orders or regions of their own."""
     if "plan" in ds.variables or PERIOD_ORDER in ds.variables or REGIONAL in ds.variables:
-        return _run_by_run(ds, tolerance)
-    return _at_once(ds, tolerance)
+        return by_batch(lambda batch: _by_shape(batch, tolerance), ds)
+    return _at_once(ds, tolerance, Plans(ds))
 
 
-def _run_by_run(ds: xr.Dataset, tolerance: float) -> xr.Dataset:
+def _by_shape(ds: xr.Dataset, tolerance: float) -> xr.Dataset:
     dims = measures.run_dims(ds)
     like = ds.residual.transpose(*dims, "time")
     found = {name: np.full(like.shape, np.nan) for name in ("residual", "accounts")}
     found["ok"] = np.zeros(like.shape, bool)
     if _has_memory(ds):
         found["trusted"] = np.zeros(like.shape, bool)
-    for member in members_of(ds, dims):
-        if member.labels["time"].size:
-            run = tuple(member.position.values())
-            for name, values in _at_once(member.dataset(), tolerance).items():
-                found[str(name)][run][member.kept["time"]] = values.values
+    for members, runs in alike_runs(ds):
+        for name, verdicts in _at_once(runs, tolerance, Plans(runs, alike=True)).items():
+            for member, values in zip(members, verdicts.values, strict=True):
+                found[str(name)][tuple(member.position.values())][member.kept["time"]] = values
     return _labelled({name: like.copy(data=values) for name, values in found.items()})
 
 
@@ -172,11 +176,11 @@ def _labelled(found: Mapping[str, xr.DataArray]) -> xr.Dataset:
     return xr.Dataset({n: measures.named(values, n, LONG_NAMES[n]) for n, values in found.items()})
 
 
-def _at_once(ds: xr.Dataset, tolerance: float) -> xr.Dataset:
-    residual, errors = optimality_residual(ds, tolerance), _accounts(ds)
+def _at_once(ds: xr.Dataset, tolerance: float, plans: Plans) -> xr.Dataset:
+    residual, errors = optimality_residual(ds, tolerance, plans), _accounts(ds)
     ok = (residual <= tolerance) & (errors <= tolerance) & (ds.nash_gap == 0)
     ok = ok & (given(ds, "leader_residual", 0) <= LEADER_TOLERANCE)
     found = {"residual": residual, "accounts": errors, "ok": ok}
     if _has_memory(ds):
-        found["trusted"] = (~Plans(ds).stored | ~unbroken(ds)) & ds.residual.notnull()
+        found["trusted"] = (~plans.stored | ~unbroken(ds)) & ds.residual.notnull()
     return _labelled(found)

@@ -1,12 +1,15 @@
 """Which periods were planned together, and whether the file holds all of each plan."""
 
 import json
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
 
 from evosim.analysis.measures import duration, earlier, given, run_dims
 from evosim.trajectory.layout import STEERED
+
+HORIZONS = ("foresight", "replan")
 
 
 def is_whole(ds: xr.Dataset) -> bool:
@@ -26,17 +29,27 @@ def unbroken(ds: xr.Dataset) -> xr.DataArray:
     return chained(ds).all("time")
 
 
+def shape_of_plans(run: xr.Dataset) -> Hashable:
+    """All that this module reads of a run's horizons and attributes."""
+    horizons = tuple(float(run[name]) if name in run else None for name in HORIZONS)
+    news = None
+    if _left_alone(run) and given(run, "foresight", 1) > 1:
+        news = tuple(_news(json.loads(run.attrs["plan"])["shifts"], run.sizes["time"]))
+    return horizons, news, is_whole(run), run.attrs.get("status"), "plan" in run.attrs
+
+
 class Plans:
     """`first` is the position at which each period's plan begins, and `stored` says if it is whole.
 
-    A period whose plan is not stored counts as a plan of its own.
+    A period whose plan is not stored counts as a plan of its own. Several runs have plans only if
+    they are `alike`, which is to have one `shape_of_plans`.
     """
 
-    def __init__(self, ds: xr.Dataset) -> None:
+    def __init__(self, ds: xr.Dataset, alike: bool = False) -> None:
         foresight, count = given(ds, "foresight", 1), ds.sizes["time"]
         self.position = xr.DataArray(np.arange(count), {"time": ds.time})
         self.first, self.stored = self.position.copy(), (foresight == 1) & (self.position >= 0)
-        if not run_dims(ds) and is_whole(ds) and _left_alone(ds) and foresight > 1:
+        if (alike or not run_dims(ds)) and is_whole(ds) and _left_alone(ds) and foresight > 1:
             replan = float(given(ds, "replan", np.inf if foresight == np.inf else 1))
             news, first = _news(json.loads(ds.attrs["plan"])["shifts"], count), 0
             while first < count:
