@@ -76,8 +76,7 @@ def pairs(scenario: Scenario) -> list[Pair]:
         quick, general = shortcut(solver, market, structure, *start), None
         between = time.perf_counter()
         with suppress(evosim.EquilibriumError):
-            period = solver.general.period(Industry.of(market, structure), *start)
-            general = period.solve(solver.options).equilibria(1)[0]
+            general = solver._generally(Industry.of(market, structure), *start).equilibria(1)[0]
         seconds = between - began, time.perf_counter() - between
         found.append(Pair(quick, general, seconds))
         return quick

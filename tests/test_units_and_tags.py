@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 import evosim
 from evosim.analysis import units
+from evosim.market.catalogue import RESULTS
 from evosim.scenario.parameters import INITIAL, PARAMETERS
-from evosim.trajectory.layout import RESULTS
 from evosim.trajectory.units import KIND_OF
 from tests.helpers import refusal, write
 

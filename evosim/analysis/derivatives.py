@@ -11,10 +11,12 @@ from evosim.analysis.checking.audit import optimality_residual
 from evosim.analysis.nudged_period import ANSWERS, PREVIOUS, SIDES, NudgedPeriod
 from evosim.analysis.selection import with_dimensions
 from evosim.errors import ScenarioError, suggestion
+from evosim.market.catalogue import RESULTS
+from evosim.market.declaration import Parameter
+from evosim.market.ranges import NAME
 from evosim.scenario import parameters
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import MEMORY, NAME, NAMED_DIMS, PARAMETERS, Parameter
-from evosim.trajectory.layout import RESULTS
+from evosim.scenario.parameters import BEYOND_ONE_PERIOD, NAMED_DIMS, PARAMETERS
 
 
 def derivatives(ds: xr.Dataset, key: str, narrowed: Mapping[str, Any]) -> xr.Dataset:
@@ -33,8 +35,8 @@ def derivatives(ds: xr.Dataset, key: str, narrowed: Mapping[str, Any]) -> xr.Dat
             "Derivatives cannot be combined with `leader`, whose best output may jump. "
             "Sweep the parameter instead."
         )
-    in_force = (each for each in map(known.get, MEMORY) if each and _is_set(ds, each))
-    if tie := parameter if parameter.key in MEMORY else next(in_force, None):
+    in_force = (each for each in map(known.get, BEYOND_ONE_PERIOD) if each and _is_set(ds, each))
+    if tie := parameter if parameter.key in BEYOND_ONE_PERIOD else next(in_force, None):
         raise ScenarioError(
             f"Derivatives cannot be combined with `{tie.key}`: they are those of one period, with "
             "no stocks or foresight. Sweep the parameter instead."
@@ -61,7 +63,7 @@ def derivatives(ds: xr.Dataset, key: str, narrowed: Mapping[str, Any]) -> xr.Dat
                 str(name),
                 "whether the sides differ"
                 if name == "one_sided"
-                else f"derivative of {RESULTS[str(name)][2]} by {key}",
+                else f"derivative of {RESULTS[str(name)].long_name} by {key}",
             )
             for name, values in result.items()
         }
@@ -89,7 +91,7 @@ def _over(
     blank = xr.Dataset(coords={"side": list(SIDES), **labels})
     for name in (name for name in ANSWERS if name in ds):
         shape = xr.broadcast(
-            *(blank[dim] for dim in ("side", *RESULTS[name][0]) if dim in blank.dims)
+            *(blank[dim] for dim in ("side", *RESULTS[name].dims) if dim in blank.dims)
         )[0]
         blank[name] = found.get(name, xr.full_like(shape, np.nan, float))
     blank["one_sided"] = found.get("one_sided", blank.production[0].drop_vars("side"))

@@ -12,19 +12,22 @@ import xarray as xr
 
 from evosim.analysis import measures
 from evosim.errors import EquilibriumError, ScenarioError
+from evosim.market import ranges
+from evosim.market.catalogue import RESULTS
+from evosim.market.declaration import MARKET, OUTPUT, Parameter
 from evosim.market.demand import Demand
 from evosim.market.diagnosis import conflicts, feasibility
 from evosim.market.model import Equilibrium, Names
 from evosim.market.options import SolverOptions
 from evosim.market.planner import Planner
+from evosim.market.ranges import NAME
 from evosim.market.sensitivity import Results, slopes
 from evosim.market.solver import PeriodSolver
-from evosim.market.window import ties
+from evosim.market.support import unsupported
 from evosim.scenario import parameters
 from evosim.scenario.model import dense
-from evosim.scenario.parameters import INITIAL, NAME, NAMED_DIMS, PLACES, Parameter
+from evosim.scenario.parameters import INITIAL, NAMED_DIMS, PLACES
 from evosim.scenario.period_markets import Block
-from evosim.trajectory.layout import RESULTS
 from evosim.vi.problem import Array
 
 PREVIOUS = replace(INITIAL, key="previous_production", variable="previous_production")
@@ -32,8 +35,8 @@ ANSWERS = ("production", "price", "shared_price", "sales", "flow", "link_price")
 SIDES = {"up": 1, "down": -1}
 BOTH_WAYS = ("cost.per_increase", "cost.per_decrease")
 OPTIONS = SolverOptions(tolerance=1e-12, max_iterations=100, non_nash="flag")
-_CURVED = (parameters.POSITIVE, parameters.POSITIVE_OR_INF)
-_RATIOS = (parameters.SHARE, parameters.RATE, parameters.LOSS)
+_CURVED = (ranges.POSITIVE, ranges.POSITIVE_OR_INF)
+_RATIOS = (ranges.SHARE, ranges.RATE, ranges.LOSS)
 
 
 @dataclass
@@ -70,9 +73,11 @@ class NudgedPeriod:
                 default = values[each.follows][0] if each.follows else each.default
                 values[each.key] = array(stored, each.dims, default)[None]
         values["owner"] = 1.0 * pd.factorize(measures.owners(ds).values)[0][None]
-        values["demand.form"] = array(1.0 * measures.line(ds)[1].notnull(), parameters.MARKET)[None]
+        values["demand.form"] = array(1.0 * measures.line(ds)[1].notnull(), MARKET)[None]
         values["demand.price"][~np.isnan(values["demand.intercept"])] = np.nan
-        answer = Equilibrium._make(array(ds.get(n), dims) for n, (dims, *_) in RESULTS.items())
+        answer = Equilibrium(
+            **{n: array(ds.get(n), each.dims) for n, each in RESULTS.items() if each.dims}
+        )
         chosen = ~np.isnan(values[parameter.key])
         if parameter.key in ("floor", "capacity") and "firm" not in where:
             chosen &= values["capacity"] != 0  # what is shut, as an absent firm is, stays shut
@@ -121,7 +126,7 @@ class NudgedPeriod:
     def _solver(self) -> Callable[[Block], Equilibrium]:
         answer, periods = self.answer, PeriodSolver(self.names, OPTIONS)
         planner = Planner(self.names, OPTIONS)
-        windowed = bool(ties(self.values))
+        windowed = bool(unsupported(self.values))
 
         def solve(block: Block) -> Equilibrium:
             previous = block.values[PREVIOUS.key][0]
@@ -161,16 +166,16 @@ class NudgedPeriod:
             if not self._allowed(block := self._block(step)) and step:
                 return None
             try:
-                return solve(block)._asdict()
+                return vars(solve(block))
             except EquilibriumError:
                 return None
 
         up, down = (slopes(at, side * span, sizes) for side in SIDES.values())
         size = sizes["production"] / span + np.abs(up["production"])
         same = np.abs(up["production"] - down["production"]) <= 1e-5 * size
-        data: dict[str, Any] = {"one_sided": (parameters.OUTPUT, 1.0 * ~same)}
+        data: dict[str, Any] = {"one_sided": (OUTPUT, 1.0 * ~same)}
         for name in sizes:
-            dims = RESULTS[name][0]
+            dims = RESULTS[name].dims
             dims = dims if self.names.region else parameters.without_regions(dims)
             data[name] = ("side", *dims), np.stack([up[name], down[name]])
         found = xr.Dataset(data, {"side": list(SIDES)})

@@ -8,14 +8,14 @@ import xarray as xr
 
 from evosim.analysis import accounts, measures
 from evosim.analysis.network import Network, transport_cost
+from evosim.market.catalogue import RESULTS
 from evosim.scenario.parameters import INITIAL, REGIONAL
 from evosim.scenario.time.alignment import stored_timeline
 from evosim.scenario.time.placement import Fit, place
-from evosim.trajectory.layout import RESULTS
 from evosim.trajectory.members import PERIOD_ORDER
 
 DIMS = {each.variable: each.dims for each in (*REGIONAL.values(), INITIAL)} | {
-    name: ("time", *dims) for name, (dims, *_) in RESULTS.items()
+    name: ("time", *result.dims) for name, result in RESULTS.items()
 }
 # For each dimension, a result that is NaN only at the labels that a run lacks.
 WITNESSES = dict.fromkeys(("time", "firm", "commodity"), "production") | {

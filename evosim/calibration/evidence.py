@@ -15,7 +15,7 @@ from evosim.scenario import notices
 from evosim.scenario.build import read_unchecked
 from evosim.scenario.demand_forms import LINE_KEYS
 from evosim.scenario.model import Scenario, dense
-from evosim.scenario.parameters import MEMORY
+from evosim.scenario.parameters import BEYOND_ONE_PERIOD
 from evosim.scenario.period_markets import Block
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.reading.size_limits import Limit
@@ -148,7 +148,7 @@ def gather(source: Source, given: Mapping[str, Any], base: Any, history: bool) -
         problems.add("demand.substitutes", SUBSTITUTES)
     if "leader" in scenario.varying:
         problems.add("leader", REFUSED["leader"])
-    for key in (key for key in MEMORY if key in scenario.inputs):
+    for key in (key for key in BEYOND_ONE_PERIOD if key in scenario.inputs):
         problems.add(key, BEYOND_A_PERIOD)
     problems.refuse()
     return _observe(scenario, frozenset(cost), given, base, history, tables)

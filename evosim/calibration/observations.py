@@ -9,16 +9,10 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
+from evosim.market.declaration import COMMODITY, MARKET, OUTPUT, Parameter
+from evosim.market.ranges import NOT_NEGATIVE, POSITIVE
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import (
-    COMMODITY,
-    MARKET,
-    NOT_NEGATIVE,
-    OTHERS,
-    OUTPUT,
-    POSITIVE,
-    Parameter,
-)
+from evosim.scenario.parameters import OTHERS
 from evosim.scenario.reading import scalars
 from evosim.scenario.tables.layout import is_total
 from evosim.scenario.tables.library import Tables
@@ -29,8 +23,8 @@ from evosim.scenario.values.dimensions import read_time
 from evosim.scenario.values.numbers import ValueReader
 from evosim.vi.problem import Array
 
-PRODUCTION = Parameter("production", "production", OUTPUT, NOT_NEGATIVE, "observed output")
-PRICE = Parameter("price", "price", COMMODITY, POSITIVE, "observed price")
+PRODUCTION = Parameter("production", OUTPUT, NOT_NEGATIVE, "observed output", optional=False)
+PRICE = Parameter("price", COMMODITY, POSITIVE, "observed price", optional=False)
 SALES = replace(PRODUCTION, dims=("firm", *MARKET), long_name="observed sales")
 REGIONAL_PRICE = replace(PRICE, dims=MARKET, range=NOT_NEGATIVE, default=0.0)  # 0 is none
 KEYS = {"time": "time", "firm": "firms", "commodity": "commodities"}

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 import yaml
 
+from evosim.market.declaration import COMMODITY, FIRM, MARKET, OUTPUT
+from evosim.market.ranges import NAME
 from evosim.scenario import calibrated, units
 from evosim.scenario.model import Scenario
-from evosim.scenario.parameters import COMMODITY, FIRM, INITIAL, MARKET, NAME, OUTPUT
+from evosim.scenario.parameters import INITIAL
 from evosim.vi.problem import Array
 
 FILE = "scenario.yaml"

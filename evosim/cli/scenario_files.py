@@ -10,9 +10,11 @@ import numpy as np
 
 from evosim.cli.summary import print_table
 from evosim.errors import counted, listing
+from evosim.market.declaration import Parameter
+from evosim.market.ranges import NAME
 from evosim.scenario.configuration import configure, read_settings
 from evosim.scenario.model import Scenario
-from evosim.scenario.parameters import INITIAL, NAME, NAMED_DIMS, Parameter
+from evosim.scenario.parameters import INITIAL, NAMED_DIMS
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.units import labels
 from evosim.trajectory import files

@@ -95,9 +95,9 @@ def _print_columns(
 def _print_stocks(names: Names, label: object, last: Equilibrium, in_units: Labels) -> None:
     """Totals over the firms, at the end of the run. Unlimited reserves do not count."""
     by_firm = {
-        "in storage": ("stock", last.storage_level),
-        "reserves left": ("stock", last.reserves_left),
-        "added capacity": ("quantity", last.added_capacity),
+        "in storage": ("stock", last.get("storage_level")),
+        "reserves left": ("stock", last.get("reserves_left")),
+        "added capacity": ("quantity", last.get("added_capacity")),
     }
     totals = {
         f"{title}, {label}": (kind, values.sum(axis=0, where=np.isfinite(values)))
@@ -105,8 +105,8 @@ def _print_stocks(names: Names, label: object, last: Equilibrium, in_units: Labe
         if values.size
     }
     _print_columns("commodity", names.commodity if totals else (), totals, in_units)
-    if last.link_added_capacity.size:
-        added = {f"added capacity, {label}": ("load", last.link_added_capacity)}
+    if last.get("link_added_capacity").size:
+        added = {f"added capacity, {label}": ("load", last.get("link_added_capacity"))}
         _print_columns("link", names.link, added, in_units)
 
 
@@ -129,12 +129,12 @@ def _print_run(store: FileStore) -> None:
         )
         markets = list(product(names.region, names.commodity))
         places = [", ".join(market[: 1 + (len(names.commodity) > 1)]) for market in markets]
-        sold = both("sales", "quantity", lambda end: end.sales.sum(axis=0))
+        sold = both("sales", "quantity", lambda end: end.get("sales").sum(axis=0))
         _print_columns("region", places, sold | prices, in_units, [good for _, good in markets])
-        caps = both("use", "cap", lambda end: end.shared_usage)
+        caps = both("use", "cap", lambda end: end.get("shared_usage"))
         caps |= both("price", "cap_price", lambda end: end.shared_price)
-        if last.shared_bank.size:
-            caps[f"bank, {labels[-1]}"] = "cap_stock", last.shared_bank
+        if last.get("shared_bank").size:
+            caps[f"bank, {labels[-1]}"] = "cap_stock", last.get("shared_bank")
         _print_columns("cap", names.cap, caps, in_units)
         _print_stocks(names, labels[-1], last, in_units)
         print(

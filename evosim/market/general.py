@@ -1,4 +1,4 @@
-"""Any market, assembled from its parts and solved as one sparse problem."""
+"""Any market, assembled from its components and solved as one sparse problem."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import EquilibriumError
-from evosim.market import formulas
+from evosim.market import catalogue, formulas, ledger
 from evosim.market.assembly.builder import Guesses, joined
-from evosim.market.assembly.draft import Draft, Reading
-from evosim.market.assembly.forces import Forces, Numbers
+from evosim.market.assembly.draft import Draft, Reader, Reading
+from evosim.market.assembly.forces import Forces
+from evosim.market.assembly.numbering import Numbers
 from evosim.market.diagnosis.clashes import Infeasible, clash, unplanned
 from evosim.market.diagnosis.failure import unsolved
 from evosim.market.industry import Industry
 from evosim.market.model import Equilibrium, Names
 from evosim.market.options import SolverOptions
-from evosim.market.parts import PARTS
 from evosim.market.window import Window
 from evosim.vi.problem import Array
 from evosim.vi.sparse import solver
@@ -25,6 +25,7 @@ from evosim.vi.sparse.multipliers import Multipliers
 from evosim.vi.sparse.newton import Faces
 from evosim.vi.sparse.normal_equations import NormalEquations
 from evosim.vi.sparse.problem import LOWER, UPPER, Separable
+from evosim.vi.steps import Steps
 
 ROUNDING = 4e-16  # of a price, in any marginal profit
 
@@ -35,23 +36,29 @@ class GeneralSolver:
     def __init__(self, names: Names) -> None:
         self.names, self.system = names, NormalEquations()
 
-    def window(self, window: Window, guesses: Guesses) -> "Assembled":
+    def assembled(self, window: Window, guesses: Guesses) -> "Assembled":
+        """The one way in, for a single period as for many."""
         return Assembled(Draft(window, guesses), self.system, self.names)
 
-    def period(self, industry: Industry, near: Array, last: Equilibrium | None) -> "Assembled":
-        """A single period, guessed at from outputs `near` its own and the `last` prices."""
-        start = formulas.starting_point(industry.market, near, industry.structure.linear)
-        guesses = {"output": industry.affordable(start)[None]}
-        if last is not None:
-            guesses |= {"constraints.*.limit": last.shadow_price[None]}
-            guesses |= {"shared.*.limit": last.shared_price[None]}
-        return self.window(Window.of(industry), guesses)
+
+def guesses_near(industry: Industry, near: Array, last: Equilibrium | None) -> Guesses:
+    """For a single period: outputs `near` its own, and the `last` prices."""
+    start = formulas.starting_point(industry.market, near, industry.structure.linear)
+    guesses = {"output": industry.affordable(start)[None]}
+    if last is not None:
+        guesses["constraints.*.limit"] = last.shadow_price[None]
+        guesses["shared.*.limit"] = last.shared_price[None]
+    return guesses
 
 
 class Assembled:
     def __init__(self, draft: Draft, system: NormalEquations, names: Names) -> None:
         self.draft, self.system, self.names = draft, system, names
-        self.readers = [read for part in PARTS if (read := part.add(draft))]
+        self.readers: list[Reader] = []
+        for component in catalogue.IN_STAGES:
+            if component.add and component.is_on(draft.window.values):
+                reader = component.add(draft)
+                self.readers += [reader] if reader else []
         self.problem, self.guess = draft.finish()
         assert isinstance(self.problem.f, Forces)
         self.forces, self._slacks = self.problem.f, joined(draft.slacks)
@@ -76,7 +83,7 @@ class Assembled:
             raise self.clash(labels) or EquilibriumError("some limits contradict each other.")
         found = solver.solve(problem, self.system, start, options, partial(self._certify, problem))
         if found.converged:
-            return Solution(self, problem, found.x, found.iterations, found.residual)
+            return Solution(self, problem, found.x, found.iterations, found.residual, found.steps)
         if labels:
             raise self.clash(labels) or unplanned(self.draft, found, self.names, options.tolerance)
         first = self.draft.window.first_market()
@@ -161,6 +168,7 @@ class Solution:
     x: Array
     iterations: int
     residual: float
+    steps: Steps
 
     @cached_property
     def production(self) -> Array:
@@ -171,8 +179,9 @@ class Solution:
 
         By default it is every period, with prices that support the solution together.
         """
-        draft, results = self.assembled.draft, dict[str, Array]()
+        draft = self.assembled.draft
         found = Reading(draft, Multipliers(self.problem, self.assembled.system, self.x), least)
+        results = found.results
         try:
             for read in self.assembled.readers:
                 for name, values in read(found).items():
@@ -182,11 +191,13 @@ class Solution:
                 f"the limits' prices are not unique, and the least could not be found ({error}). "
                 "Remove limits that repeat each other, or check the inputs for extreme values."
             ) from None
+        results["profit"] = ledger.profit(draft.window, results)
         if "location" not in draft.window.values:
-            results["price"], results["sales"] = results["price"][:, 0], results["sales"][:, :, 0]
+            results = {name: _without_region(name, values) for name, values in results.items()}
         return [
             Equilibrium(
                 **{name: values[k] for name, values in results.items()},
+                solver_route="general",
                 iterations=0 if k else self.iterations,
                 residual=self.residual,
             )
@@ -211,3 +222,8 @@ class Solution:
             scale = self.problem.scale(self.problem.split(self.x)[0])
             faces = Faces(self.problem, self.assembled.system, scale, None)
             return np.array(list(faces.responses(self.x, held)))
+
+
+def _without_region(name: str, values: Array) -> Array:
+    dims = catalogue.RESULTS[name].dims
+    return values.squeeze(1 + dims.index("region")) if "region" in dims else values

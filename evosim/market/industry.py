@@ -164,7 +164,7 @@ class Industry:
 
     def with_accounts(self, answer: Equilibrium) -> Equilibrium:
         tax = self.structure.tax_rate * answer.price + self.structure.tax_per_unit
-        return answer._replace(
+        return answer.updated(
             shared_usage=self.usage(answer.production),
             producer_price=answer.price - tax,
             tax_revenue=tax * answer.production,

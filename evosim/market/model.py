@@ -1,5 +1,6 @@
-"""One period's data and its answer. Named tuples, so that compiled code takes them as they are."""
+"""One period's data, as a named tuple that compiled code takes as it is, and its answer."""
 
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,11 +32,14 @@ class Market(NamedTuple):
         return self._replace(per_increase=free, per_decrease=free)
 
 
-class Equilibrium(NamedTuple):
-    """A checked period. The field names are the trajectory's variables."""
+class Equilibrium(SimpleNamespace):
+    """A checked period: each result, under the name that its component declares.
+
+    Those below are what every solver gives, or may leave at their defaults. `get` reads the rest.
+    """
 
     production: Array  # (n, m)
-    price: Array  # (m,)
+    price: Array  # (m,), or with regions (R, m)
     profit: Array  # (n,)
     cost_of_change: Array  # (n, m)
     previous_production: Array  # (n, m)
@@ -43,27 +47,21 @@ class Equilibrium(NamedTuple):
     capacity_shadow_price: Array  # (n, m)
     iterations: int
     residual: float
+    solver_route: str
+    newton_steps: int = 0  # these four add up to `iterations`
+    fallback_steps: int = 0
+    interior_steps: int = 0
+    pivot_steps: int = 0
     nash_gap: float = 0.0  # what some firm gains by a long move; 0 in a Nash equilibrium
-    shared_price: Array = ABSENT  # (k,)
-    shared_usage: Array = ABSENT  # (k,)
-    producer_price: Array = ABSENT  # (n, m)
-    tax_revenue: Array = ABSENT  # (n, m)
     leader_residual: float = 0.0
-    sales: Array = ABSENT  # (n, R, m)
-    shipment: Array = ABSENT  # (n, links, m)
-    flow: Array = ABSENT  # (links, m)
-    link_price: Array = ABSENT  # (links,)
-    added_capacity: Array = ABSENT  # (n, m), as are those that follow
-    ordered_capacity: Array = ABSENT
-    storage_level: Array = ABSENT
-    storage_in: Array = ABSENT
-    storage_out: Array = ABSENT
-    cumulative_production: Array = ABSENT
-    reserves_left: Array = ABSENT
-    scarcity_rent: Array = ABSENT
-    link_added_capacity: Array = ABSENT  # (links,)
-    link_ordered_capacity: Array = ABSENT  # (links,)
-    shared_bank: Array = ABSENT  # (k,)
+    shared_price: Array = ABSENT  # (k,)
+
+    def get(self, name: str) -> Array:
+        """A result that only some markets have. It is empty in the others."""
+        return getattr(self, name, ABSENT)
+
+    def updated(self, **results: Any) -> "Equilibrium":
+        return Equilibrium(**(vars(self) | results))
 
 
 class Names(NamedTuple):

@@ -11,11 +11,9 @@ from evosim.market import reach
 from evosim.market.model import Equilibrium, Market
 from evosim.vi.problem import Array
 
-KEYS = ("duration", "availability", "max_increase", "max_decrease", "reserves")
-
 
 class MyopicPeriod:
-    """`market` is the one to solve. `values` holds this period's, for those `KEYS` that are set."""
+    """`market` is the one to solve. `values` has the period's `MYOPIC` keys that are set."""
 
     def __init__(self, market: Market, values: Mapping[str, Array], extracted: Array | float):
         self._values, self._extracted = values, extracted
@@ -41,10 +39,10 @@ class MyopicPeriod:
         """The answer with money for the whole period, and each bound's price where it belongs."""
         rent, duration = answer.capacity_shadow_price, self._duration
         sole = self._by_capacity < np.minimum(self._by_ramp, self._by_reserves)
-        found = answer._replace(
+        found = answer.updated(
             profit=duration * answer.profit,
             cost_of_change=duration * answer.cost_of_change,
-            tax_revenue=duration * answer.tax_revenue,
+            tax_revenue=duration * answer.get("tax_revenue"),
             nash_gap=duration * answer.nash_gap,
             capacity_shadow_price=rent * sole * self._values.get("availability", 1.0),
         )

@@ -21,16 +21,16 @@ class Planner:
         self._last = None
 
     def clash(self, window: Window, labels: Sequence[Any]) -> EquilibriumError | None:
-        return self._solver.window(window, {}).clash(labels)
+        return self._solver.assembled(window, {}).clash(labels)
 
     def plan(self, window: Window, carried_out: int, labels: Sequence[Any]) -> list[Equilibrium]:
         """The first periods of the window's checked equilibrium. `labels` name its periods."""
         guesses = self._last[0].guesses(self._last[1], window.periods) if self._last else {}
-        assembled = self._solver.window(window, guesses)
+        assembled = self._solver.assembled(window, guesses)
         found = assembled.solve(self.options, labels=labels)
         move = best_move(assembled.draft, found.problem, assembled.system, found.x)
         if move and self.options.non_nash == "stop":
             raise EquilibriumError(move.describe(self.names))
         self._last = found, carried_out
         answers = found.equilibria(max(carried_out, 1))
-        return [answer._replace(nash_gap=move.gain) for answer in answers] if move else answers
+        return [answer.updated(nash_gap=move.gain) for answer in answers] if move else answers

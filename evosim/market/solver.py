@@ -1,7 +1,7 @@
 """From one period's market to a checked equilibrium, or to the reason there is none.
 
 The paper's market goes to the `compiled` kernels, and any other to the `general` solver, unless it
-is `small` and that shortcut settles it first.
+is `small` and that shortcut settles it first. `support` says which scenarios may come here.
 """
 
 from contextlib import suppress
@@ -16,11 +16,12 @@ from evosim.market.diagnosis.long_moves import bending, best_deviation
 from evosim.market.industry import NO_LEADER, Industry, Structure
 from evosim.market.model import Equilibrium, Market, Names
 from evosim.market.options import SolverOptions
+from evosim.market.window import Window
 from evosim.vi.problem import Array
 
 if TYPE_CHECKING:
     from evosim.market.compiled.solver import PlainSolver
-    from evosim.market.general import GeneralSolver
+    from evosim.market.general import GeneralSolver, Solution
     from evosim.market.leader.followers import Followers
     from evosim.market.small.solver import SmallSolver
 
@@ -61,20 +62,26 @@ class PeriodSolver:
             return self._led(Industry.of(market, structure), last)
         if structure.is_plain():
             unpriced = np.zeros_like(structure.shared_limit)
-            answer = self._plain(market, near, last)._replace(shared_price=unpriced)
+            answer = self._plain(market, near, last).updated(shared_price=unpriced)
             return Industry.of(market, structure).with_accounts(answer)
         if quick := self._small(market, structure, near, last):
             return quick
         industry = Industry.of(market, structure)
-        found = self.general.period(industry, near, last).solve(self.options)
+        found = self._generally(industry, near, last)
         gap = self._nash_gap(industry, found.equilibria()[0]) if industry.demand.any_curved else 0.0
-        return found.equilibria(1)[0]._replace(nash_gap=gap)
+        return found.equilibria(1)[0].updated(nash_gap=gap)
+
+    def _generally(self, industry: Industry, near: Array, last: Equilibrium | None) -> "Solution":
+        from evosim.market.general import guesses_near
+
+        guesses = guesses_near(industry, near, last)
+        return self.general.assembled(Window.of(industry), guesses).solve(self.options)
 
     def _plain(self, market: Market, near: Array, last: Equilibrium | None) -> Equilibrium:
         answer = self.plain.solve(market, near, last, self.options)
         if self.plain.doubtful:
             industry = Industry.of(market, Structure.plain(*near.shape))
-            answer = answer._replace(nash_gap=self._nash_gap(industry, answer))
+            answer = answer.updated(nash_gap=self._nash_gap(industry, answer))
         return self.plain.with_least_prices(market, answer)
 
     def _shortcut(self, market: Market, structure: Structure) -> "SmallSolver | None":
@@ -117,7 +124,7 @@ class PeriodSolver:
 
         supported, answer = lead(followers)
         facing = followers.facing(answer.production[followers.firms])
-        return answer._replace(nash_gap=self._nash_gap(facing, supported))
+        return answer.updated(nash_gap=self._nash_gap(facing, supported))
 
     def _nash_gap(self, industry: Industry, answer: Equilibrium) -> float:
         charges = industry.charges(answer.shadow_price, answer.shared_price)

@@ -1,4 +1,4 @@
-"""The periods that firms plan together, as the `parts` read them."""
+"""The periods that firms plan together, as the `components` read them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -7,11 +7,34 @@ from typing import Self
 
 import numpy as np
 
+from evosim.market.horizon import Horizon
 from evosim.market.industry import Industry, Structure
 from evosim.market.model import Market
 from evosim.vi.problem import Array
 
-_ONE = np.ones(1)
+# The fields that hold a key's values as they are, or in the case of `per_unit`, with its tax.
+MARKET_KEYS = {
+    "elasticity": "demand.elasticity",
+    "quantity": "demand.quantity",
+    "price": "demand.price",
+    "per_unit": "cost.per_unit",
+    "scale": "cost.scale",
+    "cost_elasticity": "cost.elasticity",
+    "floor": "floor",
+    "capacity": "capacity",
+    "use": "constraints.*.use",
+    "limit": "constraints.*.limit",
+}
+STRUCTURE_KEYS = {
+    "linear": "demand.form",
+    "conduct": "conduct",
+    "owner": "owner",
+    "tax_per_unit": "tax.per_unit",
+    "tax_rate": "tax.rate",
+    "shared_use": "shared.*.use",
+    "shared_limit": "shared.*.limit",
+    "leader": "leader",
+}
 _BY_REGION = ("elasticity", "quantity", "price")
 
 
@@ -27,16 +50,20 @@ class Window:
     periods: int
     market: Market
     structure: Structure
-    values: Mapping[str, Array] = field(default_factory=dict)
+    values: Mapping[str, Array]
     stocks: Mapping[str, Array] = field(default_factory=dict)
     anchored: bool = True  # if not, the first outputs are free of what came before
 
     @classmethod
     def of(cls, industry: Industry) -> Self:
-        """A single period."""
+        """A single period that a fast solver has declined, and so has only the keys of those."""
         market = Market._make(values[None] for values in industry.market)
         structure = Structure._make(np.asarray(values)[None] for values in industry.structure)
-        return cls(1, *in_one_region(market, structure))
+        market, structure = in_one_region(market, structure)
+        values = {key: getattr(market, name) for name, key in MARKET_KEYS.items()}
+        values |= {key: getattr(structure, name) for name, key in STRUCTURE_KEYS.items()}
+        values["cost.per_unit"] = market.per_unit - structure.tax_per_unit
+        return cls(1, market, structure, values)
 
     def after(self, previous: Array, stocks: Mapping[str, Array]) -> Self:
         return replace(self, market=self.market._replace(previous=previous[None]), stocks=stocks)
@@ -54,6 +81,10 @@ class Window:
         return self.periods, *self.market.floor.shape[1:]
 
     @cached_property
+    def horizon(self) -> Horizon:
+        return Horizon(self.periods)
+
+    @cached_property
     def duration(self) -> Array:
         return np.ones(self.periods) * self.values.get("duration", 1.0)
 
@@ -66,15 +97,6 @@ class Window:
     def weight(self) -> Array:
         """What a unit of money for each unit of time is worth in each period."""
         return self.discount * self.duration
-
-
-def ties(values: Mapping[str, Array]) -> list[str]:
-    """The keys that tie markets or periods together, so that only a window can describe them."""
-    named = {"location": "regions", "storage.capacity": "storage", "investment.cost": "investment"}
-    named["demand.substitutes"] = "demand.substitutes"
-    found = [name for key, name in named.items() if key in values]
-    found += ["foresight"] * bool(values.get("foresight", _ONE)[0] > 1)
-    return found + ["banking"] * bool(values.get("shared.*.banking", 0 * _ONE).any())
 
 
 def in_one_region(market: Market, structure: Structure) -> tuple[Market, Structure]:

@@ -6,27 +6,22 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError, listing
+from evosim.market.catalogue import KEYS
+from evosim.market.declaration import Parameter
+from evosim.market.ranges import NAME, PERIODS, SWITCH
 from evosim.scenario import calibrated, demand_forms
 from evosim.scenario.axes import Axis, numbered
 from evosim.scenario.checks import likely_slips
 from evosim.scenario.checks.validation import check_periods
 from evosim.scenario.model import Scenario, own_unless_owned
-from evosim.scenario.parameters import (
-    INITIAL,
-    NAME,
-    PERIODS,
-    PLACES,
-    SWITCH,
-    Parameter,
-    keys_under,
-    table,
-)
+from evosim.scenario.parameters import INITIAL, PLACES, keys_under, table
 from evosim.scenario.reading import scalars
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.shifts import entry_and_exit
+from evosim.scenario.shifts import reader as shift_reader
 from evosim.scenario.shifts.effects import Shift
-from evosim.scenario.shifts.reader import KEYS, read_shifts
+from evosim.scenario.shifts.reader import read_shifts
 from evosim.scenario.source import Source
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.tags import read_tags
@@ -38,7 +33,7 @@ from evosim.scenario.values.names import Vocabulary
 from evosim.scenario.values.numbers import ValueReader, stack
 from evosim.vi.problem import Array
 
-SECTIONS = ("demand", "cost", "tax", "investment", "storage")
+SECTIONS = tuple(dict.fromkeys(key.split(".")[0] for key in KEYS if "." in key and "*" not in key))
 MEMBERS = {"constraints": "constraint", "shared": "cap", "links": "link"}  # and their dimensions
 
 
@@ -131,7 +126,7 @@ class _Reader:
         self.members = {dim: self._members(section, dim) for section, dim in MEMBERS.items()}
         places = Axis("place", (*self.axes["region"].labels, *self.axes["hub"].labels))
         self.vocabulary = Vocabulary.with_owners(self.axes["firm"], owners, places)
-        self.tags = read_tags(self.top.get("tags"), self.axes, tables, problems, KEYS)
+        self.tags = read_tags(self.top.get("tags"), self.axes, tables, problems, shift_reader.KEYS)
         self.faulty = set[str]()
 
     def _dimensions(self, room: Limit) -> dict[str, Axis]:

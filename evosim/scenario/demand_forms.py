@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import listing
+from evosim.market.components.demand import FORMS
+from evosim.market.declaration import UNNAMED
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import FORMS, UNNAMED
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.shifts.effects import Shift
 from evosim.vi.problem import Array

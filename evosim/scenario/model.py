@@ -9,19 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from evosim.market.components.demand import FORMS
+from evosim.market.declaration import UNNAMED, Parameter
 from evosim.market.model import Names
-from evosim.market.window import ties
+from evosim.market.support import unsupported
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import (
-    FORMS,
-    NAMED_DIMS,
-    PARAMETERS,
-    PLACES,
-    UNNAMED,
-    Parameter,
-    table,
-    without_regions,
-)
+from evosim.scenario.parameters import NAMED_DIMS, PARAMETERS, PLACES, table, without_regions
 from evosim.scenario.period_markets import Block
 from evosim.scenario.shifts.effects import RunningShift, Shift, merged
 from evosim.scenario.time.timeline import Timeline
@@ -74,11 +67,15 @@ class Scenario:
 
     @cached_property
     def in_windows(self) -> bool:
-        return bool(ties(self.inputs))
+        return bool(unsupported(self.inputs))
 
     @property
     def foresight(self) -> float:
         return float(self.inputs["foresight"][0]) if "foresight" in self.inputs else 1.0
+
+    @property
+    def periods_seen(self) -> int:
+        return int(min(self.foresight, len(self.time)))
 
     @property
     def memory(self) -> int:
@@ -148,6 +145,9 @@ class Scenario:
         while (first := unfolding.next) < len(self.time):
             yield unfolding.block(first, min(first + length, len(self.time)))
             length = min(4 * length, self.block_length)
+
+    def over_time(self, key: str) -> Iterator[Array]:
+        return (block.values[key] for block in self.blocks())
 
     @cached_property
     def _only_block(self) -> Block:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
+from evosim.market.declaration import Parameter
+from evosim.market.ranges import NAME
 from evosim.scenario import notices, overrides, parameters
 from evosim.scenario.model import Scenario
-from evosim.scenario.parameters import INITIAL, NAME, UNITS_VARY_BY, Parameter
+from evosim.scenario.parameters import INITIAL, UNITS_VARY_BY
 from evosim.scenario.reading import scalars
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.values.numbers import ValueReader
@@ -63,7 +65,7 @@ def _parameter(key: str, scenario: Scenario, content: Mapping[str, Any]) -> Para
     section, _, name = key.partition(".")
     if section in ("tags", "units"):
         dim = "firm" if section == "tags" else UNITS_VARY_BY[name]
-        return Parameter(key, key, (dim,), NAME, key, optional=True)
+        return Parameter(key, (dim,), NAME, key)
     if key == "initial":
         return INITIAL
     if section != "shifts":

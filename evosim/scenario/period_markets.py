@@ -10,32 +10,11 @@ import numpy as np
 
 from evosim.market.industry import Industry, Structure
 from evosim.market.model import Market
-from evosim.market.window import Window, in_one_region, ties
+from evosim.market.support import unsupported
+from evosim.market.window import MARKET_KEYS, STRUCTURE_KEYS, Window, in_one_region
 from evosim.scenario.parameters import PARAMETERS, REGIONAL
 from evosim.vi.problem import Array
 
-_MARKET_KEYS = {
-    "elasticity": "demand.elasticity",
-    "quantity": "demand.quantity",
-    "price": "demand.price",
-    "per_unit": "cost.per_unit",
-    "scale": "cost.scale",
-    "cost_elasticity": "cost.elasticity",
-    "floor": "floor",
-    "capacity": "capacity",
-    "use": "constraints.*.use",
-    "limit": "constraints.*.limit",
-}
-_STRUCTURE_KEYS = {
-    "linear": "demand.form",
-    "conduct": "conduct",
-    "owner": "owner",
-    "tax_per_unit": "tax.per_unit",
-    "tax_rate": "tax.rate",
-    "shared_use": "shared.*.use",
-    "shared_limit": "shared.*.limit",
-    "leader": "leader",
-}
 _TRANSLATED_KEYS = (
     *("cost.per_change", "cost.per_increase", "cost.per_decrease"),
     *("demand.intercept", "demand.slope"),
@@ -62,7 +41,7 @@ class Block:
     def periods(self) -> Market:
         """All the block's markets at once, with 0 for the previous outputs."""
         values = self.values
-        fields = {field: values[key] for field, key in _MARKET_KEYS.items()}
+        fields = {field: values[key] for field, key in MARKET_KEYS.items()}
         for field in ("per_increase", "per_decrease"):
             fields[field] = values.get(f"cost.{field}", values[PARAMETERS[f"cost.{field}"].follows])
         if "tax.per_unit" in values:
@@ -78,9 +57,9 @@ class Block:
     def structures(self) -> Structure | None:
         """Likewise, if the scenario has any market structure."""
         fields: dict[str, Any] = {
-            f: self.values[k] for f, k in _STRUCTURE_KEYS.items() if k in self.values
+            f: self.values[k] for f, k in STRUCTURE_KEYS.items() if k in self.values
         }
-        if not fields and not ties(self.values):
+        if not fields and not unsupported(self.values):
             return None
         plain = Structure.plain(*self.values["floor"].shape[1:])._asdict()
         if "location" in self.values:
@@ -93,7 +72,7 @@ class Block:
     @property
     def rest(self) -> dict[str, Array]:
         """The values that `periods` and `structures` do not take in."""
-        taken = {*_MARKET_KEYS.values(), *_STRUCTURE_KEYS.values(), *_TRANSLATED_KEYS}
+        taken = {*MARKET_KEYS.values(), *STRUCTURE_KEYS.values(), *_TRANSLATED_KEYS}
         return {key: values for key, values in self.values.items() if key not in taken}
 
     def markets(self, start: int = 0) -> Iterator[tuple[int, Market, Structure | None]]:

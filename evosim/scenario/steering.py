@@ -9,12 +9,12 @@ import numpy as np
 
 from evosim.errors import ScenarioError
 from evosim.market.model import in_period
+from evosim.market.ranges import NAME
 from evosim.scenario import demand_forms, notices
 from evosim.scenario.checks import likely_slips, lost_shifts
 from evosim.scenario.checks.validation import check_periods
 from evosim.scenario.configuration import Run
 from evosim.scenario.model import Scenario
-from evosim.scenario.parameters import NAME
 from evosim.scenario.period_markets import Block
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.shifts.effects import RunningShift, Shift

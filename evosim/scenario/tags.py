@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from evosim.errors import ScenarioError, suggestion
-from evosim.market.model import Equilibrium
+from evosim.market.catalogue import RESULTS
 from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import INITIAL, NAMED_DIMS, PARAMETERS
 from evosim.scenario.reading import scalars
@@ -16,7 +16,7 @@ from evosim.scenario.values.texts import read_texts
 Tags = Mapping[str, tuple[str, ...]]  # by name, each firm's word; '' if it has none
 
 _TAKEN = {
-    *Equilibrium._fields,
+    *RESULTS,
     *(parameter.variable for parameter in (*PARAMETERS.values(), INITIAL)),
     *("time", *NAMED_DIMS, "substitute", "run", "side", "quantile", "place", "output"),
     *("status", "cause", "scenario", "solver", "key", "value", "unit", "self"),

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from evosim.errors import EquilibriumError
-from evosim.market import myopic
+from evosim.market import myopic, support
 from evosim.market.diagnosis.failure import default_initial
 from evosim.market.industry import Structure
 from evosim.market.model import Equilibrium, Market, in_period
@@ -20,7 +20,7 @@ def one_by_one(store: Store) -> Iterator[Equilibrium]:
     """The periods that `store` lacks. Each must be appended before the next is asked for."""
     scenario = store.run.scenario
     solver = PeriodSolver(scenario.names, store.run.options)
-    limits = [key for key in myopic.KEYS if key in scenario.inputs]
+    limits = [key for key in support.MYOPIC if key in scenario.inputs]
     for block in checked_blocks(store.run):
         store.begin(block)
         for _, market, structure in block.markets(store.periods):
@@ -51,7 +51,7 @@ def _limited(
     last, period = store.last, store.periods
     if not keys:
         return solver.solve(market, structure, last)
-    extracted = last.cumulative_production if last and "reserves" in keys else 0.0
+    extracted = last.get("cumulative_production") if last and "reserves" in keys else 0.0
     values = {key: in_period(block.values[key], period - block.first) for key in keys}
     limited = myopic.MyopicPeriod(market, values, extracted)
     try:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from evosim.errors import EquilibriumError, EvosimError
+from evosim.market.catalogue import RESULTS
 from evosim.market.model import Equilibrium, in_period
 from evosim.scenario import notices
 from evosim.scenario.configuration import DEFAULT_SCENARIO, configure, read_settings
@@ -18,7 +19,6 @@ from evosim.scenario.model import Scenario
 from evosim.scenario.source import ScenarioLike
 from evosim.scenario.steering import steered, warn_of_new_slips
 from evosim.simulation.loop import complete, solved
-from evosim.trajectory import layout
 from evosim.trajectory.datasets import one_period
 from evosim.trajectory.opening import new_store, relaid
 from evosim.trajectory.store import Store
@@ -40,11 +40,13 @@ class Period:
         return int(label) if isinstance(label, np.integer) else label
 
     def __getattr__(self, name: str) -> xr.DataArray:
-        if name.startswith("_") or name not in layout.RESULTS:
+        if name.startswith("_") or name not in RESULTS:
             raise AttributeError(f"A period has no result '{name}'.")
         if name not in self._blanks:
             self._blanks[name] = one_period(self._scenario, name)
-        values = np.array(getattr(self._answer, name))  # a copy: the next period starts from it
+        values: Any = np.array(
+            getattr(self._answer, name), RESULTS[name].dtype
+        )  # a copy: the next period starts from it
         return self._blanks[name].copy(deep=False, data=values)
 
     def __repr__(self) -> str:

@@ -8,6 +8,7 @@ from itertools import takewhile
 import numpy as np
 
 from evosim.errors import EquilibriumError
+from evosim.market.catalogue import HISTORIES, STOCKS
 from evosim.market.diagnosis.clashes import Infeasible
 from evosim.market.diagnosis.failure import default_initial
 from evosim.market.model import Equilibrium
@@ -15,14 +16,12 @@ from evosim.market.planner import Planner
 from evosim.market.window import Window
 from evosim.scenario.outlook import Outlook, next_news, outlooks
 from evosim.scenario.steering import refuse_faults
-from evosim.trajectory.layout import STOCKS
 from evosim.trajectory.store import Store
 from evosim.vi.problem import Array
 
 # A window starts from the last one's plan, which is not stored. So every so many start afresh, and
 # a resumed run solves again from the latest of those.
 WARM_WINDOWS = 32
-ORDERS = ("ordered_capacity", "link_ordered_capacity")
 
 
 def in_windows(store: Store) -> Iterator[Equilibrium]:
@@ -73,13 +72,11 @@ def _plan(
 
 
 def _after(window: Window, past: Sequence[Equilibrium], duration: float) -> Window:
-    stocks: dict[str, Array] = {name: getattr(past[-1], name) for name in STOCKS}
-    stocks |= {
-        name: np.stack([getattr(each, name) for each in past])
-        for name in ORDERS
-        if getattr(past[-1], name).size
-    }
-    stocks = {name: values for name, values in stocks.items() if values.size}
+    last = past[-1]
+    stocks: dict[str, Array] = {name: last.get(name) for name in STOCKS if last.get(name).size}
+    for name in HISTORIES:
+        if last.get(name).size:
+            stocks[name] = np.stack([each.get(name) for each in past])
     return window.after(past[-1].production, stocks | {"duration": np.array(duration)})
 
 

@@ -9,9 +9,10 @@ from typing import Any
 
 import yaml
 
+from evosim.market.ranges import NAME
 from evosim.scenario import layering, parameters
 from evosim.scenario.overrides import is_within, read_value, split, takes_entries, value_at
-from evosim.scenario.parameters import NAME, OTHERS
+from evosim.scenario.parameters import OTHERS
 from evosim.scenario.reading import scalars
 from evosim.scenario.tables.spec import is_table
 

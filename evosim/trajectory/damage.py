@@ -5,6 +5,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from evosim.market.catalogue import RESULTS
 from evosim.scenario import notices
 from evosim.trajectory import checksums, layout
 from evosim.trajectory.netcdf import Header
@@ -81,7 +82,7 @@ def _impossible(path: Path, header: Header, first: int, records: np.ndarray) -> 
     if (total := "cumulative_production") in names:
         bad[1:] |= _wiped(records[total][1:], records[total][:-1])
     # Labels and inputs follow from the plan, which is slow to unfold: so only where one turns 0.
-    doubted = [n for n in names if n not in layout.RESULTS and _turns_zero(records[n])]
+    doubted = [n for n in names if n not in RESULTS and _turns_zero(records[n])]
     if doubted:
         bad |= _off_plan(RawFile(path, header.cut(0)), first, records, doubted)
     return bad

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from evosim.market.catalogue import RESULTS
 from evosim.scenario.model import Scenario
-from evosim.trajectory.layout import ONLY_WITH, RESULTS, Variable, labelled
+from evosim.trajectory.layout import Variable, has_result, labelled
 
 
 def to_dataset(
@@ -52,13 +53,14 @@ def one_period(scenario: Scenario, name: str) -> Any:
     """A result's DataArray for a single period, with no values yet."""
     import xarray as xr
 
-    dims, kind, long_name = RESULTS[name]
-    dims = scenario.present(dims)
-    if name in ONLY_WITH and not any(key in scenario.inputs for key in ONLY_WITH[name]):
-        raise AttributeError(f"A period has no {name} without {' or '.join(ONLY_WITH[name])}.")
+    result = RESULTS[name]
+    dims = scenario.present(result.dims)
+    if not has_result(result, scenario.inputs):
+        keys = " or ".join(result.only_with or ())
+        raise AttributeError(f"A period has no {name} without {keys}.")
     labels: dict[str, Any] = {dim: np.array(scenario.axes[dim].labels, object) for dim in dims}
-    blank: np.ndarray = np.empty(scenario.shape(dims), kind)
-    found = labelled({name: Variable(dims, blank, long_name)}, scenario)
+    blank: np.ndarray = np.empty(scenario.shape(dims), result.dtype)
+    found = labelled({name: Variable(dims, blank, result.long_name)}, scenario)
     labels |= {n: (v.dims, v.data) for n, v in found.items() if v.describes and v.dims[0] in dims}
     return xr.DataArray(blank, labels, dims, name, found[name].attrs)
 

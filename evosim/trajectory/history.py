@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from evosim.market.catalogue import RESULTS
 from evosim.scenario.model import Scenario
 from evosim.trajectory import layout
 
 if TYPE_CHECKING:
     import xarray as xr
-
-# What a limit or a link was, before it was added.
-_ABSENT = {"link_capacity": 0.0, "shared_use": 0.0, "constraint_use": 0.0}
 
 
 def records(ds: xr.Dataset, scenario: Scenario) -> dict[str, np.ndarray]:
@@ -35,19 +33,21 @@ def records(ds: xr.Dataset, scenario: Scenario) -> dict[str, np.ndarray]:
     return found
 
 
-def _usual(ds: xr.Dataset, scenario: Scenario) -> Mapping[str, np.ndarray | float]:
-    """What the variables that `ds` may lack stood at. For all other results it is 0."""
-    usual: dict[str, np.ndarray | float] = {}
+def _usual(ds: xr.Dataset, scenario: Scenario) -> Mapping[str, Any]:
+    """What the variables that `ds` may lack stood at."""
+    usual: dict[str, Any] = {name: result.before_added for name, result in RESULTS.items()}
     for key in scenario.varying:
         parameter = scenario.parameters[key]
-        if parameter.follows:
+        if parameter.before_added is not None:
+            usual[parameter.variable] = parameter.before_added
+        elif parameter.follows:
             usual[parameter.variable] = ds[scenario.parameters[parameter.follows].variable].values
         else:
             default = scenario.full(key, parameter.unset())
             usual[parameter.variable] = layout.spelt(scenario, key, default)
         usual[layout.STEERED + parameter.variable] = np.nan
     made = ds.production
-    usual |= {"sales": made.values, "reserves_left": np.inf} | _ABSENT
+    usual["sales"] = made.values
     if "reserves" in scenario.inputs:
         usual["cumulative_production"] = (made * ds.get("duration", 1)).values.cumsum(axis=0)
     if "region" in ds.dims:

@@ -1,25 +1,20 @@
 """What a trajectory holds. docs/trajectory.md describes the same for users."""
 
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from evosim.market.model import Equilibrium
+from evosim.market.catalogue import RESULTS
+from evosim.market.declaration import OUTPUT, Result
+from evosim.market.ranges import NAME
 from evosim.scenario.configuration import Run
 from evosim.scenario.description import as_json
 from evosim.scenario.model import Scenario, dense
-from evosim.scenario.parameters import (
-    INITIAL,
-    MARKET,
-    NAME,
-    NAMED_DIMS,
-    OUTPUT,
-    PARAMETERS,
-    without_regions,
-)
+from evosim.scenario.parameters import INITIAL, NAMED_DIMS, PARAMETERS, without_regions
 from evosim.scenario.period_markets import Block
 from evosim.scenario.units import labels as unit_labels
 from evosim.trajectory import units
@@ -30,58 +25,6 @@ FILE_NAME = "trajectory.nc"
 PLANNED = "planned_"  # before a name: that input for every period, without its shifts
 STEERED = "steered_"  # before a name: what was set for that input, and NaN elsewhere
 AMOUNTS = PLANNED + "shift_{}"  # a shift's amounts, by its place among the shifts
-
-RESULTS = {
-    "production": (OUTPUT, float, "production"),
-    "price": (MARKET, float, "market price"),
-    "profit": (("firm",), float, "profit, net of the cost of change"),
-    "cost_of_change": (OUTPUT, float, "cost of changing production"),
-    "previous_production": (OUTPUT, float, "production that changes are measured from"),
-    "shadow_price": (("firm", "constraint"), float, "shadow price of a constraint"),
-    "capacity_shadow_price": (OUTPUT, float, "shadow price of capacity"),
-    "iterations": ((), int, "solver iterations"),
-    "residual": ((), float, "unit-free optimality residual"),
-    "nash_gap": ((), float, "gain from the best deviation found, 0 in a Nash equilibrium"),
-    "shared_price": (("cap",), float, "price of a shared cap"),
-    "shared_usage": (("cap",), float, "use of a shared cap by all firms"),
-    "producer_price": (OUTPUT, float, "market price less taxes"),
-    "tax_revenue": (OUTPUT, float, "taxes paid"),
-    "leader_residual": ((), float, "unit-free marginal profit that the leader has left"),
-    "sales": (("firm", *MARKET), float, "sales"),
-    "shipment": (("firm", "link", "commodity"), float, "what a firm sends along a link"),
-    "flow": (("link", "commodity"), float, "what all firms send along a link"),
-    "link_price": (("link",), float, "price of a link's capacity, for a unit of load"),
-    "added_capacity": (OUTPUT, float, "added capacity in service"),
-    "ordered_capacity": (OUTPUT, float, "capacity ordered"),
-    "storage_level": (OUTPUT, float, "held in storage at the period's end"),
-    "storage_in": (OUTPUT, float, "put into storage, as a rate"),
-    "storage_out": (OUTPUT, float, "drawn from storage, as a rate"),
-    "cumulative_production": (OUTPUT, float, "all that was produced up to the period's end"),
-    "reserves_left": (OUTPUT, float, "reserves left at the period's end"),
-    "scarcity_rent": (OUTPUT, float, "what one more unit of reserves would earn"),
-    "link_added_capacity": (("link",), float, "added capacity of a link in service"),
-    "link_ordered_capacity": (("link",), float, "capacity ordered for a link"),
-    "shared_bank": (("cap",), float, "permits banked at the period's end"),
-}
-STOCKS = (  # the results that carry over to the next period
-    "cumulative_production",
-    "storage_level",
-    "shared_bank",
-    "added_capacity",
-    "link_added_capacity",
-)
-_BY_KEYS = {
-    ("tax.per_unit", "tax.rate"): ("producer_price", "tax_revenue"),
-    ("leader",): ("leader_residual",),
-    ("location", "storage.capacity"): ("sales",),
-    ("investment.cost",): ("added_capacity", "ordered_capacity"),
-    ("storage.capacity",): ("storage_level", "storage_in", "storage_out"),
-    ("reserves",): ("cumulative_production", "reserves_left", "scarcity_rent"),
-    ("links.*.investment.cost",): ("link_added_capacity", "link_ordered_capacity"),
-    ("shared.*.banking",): ("shared_bank",),
-}
-ONLY_WITH = {name: keys for keys, names in _BY_KEYS.items() for name in names}
-assert tuple(RESULTS) == Equilibrium._fields
 
 
 class Variable(NamedTuple):
@@ -117,8 +60,8 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
     for dim, axis in scenario.axes.items():
         if dim not in (*empty, "time") and (dim != "substitute" or "demand.substitutes" in inputs):
             found[dim] = Variable((dim,), np.array(axis.labels, object), dim, axis.labels)
-    for name, dims, dtype, long_name in _results(tuple(inputs), empty):
-        found[name] = record(dims, dtype, long_name)
+    for result in _results(tuple(inputs), empty):
+        found[result.name] = record(result.dims, result.dtype, result.long_name, result.texts)
     initial = np.array(np.nan) if scenario.initial is None else scenario.initial
     found["initial"] = Variable(OUTPUT, dense(initial, scenario.shape(OUTPUT)), INITIAL.long_name)
     for key, values in inputs.items():
@@ -146,14 +89,16 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
 
 
 @lru_cache
-def _results(keys: tuple[str, ...], empty: frozenset[str]) -> list[tuple[Any, ...]]:
-    """The rows of `RESULTS` that a scenario with these inputs and empty dimensions has."""
-    rows = [
-        (name, without_regions(dims) if "region" in empty else dims, dtype, long_name)
-        for name, (dims, dtype, long_name) in RESULTS.items()
-        if name not in ONLY_WITH or any(key in keys for key in ONLY_WITH[name])
-    ]
-    return [row for row in rows if empty.isdisjoint(row[1])]
+def _results(keys: tuple[str, ...], empty: frozenset[str]) -> list[Result]:
+    """Those that a scenario with these inputs and empty dimensions has."""
+    found = [result for result in RESULTS.values() if has_result(result, keys)]
+    if "region" in empty:
+        found = [replace(result, dims=without_regions(result.dims)) for result in found]
+    return [result for result in found if empty.isdisjoint(result.dims)]
+
+
+def has_result(result: Result, keys: Collection[str]) -> bool:
+    return not result.only_with or any(key in keys for key in result.only_with)
 
 
 def labelled(found: Mapping[str, Variable], scenario: Scenario) -> dict[str, Variable]:

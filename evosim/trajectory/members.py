@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from evosim.market.catalogue import RESULTS
 from evosim.scenario.parameters import NAMED_DIMS, PARAMETERS
 from evosim.trajectory import layout, units
 from evosim.trajectory.datasets import is_lone_name
@@ -41,7 +42,7 @@ _MARKS = {
     "link": "link_price",
 }
 _OPTIONAL = {
-    *layout.ONLY_WITH,
+    *(name for name, result in RESULTS.items() if result.only_with),
     *(each.variable for each in PARAMETERS.values() if each.optional),
     *(layout.STEERED + each.variable for each in PARAMETERS.values()),
 }

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from evosim.errors import TrajectoryError
-from evosim.trajectory import damage, files, layout
+from evosim.market.catalogue import RESULTS
+from evosim.trajectory import damage, files
 from evosim.trajectory.raw import RawFile
 from evosim.trajectory.reader import read_header
 from evosim.trajectory.stored_run import run_in
@@ -23,8 +24,8 @@ def reopen(path: Path) -> FileStore:
         raw = damage.without_doubtful_end(raw)
         store = FileStore(run_in(raw), path, file, raw.header)
         if store.periods:
-            names = layout.RESULTS.keys() & raw.header.variables.keys()
-            store.remember({name: raw.stored(name) for name in names})
+            names = RESULTS.keys() & raw.header.variables.keys()
+            store.remember({name: raw.values(name) for name in names})
             store.initial = raw.stored("initial").astype(float)
         store.take_over()
     except BaseException:

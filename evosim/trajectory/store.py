@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from evosim.errors import EvosimError
+from evosim.market.catalogue import RESULTS
 from evosim.market.compiled import cores
 from evosim.market.model import Equilibrium
 from evosim.scenario.configuration import Run
@@ -70,18 +71,20 @@ class Store(ABC):
         for name, values in layout.block_values(self.run.scenario, block).items():
             if name in columns:
                 columns[name][...] = self._encoded(name, values)
-        self._results = [
-            (k, columns[name]) for k, name in enumerate(layout.RESULTS) if name in columns
-        ]
+        self._results = [(name, self._slots(columns[name])) for name in RESULTS if name in columns]
 
     def append(self, equilibrium: Equilibrium) -> None:
         row = self.periods - self._first
         if self._threads == 1:
-            for field, column in self._results:
-                column[row] = equilibrium[field]
+            for name, column in self._results:
+                column[row] = getattr(equilibrium, name)
         else:
             each = cores.threaded_map(self._threads)
-            list(each(lambda pair: setitem(pair[1], row, equilibrium[pair[0]]), self._results))
+            list(
+                each(
+                    lambda pair: setitem(pair[1], row, getattr(equilibrium, pair[0])), self._results
+                )
+            )
         self.tally.add(equilibrium)
         self.last = equilibrium
         self.periods += 1
@@ -95,20 +98,20 @@ class Store(ABC):
                 columns[name][...] = self._encoded(name, values[first:last])
             self._first, self.periods = first, last
         self.start_from(initial)
-        self.remember({name: records[name] for name in layout.RESULTS if name in records})
+        self.remember({name: records[name] for name in RESULTS if name in records})
 
     def remember(self, results: Mapping[str, np.ndarray]) -> None:
         """Be able to `recall` the periods so far from these arrays."""
         scenario = self.run.scenario
         absent: dict[str, Any] = {
-            name: np.zeros(scenario.shape(scenario.present(dims)))
-            for name, (dims, _, _) in layout.RESULTS.items()
-            if name not in layout.ONLY_WITH
+            name: np.zeros(scenario.shape(scenario.present(result.dims)))
+            for name, result in RESULTS.items()
+            if not result.only_with
         }
 
         def recall(period: int) -> Equilibrium:
             found: dict[str, Any] = {
-                n: np.array(v[period], layout.RESULTS[n][1]) for n, v in results.items()
+                n: np.array(v[period], RESULTS[n].dtype) for n, v in results.items()
             }
             return Equilibrium(**{**absent, **found})
 
@@ -136,6 +139,10 @@ class Store(ABC):
 
     def _encoded(self, name: str, values: np.ndarray) -> np.ndarray:
         return values
+
+    def _slots(self, column: np.ndarray) -> np.ndarray:
+        """A result's column, in a form that takes a period's value as it is."""
+        return column
 
     @abstractmethod
     def _keep_initial(self, production: Array) -> None: ...

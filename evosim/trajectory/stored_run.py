@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from evosim.market.declaration import UNNAMED, Parameter
 from evosim.market.options import SolverOptions
 from evosim.scenario.axes import Axis
 from evosim.scenario.configuration import Run
 from evosim.scenario.model import Scenario
-from evosim.scenario.parameters import NAMED_DIMS, PLACES, UNNAMED, Parameter, table
+from evosim.scenario.parameters import NAMED_DIMS, PLACES, table
 from evosim.scenario.shifts.effects import Shift
 from evosim.scenario.time.alignment import stored_timeline
 from evosim.scenario.time.listed import listed_timeline

@@ -4,29 +4,16 @@ import json
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
+from evosim.market.catalogue import INPUTS, RESULTS
+from evosim.scenario.parameters import INITIAL
+
 UNITS, TAGS = "evosim_units", "evosim_tags"  # attributes, both JSON
 Labels = Mapping[str, str | Mapping[str, str]]  # by kind: one label, or one for each name
 
-_BY_KIND = {
-    "quantity": """production previous_production initial floor capacity demand_quantity sales
-        shipment flow added_capacity ordered_capacity investment_limit max_increase max_decrease
-        storage_in storage_out storage_rate""",
-    "price": """price producer_price demand_price demand_intercept cost_per_unit tax_per_unit tariff
-        storage_cost investment_cost scarcity_rent capacity_shadow_price""",
-    "money": "profit cost_of_change tax_revenue",
-    "stock": "storage_level storage_capacity storage_initial reserves reserves_left "
-    "cumulative_production",
-    "time": "duration",
-    "change_price": "cost_per_change cost_per_increase cost_per_decrease",
-    "load": "link_capacity link_added_capacity link_ordered_capacity link_investment_limit",
-    "load_price": "link_price link_cost link_investment_cost",
-    "cap": "shared_limit shared_usage",
-    "cap_stock": "shared_bank",
-    "cap_price": "shared_price",
-}
 _BY_NAME = ("quantity", "price", "stock", "change_price", "cap", "cap_stock", "cap_price")
 COORDINATES = tuple(f"{kind}_unit" for kind in _BY_NAME)
-KIND_OF = {name: kind for kind, names in _BY_KIND.items() for name in names.split()}
+KIND_OF = {name: each.unit for name, each in RESULTS.items() if each.unit}
+KIND_OF |= {each.variable: each.unit for each in (*INPUTS.values(), INITIAL) if each.unit}
 
 
 def kind_of(variable: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from evosim.errors import EvosimError
 from evosim.vi.problem import Array
+from evosim.vi.steps import Steps
 
 
 class Status(StrEnum):
@@ -37,6 +38,7 @@ class Result:
         residual: The natural residual at `x`, ‖x − prox(x − f(x))‖₂.
         history: The method's own residual at every iterate, from the first.
         multipliers: λ, with an entry for each row of `equalities`.
+        steps: The iterations by kind, as its `newton`, `fallback`, `interior` and `pivot`.
     """
 
     x: Array
@@ -44,6 +46,7 @@ class Result:
     residual: float
     history: tuple[float, ...]
     multipliers: Array = field(default_factory=lambda: np.zeros(0))
+    steps: Steps = field(default_factory=Steps)
 
     @property
     def iterations(self) -> int:

@@ -29,7 +29,7 @@ from evosim.analysis.checking.trade_audit import (
     worth,
 )
 from evosim.analysis.measures import given
-from evosim.trajectory.layout import STOCKS
+from evosim.market.catalogue import STOCKS
 from evosim.trajectory.members import PERIOD_ORDER, REGIONAL
 
 LEADER_TOLERANCE = 1e-6

@@ -8,7 +8,7 @@ import xarray as xr
 from evosim.analysis import measures
 from evosim.analysis.checking import plans
 from evosim.analysis.measures import duration, earlier, given, total
-from evosim.trajectory.layout import STOCKS
+from evosim.market.catalogue import STOCKS
 
 LIMITS = ("availability", "max_increase", "max_decrease")
 

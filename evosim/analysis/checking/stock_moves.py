@@ -15,7 +15,7 @@ from evosim.analysis.checking.plans import Plans
 from evosim.analysis.checking.support import Moves, Pull
 from evosim.analysis.checking.trade_audit import rates_of_change
 from evosim.analysis.measures import duration, given, numbered
-from evosim.trajectory.layout import STOCKS
+from evosim.market.catalogue import STOCKS
 
 Flag = xr.DataArray | bool
 

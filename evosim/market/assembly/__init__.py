@@ -1,1 +1,1 @@
-"""How the `parts` of a market become one sparse problem, and its solution their results."""
+"""How the `components` of a market become one sparse problem, and its solution their results."""

@@ -1,4 +1,4 @@
-"""What a part calls to add its variables and rows. Every argument broadcasts.
+"""What a component calls to add its variables and rows. Every argument broadcasts.
 
 Arrays begin with the window's periods. Costs are for a unit of time and undiscounted, as in the
 scenario, and are weighted here.
@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evosim.market.assembly.forces import ABSENT, Curve, Forces, Numbers, RisingCost
+from evosim.market.assembly.forces import Curve, Forces, RisingCost
+from evosim.market.assembly.numbering import ABSENT, Numbers
 from evosim.vi.problem import Array
 from evosim.vi.sparse.problem import Separable
 from evosim.vi.sparse.rows import Rows
@@ -28,7 +29,7 @@ Guesses = Mapping[str, Array]  # by name: values of variables, and prices of row
 
 
 class Builder:
-    """Variables and rows are known by their numbers, in arrays shaped as the part likes.
+    """Variables and rows are known by their numbers, in arrays shaped as the component likes.
 
     Each array has a name, under which one solution leaves its `guesses` for the next.
     """

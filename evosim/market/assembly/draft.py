@@ -1,12 +1,13 @@
-"""What the parts are given, and what they give back."""
+"""What the components are given, and what they give back."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from evosim.market.assembly.builder import Builder, Guesses
-from evosim.market.assembly.forces import ABSENT, Numbers
+from evosim.market.assembly.numbering import ABSENT, Numbers
 from evosim.market.demand import Demand
 from evosim.market.window import Window
 from evosim.vi.problem import Array
@@ -22,6 +23,34 @@ class Offers(NamedTuple):
     region: Numbers
     commodity: Numbers
     terms: Terms
+
+
+class Balance:
+    """What each firm has to sell of each commodity, at its own place. Arrays are (T, n, m).
+
+    Outputs and stores each add a term. The sum goes over the links, if there are any, and into
+    the balance of a market, whose multiplier is the price.
+    """
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._terms: Terms = []
+        self._is_read = False
+        self.may_buy = np.zeros((1, *shape[1:]))  # the most that a firm buys in its own market
+        self.may_draw = np.zeros((1, *shape[1:]))  # and the most that it sells beyond its output
+
+    def add(
+        self, variables: Numbers, coefficient: float, may_buy: Any = 0, may_draw: Any = 0
+    ) -> None:
+        if self._is_read:
+            raise RuntimeError("The balance has gone to market. Add to it at an earlier `Stage`.")
+        self._terms.append((variables, coefficient))
+        self.may_buy = self.may_buy + may_buy
+        self.may_draw = self.may_draw + may_draw
+
+    @property
+    def terms(self) -> Terms:
+        self._is_read = True
+        return self._terms
 
 
 class Markets(Protocol):
@@ -57,11 +86,9 @@ class Sellers(Protocol):
 
 
 class Draft(Builder):
-    """A problem in the making. Earlier parts leave here what later ones attach to."""
+    """A problem in the making. Earlier components leave here what later ones attach to."""
 
     output: Numbers  # (T, n, m)
-    supply: Terms  # (T, n, m) what each firm has to sell
-    offers: Offers
     markets: Markets
     sellers: Sellers
 
@@ -75,8 +102,25 @@ class Draft(Builder):
         # By the key of a capacity: what was added to it before, and the variables that add more.
         self.additions: dict[str, tuple[Array, Numbers]] = {}
         self.firm = np.arange(window.shape[1])[:, None]
-        # The most that each firm may buy in its own market, and sell beyond what it makes.
-        self.may_buy = self.may_draw = np.zeros((1, *window.shape[1:]))
+        # The traits of a variable that is some firm's choice, and of the size of an output.
+        self.like_output: dict[str, Any] = {
+            "firm": self.firm,
+            "gauge": self.overall,
+            "share": 1 / window.shape[1],
+        }
+        self.balance = Balance(window.shape)
+
+    def offer(self, firm: Numbers, region: Numbers, commodity: Numbers, sales: Numbers) -> None:
+        """Have these `sales`, which are (T, offers), go to market in place of the balance."""
+        self.offers = Offers(firm, region, commodity, [(sales, 1.0)])
+
+    @cached_property
+    def offers(self) -> Offers:
+        """Unless a component trades it, each firm's balance is sold in the only region."""
+        periods, firms, commodities = self.window.shape
+        firm, commodity = np.divmod(np.arange(firms * commodities), commodities)
+        terms = [(each.reshape(periods, -1), sign) for each, sign in self.balance.terms]
+        return Offers(firm, 0 * firm, commodity, terms)
 
     def everywhere(self, where: np.ndarray) -> np.ndarray:
         """A mask, for every period."""
@@ -93,6 +137,7 @@ class Reading:
     def __init__(self, draft: Draft, multipliers: Multipliers, least: int) -> None:
         self._weight, self._multipliers, self.least = draft.weight, multipliers, least
         self.z = multipliers.z
+        self.results: dict[str, Array] = {}  # those of the components of earlier stages
 
     def value(self, variables: Numbers) -> Array:
         return _spread(self.z.__getitem__, variables)
@@ -123,4 +168,4 @@ def _spread(read: Callable[[Numbers], Any], numbers: Numbers) -> Array:
 
 
 # Arrays by the trajectory's names, each with all the periods. Those of one name are added up.
-Results = Callable[[Reading], dict[str, Array]]
+Reader = Callable[[Reading], dict[str, Array]]

@@ -5,17 +5,12 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from evosim.market.assembly.numbering import SHORT_MOVE, Entries, Numbers
 from evosim.market.formulas import production_cost, rising_cost
 from evosim.vi.problem import Array
 from evosim.vi.sparse.normal_equations import Coupling
 from evosim.vi.sparse.rows import Rows
-
-Numbers = NDArray[np.intp]  # of variables or rows, with ABSENT where there is none
-ABSENT = -1
-Entries = tuple[Numbers, Numbers, Array]  # of ∇f: whose force, by which variable, and the slope
-SHORT_MOVE = 1e-3  # relative to a variable; the tangent serves for anything shorter
 
 
 class Curve(Protocol):

@@ -196,7 +196,16 @@ class MarketProblem:
     ) -> Equilibrium:
         price, (profit, change, rent) = self.work.demand[CHECKED, PRICE].copy(), accounts
         return Equilibrium(
-            x, price, profit, change, self.market.previous, mu, rent, steps, residual
+            production=x,
+            price=price,
+            profit=profit,
+            cost_of_change=change,
+            previous_production=self.market.previous,
+            shadow_price=mu,
+            capacity_shadow_price=rent,
+            solver_route="kernels",
+            iterations=steps,
+            residual=residual,
         )
 
     def least_prices(self) -> tuple[Array, Array] | None:

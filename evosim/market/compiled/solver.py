@@ -47,7 +47,7 @@ class PlainSolver:
         result = replace(result, history=result.history[:1] * steps + result.history)
         if not result.converged:
             raise unsolved(market, None, result, self.names, options.tolerance)
-        return problem.checked._replace(iterations=result.iterations)
+        return problem.checked.updated(iterations=result.iterations)
 
     def with_least_prices(self, market: Market, answer: Equilibrium) -> Equilibrium:
         """The `answer` just solved, with each shadow price at what one more unit earns.
@@ -60,7 +60,7 @@ class PlainSolver:
             raise EquilibriumError(
                 "the shadow prices could not be found. Check the constraints for extreme values."
             )
-        return answer._replace(shadow_price=prices[0], capacity_shadow_price=prices[1])
+        return answer.updated(shadow_price=prices[0], capacity_shadow_price=prices[1])
 
 
 def step_rule(problem: MarketProblem) -> Step:

@@ -12,7 +12,8 @@ import numpy as np
 
 from evosim.errors import listing
 from evosim.market.assembly.draft import Draft
-from evosim.market.assembly.forces import Forces, Numbers
+from evosim.market.assembly.forces import Forces
+from evosim.market.assembly.numbering import Numbers
 from evosim.market.model import Names
 from evosim.vi.options import Options
 from evosim.vi.problem import Array
@@ -70,7 +71,7 @@ def _doubts(draft: Draft, z: Array) -> tuple[np.ndarray, Array]:
     x = np.where(paid, np.minimum(market.capacity, 1e3 * z[draft.output].sum(1)[:, None]), x)
     owner = draft.everywhere(draft.window.structure.owner).astype(np.intp)
     stock = np.zeros((shape[0], owner.max() + 1, shape[2]))
-    np.add.at(stock, (np.arange(shape[0])[:, None], owner), x + draft.may_draw)
+    np.add.at(stock, (np.arange(shape[0])[:, None], owner), x + draft.balance.may_draw)
     most = np.maximum(stock[period, sellers.owner, commodity], sold)
     curved = np.broadcast_to(~markets.demand.linear, shape) & markets.present
     if markets.effects is None:

@@ -11,7 +11,8 @@ from evosim.errors import listing
 from evosim.market.demand import Demand
 from evosim.market.model import Names, in_period
 from evosim.market.routes import spread
-from evosim.market.window import Window, ties
+from evosim.market.support import unsupported
+from evosim.market.window import Window
 from evosim.vi.problem import Array
 
 
@@ -138,7 +139,7 @@ def tariffs_on_purchases(window: Window, names: Names) -> Iterator[tuple[int, st
 def unfit_geography(window: Window, names: Names) -> Iterator[tuple[int, str]]:
     led = window.structure.leader >= 0
     if led.any():
-        keys = listing(f"`{key}`" for key in ties(window.values))
+        keys = listing(f"`{key}`" for key in unsupported(window.values))
         yield (
             int(led.argmax()),
             f"`leader` cannot be combined with {keys}: its search scans one market in one period "

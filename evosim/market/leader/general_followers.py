@@ -4,11 +4,12 @@ import numpy as np
 
 from evosim.errors import EquilibriumError
 from evosim.market import formulas
-from evosim.market.general import GeneralSolver
+from evosim.market.general import Assembled, GeneralSolver, guesses_near
 from evosim.market.industry import Industry
 from evosim.market.leader.followers import Answer, Followers, Outcome
 from evosim.market.model import Equilibrium
 from evosim.market.options import SolverOptions
+from evosim.market.window import Window
 from evosim.vi.problem import Array
 
 
@@ -22,12 +23,16 @@ class GeneralFollowers(Followers):
     ) -> None:
         super().__init__(industry, last)
         self._solver, self._options = solver, options
-        self._period = solver.period(self.unlimited, industry.market.previous, last)
+        self._period = self._assembled(self.unlimited)
         self._held = self._period.draft.output[0, self.firms]
+
+    def _assembled(self, industry: Industry) -> Assembled:
+        guesses = guesses_near(industry, industry.market.previous, self.last)
+        return self._solver.assembled(Window.of(industry), guesses)
 
     def together(self, industry: Industry) -> Array | None:
         try:
-            period = self._solver.period(industry, industry.market.previous, self.last)
+            period = self._assembled(industry)
             found = period.solve(self._options)
         except EquilibriumError as error:
             self.failure = error

@@ -45,7 +45,9 @@ def lead(followers: Followers) -> tuple[Equilibrium, Equilibrium]:
     (supported, least), own = followers.equilibria(best.answer), followers.firms
     prices = leaders_prices(followers, best, balance.margin)
     least.shadow_price[own], least.capacity_shadow_price[own] = prices
-    least = least._replace(iterations=followers.iterations, leader_residual=balance.residual)
+    least = least.updated(
+        solver_route="leader", iterations=followers.iterations, leader_residual=balance.residual
+    )
     return supported, least
 
 

@@ -11,6 +11,7 @@ from evosim.market.small.accounts import close_accounts, price_limits
 from evosim.market.small.path import DECLINED, settle
 from evosim.market.small.response import hold, leaders_margins
 from evosim.vi.problem import Array
+from evosim.vi.steps import Steps
 
 MOST_UNKNOWNS = 100  # outputs and limits; beyond that, a cold start is quicker with sparse factors
 
@@ -25,6 +26,7 @@ class SmallSolver:
         self._tolerance = options.tolerance
         self._most_steps = min(options.max_iterations, 30 + 3 * t.labels.shape[1])
         self._steps, self._residual = 0, np.inf
+        self.steps = Steps()  # of the latest `settle`
 
         outputs = t.outputs.reshape(-1, firms, commodities)
         self.production, self.charges = outputs[at.X], t.limits[at.CHARGE]
@@ -84,6 +86,7 @@ class SmallSolver:
             previous_production=previous,
             shadow_price=least[:own].reshape(self._limit.shape),
             capacity_shadow_price=results[at.RENT - at.X],
+            solver_route="shortcut",
             iterations=int(self._steps),
             residual=float(self._residual),
             shared_price=least[own:],
@@ -95,7 +98,7 @@ class SmallSolver:
     def supported(self, answer: Equilibrium) -> Equilibrium:
         """That `equilibrium`, with prices that support it together."""
         shared = self.charges[self._own :].copy()
-        return answer._replace(shadow_price=self._shadow_price.copy(), shared_price=shared)
+        return answer.updated(shadow_price=self._shadow_price.copy(), shared_price=shared)
 
     def hold(self, firms: NDArray[np.intp], y: Array) -> None:
         hold(self._tables, firms, np.array(y, order="C"))

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
+from evosim.market.declaration import Parameter
+from evosim.market.ranges import SWITCH
 from evosim.scenario import notices, units
 from evosim.scenario.branching import steered
 from evosim.scenario.branching.timed import timed_keys
@@ -23,7 +25,7 @@ from evosim.scenario.configuration import Configuration, Run, configure, read_so
 from evosim.scenario.description import described
 from evosim.scenario.model import Scenario
 from evosim.scenario.overrides import Override
-from evosim.scenario.parameters import NAMED_DIMS, PLACES, SWITCH, Parameter
+from evosim.scenario.parameters import NAMED_DIMS, PLACES
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.reading.held import Held
 from evosim.scenario.reading.size_limits import Limit

@@ -4,13 +4,13 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from evosim.market.declaration import Parameter
 from evosim.scenario import notices, parameters
 from evosim.scenario.checks import idle_settings
 from evosim.scenario.configuration import Configuration
 from evosim.scenario.model import Scenario
 from evosim.scenario.named_entries import EntryReader
 from evosim.scenario.overrides import Edit
-from evosim.scenario.parameters import Parameter
 from evosim.scenario.tables.library import Tables
 from evosim.vi.problem import Array
 

@@ -98,7 +98,7 @@ def _find_unselected(fates: Sequence[_Fate], reader: EntryReader, key: str) -> N
     parameter = reader.parameter
     for shift in scenario.shifts:
         if key in (f"shifts.{shift.name}.{amount}" for amount in AMOUNTS):
-            selected = shift.chosen(scenario.shape(parameter.dims))
+            selected: Any = shift.chosen(scenario.shape(parameter.dims))
             if parameter.across:
                 selected = selected.any(axis=parameter.dims.index(parameter.across))
             for fate in fates:

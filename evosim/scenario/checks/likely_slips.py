@@ -6,7 +6,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from evosim.scenario import notices
-from evosim.scenario.checks import lost_shifts, memory
+from evosim.scenario.checks import declared, lost_shifts, memory
 from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import PARAMETERS
 from evosim.scenario.shifts.effects import Shift
@@ -18,7 +18,7 @@ SCALING = ("times", "growth", "cycle", "noise")
 def warn(scenario: Scenario) -> None:
     for doubt in (*_idle_shifts(scenario), *_misspelt_owners(scenario), *memory.doubts(scenario)):
         notices.say(doubt)
-    for doubt in lost_shifts.doubts(scenario):
+    for doubt in (*declared.doubts(scenario), *lost_shifts.doubts(scenario)):
         notices.say(doubt)
 
 

@@ -12,8 +12,8 @@ from evosim.market.diagnosis.failure import blame_default_initial
 from evosim.market.diagnosis.feasibility import empty_sets, unreachable_caps
 from evosim.market.industry import Structure
 from evosim.market.model import Market
-from evosim.market.window import ties
-from evosim.scenario.checks import memory
+from evosim.market.support import unsupported
+from evosim.scenario.checks import declared, memory
 from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import PARAMETERS
 from evosim.scenario.period_markets import Block
@@ -62,6 +62,7 @@ def check_periods(
                 }
         scenario = replace(scenario, inputs=stand_ins | dict(scenario.inputs))
     if not (faulty or blocks):
+        declared.check(scenario, problems)
         memory.check(scenario, problems)
     for block in blocks or scenario.blocks():
         for key in (key for key in scenario.varying if key in sound):
@@ -82,7 +83,7 @@ def _check_solver(
     scenario: Scenario, structures: Structure, plain_only: Sequence[str], problems: Problems
 ) -> None:
     used = (now.features() for _, now in conflicts.distinct(structures))
-    beyond = ties(scenario.inputs)
+    beyond = unsupported(scenario.inputs)
     if features := beyond or next(filter(None, used), []):
         problems.add(
             "solver",

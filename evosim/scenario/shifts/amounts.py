@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
+from evosim.market.declaration import Parameter
+from evosim.market.ranges import NAME, Range
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import NAME, Parameter, Range
 from evosim.scenario.reading.held import Held
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.time.timeline import Timeline

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
+from evosim.market.catalogue import KEYS
 from evosim.scenario.axes import Axis
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.shifts.effects import Shift
@@ -42,11 +43,10 @@ def closures(
     absences: Absences, inputs: Mapping[str, Array], shifts: tuple[Shift, ...]
 ) -> tuple[Shift, ...]:
     """An absent firm can make nothing, and is held to no floor and no least amount."""
-    shifted, values = {shift.target for shift in shifts}, {"capacity": 0.0}
+    shifted = {shift.target for shift in shifts}
+    values = {key: each.when_absent for key, each in KEYS.items() if each.when_absent is not None}
     if "floor" in shifted or np.any(inputs.get("floor", 0)):
         values["floor"] = 0.0
-    # Nor may it use added capacity or storage, and no ramp limit keeps it from closing.
-    values |= {"availability": 0.0, "storage.rate": 0.0, "max_decrease": math.inf}
     limits = "constraints.*.limit"
     if limits in shifted or np.any(inputs.get(limits, 0) < 0):
         values[limits] = math.inf

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError, listing, suggestion
+from evosim.market.declaration import Parameter
+from evosim.market.ranges import NAME
 from evosim.scenario import parameters
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import NAME, PARAMETERS, Parameter
+from evosim.scenario.parameters import PARAMETERS
 from evosim.scenario.reading import scalars
 from evosim.scenario.reading.faults import Problems
 from evosim.scenario.shifts.amounts import is_single, read_amounts

@@ -7,9 +7,9 @@ from math import prod
 import numpy as np
 
 from evosim.errors import ScenarioError, listing
+from evosim.market.declaration import Parameter
 from evosim.scenario import notices
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import Parameter
 from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.tables import gaps, periods
 from evosim.scenario.tables.cells import Cells

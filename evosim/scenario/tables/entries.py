@@ -3,8 +3,8 @@
 import numpy as np
 
 from evosim.errors import ScenarioError
+from evosim.market.ranges import Range
 from evosim.scenario import notices
-from evosim.scenario.parameters import Range
 from evosim.scenario.tables.cells import Cells
 from evosim.scenario.tables.grid import Indices
 from evosim.vi.problem import Array

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from evosim.errors import ScenarioError, listing, suggestion
-from evosim.scenario.parameters import NAME, PARAMETERS
+from evosim.market.ranges import NAME
+from evosim.scenario.parameters import PARAMETERS
 from evosim.scenario.reading.scalars import folded
 from evosim.scenario.tables.grid import Coded, coded
 from evosim.scenario.tables.header import TIME_HEADERS, Clues

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError, listing, suggestion
+from evosim.market.declaration import Parameter
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import Parameter
 from evosim.scenario.reading import text_files
 from evosim.scenario.reading.scalars import folded
 from evosim.scenario.reading.size_limits import Limit

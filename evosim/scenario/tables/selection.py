@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from evosim.errors import ScenarioError, listing
+from evosim.market.declaration import Parameter
 from evosim.scenario import notices
-from evosim.scenario.parameters import INITIAL, Parameter
+from evosim.scenario.parameters import INITIAL
 from evosim.scenario.reading.scalars import folded
 from evosim.scenario.tables import periods, series
 from evosim.scenario.tables.cells import Cells

@@ -7,7 +7,8 @@ from functools import cached_property
 from typing import Any, Self
 
 from evosim.errors import ScenarioError, suggestion
-from evosim.scenario.parameters import OUTPUT, REGIONAL
+from evosim.market.declaration import OUTPUT
+from evosim.scenario.parameters import REGIONAL
 from evosim.scenario.reading import scalars
 
 # The names of constraints and caps are part of a key, so no value runs along them.

@@ -11,9 +11,11 @@ from typing import Any, Self
 import numpy as np
 
 from evosim.errors import ScenarioError
+from evosim.market.components.demand import FORMS
+from evosim.market.declaration import UNNAMED, Parameter
 from evosim.scenario import layering
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import FORMS, PLACES, UNNAMED, Parameter
+from evosim.scenario.parameters import PLACES
 from evosim.scenario.reading import scalars
 from evosim.scenario.reading.held import Held
 from evosim.scenario.tables.numbers import MISSING

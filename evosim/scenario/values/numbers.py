@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError, counted, listing, suggestion
+from evosim.market.declaration import Parameter
 from evosim.scenario import layering, notices
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import OTHERS, Parameter
+from evosim.scenario.parameters import OTHERS
 from evosim.scenario.reading import scalars
 from evosim.scenario.reading.held import Held
 from evosim.scenario.reading.size_limits import Limit

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from evosim.errors import ScenarioError
+from evosim.market.declaration import UNNAMED, Parameter
+from evosim.market.ranges import NAME
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import NAME, UNNAMED, Parameter
 from evosim.scenario.reading import scalars
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.values.names import Vocabulary
@@ -38,7 +39,7 @@ def read_texts(
 ) -> tuple[str, ...]:
     """One for each name along `dim`, or ''. Those of one `likeness` take the first spelling."""
     texts = Texts(axes[dim], likeness=likeness)
-    parameter = Parameter(key, key, (dim,), NAME, key, UNNAMED, optional=True)
+    parameter = Parameter(key, (dim,), NAME, key, UNNAMED)
     # Without the other axes, or a column of fuels could be taken for one of commodities.
     reader = ValueReader(texts.reading(parameter), {d: axes[d] for d in ("time", dim)}, tables)
     numbers = reader.read(texts.numbered(parameter, value))

@@ -1,24 +1,26 @@
-"""Each market's total, which earns its price. Substitutes' totals weigh on that price too."""
+"""The balance of each period, region and commodity: all that is sold there makes up its total.
+
+The total earns the price of the demand curve, so the multiplier of a balance is that price. With
+substitutes, a price answers to the effective total: the commodity's own, and its share of theirs.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from evosim.errors import EquilibriumError
-from evosim.market.assembly.draft import Draft, Reading, Results
-from evosim.market.assembly.forces import SHORT_MOVE, Entries
+from evosim.market.assembly.numbering import SHORT_MOVE, Entries
 from evosim.market.demand import Demand
 from evosim.vi.problem import Array
 
-
-def add(draft: Draft) -> Results:
-    draft.markets = markets = _Markets(draft)
-    draft.curves.append(markets)
-    draft.gauges = markets.gauges
-    return lambda found: {"price": markets.prices(found)}
+if TYPE_CHECKING:
+    from evosim.market.assembly.draft import Draft, Reading
 
 
-class _Markets:
+class Markets:
     """`Markets`, and the `Curve` that gives each total its price."""
 
     def __init__(self, draft: Draft) -> None:
@@ -45,7 +47,7 @@ class _Markets:
             self._offset = by_point * ((by_point * self._quantity) @ others.mT)
             into_felt, self.felt = draft.sums("felt total", present, self._offset, gauge=gauge)
         # Firms with storage may buy, but no more than others sell.
-        self._bought = (draft.may_buy > 0).any(axis=1, keepdims=True) & (
+        self._bought = (draft.balance.may_buy > 0).any(axis=1, keepdims=True) & (
             ~self._curved | (self.effects is not None)
         )
         lower, self._offers = np.where(self._bought, 0.0, -np.inf), draft.offers

@@ -5,46 +5,26 @@ one more unit. T is an owner's sales in one market. A price taker is a seller on
 substitutes, it also loses its share of what that unit takes off each of its other prices.
 """
 
+from __future__ import annotations
+
 import weakref
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from evosim.market import formulas
-from evosim.market.assembly.draft import Draft, Reading, Results
-from evosim.market.assembly.forces import ABSENT, Entries, Numbers
+from evosim.market.assembly.numbering import ABSENT, Entries, Numbers
 from evosim.vi.problem import Array
+
+if TYPE_CHECKING:
+    from evosim.market.assembly.draft import Draft
 
 MOST_LEVERAGE = 1000.0  # how many times marginal revenue and cost the yardstick may be
 MOST_CONTRAST = 1e7  # and how many times the costs by which plants are ranked
 
 
-def add(draft: Draft) -> Results:
-    sellers, offers, window = _Sellers(draft), draft.offers, draft.window
-    if sellers.held.size:
-        draft.curves.append(sellers)
-    draft.sellers = sellers
-
-    def results(found: Reading) -> dict[str, Array]:
-        price, structure = draft.markets.prices(found), window.structure
-        sales = np.zeros((*window.shape[:2], *price.shape[1:]))
-        sold = sum(coefficient * found.value(each) for each, coefficient in offers.terms)
-        sales[:, offers.firm, offers.region, offers.commodity] = sold
-        paid = np.einsum("tirj,trj->tij", sales, np.nan_to_num(price))
-        with np.errstate(all="ignore"):
-            mean = price if price.shape[1] == 1 else paid / sales.sum(axis=2)
-        paid *= window.duration[:, None, None]
-        return {
-            "sales": sales,
-            "profit": ((1 - structure.tax_rate) * paid).sum(axis=2),
-            "tax_revenue": structure.tax_rate * paid,
-            "producer_price": (1 - structure.tax_rate) * mean - structure.tax_per_unit,
-        }
-
-    return results
-
-
-class _Sellers:
+class Sellers:
     """`Sellers`, and the `Curve` that holds them back."""
 
     def __init__(self, draft: Draft) -> None:

@@ -1,0 +1,42 @@
+"""The keys that each fast solver supports. A market with any other goes to the general one.
+
+So a key that nobody adds to these lists costs speed, and never truth.
+"""
+
+from collections.abc import Mapping
+
+from evosim.market import catalogue
+from evosim.vi.problem import Array
+
+# The paper's market, on the kernels of `compiled/`. A tax per unit is only a cost to them.
+PLAIN = frozenset(
+    {
+        *("demand.elasticity", "demand.quantity", "demand.price"),
+        *("cost.per_unit", "cost.scale", "cost.elasticity", "tax.per_unit"),
+        *("cost.per_change", "cost.per_increase", "cost.per_decrease"),
+        *("floor", "capacity", "constraints.*.use", "constraints.*.limit"),
+    }
+)
+# What a `Structure` holds besides. A period in which these do nothing is plain, and a small one is
+# offered to `small/`. `leader/` searches over either, or over the general solver.
+STRUCTURE = frozenset(
+    {
+        *("demand.form", "demand.intercept", "demand.slope"),
+        *("conduct", "owner", "leader", "tax.rate", "shared.*.use", "shared.*.limit"),
+    }
+)
+# What `myopic.py` turns into bounds and costs for any of those, while firms do not look ahead.
+MYOPIC = ("duration", "availability", "max_increase", "max_decrease", "reserves")
+_PERIOD_BY_PERIOD = frozenset({*PLAIN, *STRUCTURE, *MYOPIC})
+
+
+def unsupported(values: Mapping[str, Array]) -> list[str]:
+    """The components that only a `Window` can describe, among those that these values set."""
+    others = values.keys() - _PERIOD_BY_PERIOD
+    if not others:
+        return []
+    return [
+        component.name
+        for component in catalogue.COMPONENTS
+        if not others.isdisjoint(component.keys) and component.acts(values)
+    ]
