@@ -23,7 +23,7 @@ bench: .venv/.ready-dev
 	$(BIN)/python -m benchmarks $(ARGS)
 
 reference: .venv/.ready
-	$(BIN)/python docs/reference.py
+	$(BIN)/python docs/scripts/reference.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -241,7 +241,7 @@ def test_derivatives_match_finite_differences(key, value):
 
 
 def test_a_long_move_that_pays_in_a_region_is_found():
-    """The market of docs/model.md, behind a free link."""
+    """The market of docs/topics/model.md, behind a free link."""
     scenario = pipe(firms=["Large", "Small"], regions=["West"], hubs=["East"], initial=[99, 1])
     scenario["links"] = {"pipe": link("East", "West")}
     scenario["demand"] = {"quantity": 100, "elasticity": 0.5}

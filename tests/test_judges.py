@@ -44,7 +44,7 @@ def test_costs_count_however_high_the_price():
 
 
 def test_a_solution_that_a_long_move_beats():
-    """The example of docs/model.md, with the small firm unable to move."""
+    """The example of docs/topics/model.md, with the small firm unable to move."""
     keys = {"demand": {"price": 1, "quantity": 100, "elasticity": 0.5}, "initial": [99, 1]}
     market = period([0.1, 0.1], 0.5, change=2, floor=[0, 1], capacity=[100, 1], **keys)
     assert objection(market, [99, 1]) == "a long move pays"

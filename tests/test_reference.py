@@ -1,18 +1,20 @@
-"""docs/reference.md is up to date, and leaves no public name or argument unexplained."""
+"""docs/reference/python.md is up to date, and leaves no public name or argument unexplained."""
 
 import re
 
 import pytest
 
 import evosim
-from docs import reference
+from docs.scripts import reference
 
 PUBLIC = {name: thing for names in reference.public().values() for name, thing in names.items()}
 
 
 def test_the_page_is_up_to_date():
     current = reference.PAGE.read_text("utf-8") == reference.page()
-    assert current, "docs/reference.md is stale. Run `make reference`, and commit the result."
+    assert current, (
+        "docs/reference/python.md is stale. Run `make reference`, and commit the result."
+    )
 
 
 def test_every_exported_name_is_listed():

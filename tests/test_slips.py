@@ -1,4 +1,4 @@
-"""The paper's slips, numbered as in docs/method.md."""
+"""The paper's slips, numbered as in docs/topics/method.md."""
 
 import numpy as np
 import pytest

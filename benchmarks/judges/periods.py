@@ -1,4 +1,4 @@
-"""A period's numbers, and the formulas of docs/model.md and docs/structure.md."""
+"""A period's numbers, and the formulas of docs/topics/model.md and docs/topics/structure.md."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace

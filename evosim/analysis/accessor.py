@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class Analysis(Comparisons, Summaries):
-    """Measures and plots for a run or a sweep. docs/analysis.md lists them all."""
+    """Measures and plots for a run or a sweep. docs/topics/analysis.md lists them all."""
 
     def binding(self) -> pd.DataFrame:
         """A row for each limit and period in which it has a positive shadow price."""

@@ -1,4 +1,4 @@
-"""A sweep's keys, ranked by their share of a result's variance. docs/drivers.md has the method."""
+"""A sweep's keys, ranked by their share of a result's variance (docs/topics/drivers.md)."""
 
 import warnings
 from collections.abc import Mapping

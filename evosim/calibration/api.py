@@ -27,7 +27,7 @@ def calibrate(
     """Find a scenario whose one period reproduces observed outputs and prices.
 
     The observations take a table's path, or any form that a scenario's value can have.
-    docs/calibration.md explains the method.
+    docs/topics/calibration.md explains the method.
 
     Args:
         production: Outputs by firm and commodity. With `regions` in the assumptions, each firm's

@@ -17,7 +17,7 @@ NEGATIVE_ESTIMATE = (
 
 @dataclass(frozen=True)
 class Calibration:
-    """What `calibrate` found. docs/calibration.md explains the tables' columns."""
+    """What `calibrate` found. docs/topics/calibration.md explains the tables' columns."""
 
     scenario: Mapping[str, Any] = field(repr=False)  # ready for `simulate` and `sweep`
     unexplained: pd.DataFrame  # the outputs that no non-negative cost explains

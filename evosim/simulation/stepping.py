@@ -54,7 +54,7 @@ class Period:
 
 
 class Simulation:
-    """A run to step through, and to steer between its periods (docs/steering.md).
+    """A run to step through, and to steer between its periods (docs/topics/steering.md).
 
     `scenario`, `overrides` and `output` are as in `simulate`, and so are the errors. Iterate over
     it, or call `step`, and `set` parameters in between. An error while solving ends the run, and
@@ -182,13 +182,13 @@ def simulate(
 
     Args:
         scenario: A built-in name, the path of a YAML file or of a folder with a scenario.yaml,
-            or a mapping shaped like the YAML (docs/scenario.md).
+            or a mapping shaped like the YAML (docs/topics/scenario.md).
         overrides: Settings written as on the command line, such as
             `["scenario.cost.per_change=2", "solver=paper"]`.
         output: A new file, or a folder, to write to as the run goes. By default nothing is written.
 
     Returns:
-        Every period's results and inputs (docs/trajectory.md).
+        Every period's results and inputs (docs/reference/trajectory.md).
 
     Raises:
         ScenarioError: The input is at fault. Nothing has been solved.

@@ -41,7 +41,7 @@ def sweep(
     workers: int = 0,
     scheduler: Any = None,
 ) -> xr.Dataset:
-    """Run a scenario under many settings (docs/sweeps.md).
+    """Run a scenario under many settings (docs/topics/sweeps.md).
 
     The runs are every combination of `grid`, `table`, the samples and the replications.
 

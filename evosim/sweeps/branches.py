@@ -43,7 +43,7 @@ def branch(
     overrides: Iterable[str] = (),
     output: str | os.PathLike[str] | None = None,
 ) -> xr.Dataset:
-    """Go on from a stored period, with other settings or for longer (docs/steering.md).
+    """Go on from a stored period, with other settings or for longer (docs/topics/steering.md).
 
     Args:
         source: A run's Dataset, or the path of a run or a sweep. It is never changed.

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def combine(parts: Iterable[str | os.PathLike[str] | xr.Dataset]) -> xr.Dataset:
-    """Join runs and sweeps into one sweep, such as a study and more seeds (docs/loading.md).
+    """Join runs and sweeps into one sweep, such as a study and more seeds (docs/topics/loading.md).
 
     Args:
         parts: A list of runs or sweeps. Each is a path as in `load`, or a Dataset, which may be a

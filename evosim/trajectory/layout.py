@@ -1,4 +1,4 @@
-"""What a trajectory holds. docs/trajectory.md describes the same for users."""
+"""What a trajectory holds. docs/reference/trajectory.md describes the same for users."""
 
 import zlib
 from collections.abc import Collection, Iterable, Mapping

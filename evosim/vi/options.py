@@ -11,7 +11,7 @@ SPLITTING_STEPS = ("forward_backward", "douglas_rachford", "projection_proximal"
 
 @dataclass(frozen=True)
 class Options:
-    """How to iterate and when to stop; docs/method.md explains each choice."""
+    """How to iterate and when to stop; docs/topics/method.md explains each choice."""
 
     method: str = "hybrid"
     fallback: str = "projection_proximal"

@@ -1,4 +1,4 @@
-"""What each period records of how it was solved. docs/method.md describes the routes."""
+"""What each period records of how it was solved. docs/topics/method.md describes the routes."""
 
 from __future__ import annotations
 

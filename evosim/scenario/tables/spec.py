@@ -69,7 +69,7 @@ def with_table_paths(content: Any, change: Callable[[str], str]) -> Any:
 
 @dataclass(frozen=True)
 class TableSpec:
-    """docs/tables.md explains each key. `dims` pairs a dimension with its column."""
+    """docs/topics/tables.md explains each key. `dims` pairs a dimension with its column."""
 
     table: str
     column: str | None = None

@@ -40,7 +40,7 @@ def solve(
     callback: Callback | None = None,
     throw: bool = True,
 ) -> Result:
-    """Find x with 0 ∈ f(x) + ∂q(x) (docs/inequalities.md).
+    """Find x with 0 ∈ f(x) + ∂q(x) (docs/topics/inequalities.md).
 
     Args:
         f: A smooth map from a vector to one of the same size. It should return NaN or infinity
@@ -52,7 +52,7 @@ def solve(
         equalities: A pair (A, b), dense or sparse, which asks for Ax = b and
             0 ∈ f(x) + Aᵀλ + ∂q(x). Rows may be redundant.
         method: `"hybrid"`, `"line_search"`, `"newton"`, `"agraal"`, or a splitting step on its own
-            (docs/method.md).
+            (docs/topics/method.md).
         fallback: The hybrid's splitting step: `"forward_backward"`, `"douglas_rachford"` or
             `"projection_proximal"`.
         metric: `"diagonal"`, `"scalar"`, `"norm"`, or a fixed γ.

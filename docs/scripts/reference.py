@@ -1,4 +1,4 @@
-"""Writes reference.md, beside this file, from the public signatures and docstrings."""
+"""Writes reference/python.md, from the public signatures and docstrings."""
 
 import ast
 import inspect
@@ -11,10 +11,10 @@ from typing import Any
 import evosim
 from evosim.analysis.accessor import Analysis
 
-PAGE = Path(__file__).with_suffix(".md")
+PAGE = Path(__file__).parents[1] / "reference/python.md"
 WIDTH = 100
 INTRODUCTION = """\
-# Reference
+# Python reference
 
 Every public function, class and method, in `evosim`, [`ds.evosim`](#dsevosim) and
 [`evosim.vi`](#evosimvi). `make reference` writes this page from their docstrings."""
@@ -75,7 +75,7 @@ def _signature(name: str, thing: Any) -> Iterator[str]:
 
 
 def _markdown(paragraph: str) -> str:
-    paragraph = re.sub(r"docs/(\w+\.md)", r"[\1](\1)", paragraph)
+    paragraph = re.sub(r"docs/(\w+/)?(\w+\.md)", r"[\2](../\1\2)", paragraph)
     title, _, body = paragraph.partition("\n")
     if title == "Returns:":
         return f"**Returns:** {textwrap.dedent(body)}"

@@ -12,6 +12,8 @@ import evosim
 from evosim.analysis.report.page import page
 from evosim.analysis.report.side_by_side import side_by_side
 
+DOCS = Path(__file__).parents[1]
+
 
 def plots() -> Iterator[tuple[str, Figure]]:
     yield "emissions", evosim.simulate("emissions").evosim.plot("caps")
@@ -44,11 +46,11 @@ def plots() -> Iterator[tuple[str, Figure]]:
 
 if __name__ == "__main__":
     for name, figure in plots():
-        figure.savefig(Path(__file__).with_name(f"{name}.png"), dpi=90)
+        figure.savefig(DOCS / "examples" / f"{name}.png", dpi=90)
     apart = evosim.simulate("merger", ["~scenario.shifts.merger"])
     pages = {
         "overview": {"power": evosim.simulate("power")},
-        "report": {"apart": apart, "merged": evosim.simulate("merger")},
+        "topics/report": {"apart": apart, "merged": evosim.simulate("merger")},
     }
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
@@ -58,4 +60,4 @@ if __name__ == "__main__":
             tab.wait_for_selector(".plot .main-svg")
             height = tab.locator("figure").first.evaluate("e => e.getBoundingClientRect().bottom")
             tab.set_viewport_size({"width": 1200, "height": round(height) + 10})
-            tab.screenshot(path=Path(__file__).with_name(f"{name}.png"))
+            tab.screenshot(path=DOCS / f"{name}.png")
