@@ -23,9 +23,11 @@ def main() -> None:
     if not (chromium := shutil.which("chromium")):
         print("\nThe report is not timed, because Chromium is not installed.")
         return
-    rows, opening = [], []
+    rows = []
+    opening = []
     with sync_playwright() as playwright, tempfile.TemporaryDirectory() as folder:
-        browser, path = playwright.chromium.launch(executable_path=chromium), Path(folder, "r.html")
+        browser = playwright.chromium.launch(executable_path=chromium)
+        path = Path(folder, "r.html")
         for hours in (168, 8760):
             making, text = timed(
                 partial(page, {"": evosim.simulate(stocks.hourly_power(hours))}), 1

@@ -41,7 +41,8 @@ def kill_in_write(scenario: Scenario, path: Path, write: int, share: float) -> b
         if code not in (0, -signal.SIGKILL):
             raise RuntimeError(f"The run ended with code {code} before it could be killed.")
         return bool(code)
-    write_at, writes = files.write_at, itertools.count()
+    write_at = files.write_at
+    writes = itertools.count()
 
     def fatal(file: BinaryIO, offset: int, data: Any) -> None:
         if path.exists() and next(writes) == write:
@@ -51,7 +52,9 @@ def kill_in_write(scenario: Scenario, path: Path, write: int, share: float) -> b
         write_at(file, offset, data)
 
     try:
-        files.write_at, writer.FLUSH_SECONDS, writer.SYNC_SHARE = fatal, 0, math.inf
+        files.write_at = fatal
+        writer.FLUSH_SECONDS = 0
+        writer.SYNC_SHARE = math.inf
         evosim.simulate(scenario, output=path)
         os._exit(0)
     finally:
@@ -63,7 +66,8 @@ def harm(path: Path, kind: str, random: np.random.Generator) -> tuple[int, int]:
     with path.open("rb") as file:
         header = netcdf.decode(file)
     start, record = header.variables.record_layout
-    before, end = path.read_bytes(), start + header.records * record.itemsize
+    before = path.read_bytes()
+    end = start + header.records * record.itemsize
     if kind == "none" or not header.records:
         return header.records, header.records
     at = int(random.integers(max(start, end - 3 * record.itemsize), end))
@@ -78,13 +82,15 @@ def trials(scenario: Scenario, count: int) -> Counter[str]:
     whole, found = evosim.simulate(scenario), Counter[str]()  # the forks inherit compiled code
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(count):
-            path, random = Path(folder, f"{seed}.nc"), np.random.default_rng(seed)
+            path = Path(folder, f"{seed}.nc")
+            random = np.random.default_rng(seed)
             # A period takes three writes, and the status two.
             write = int(random.integers(3 * whole.sizes["time"] + 2))
             found["Kills"] += kill_in_write(scenario, path, write, random.random())
             counted, intact = harm(path, HARMS[seed % len(HARMS)], random)
             with notices.gathered() as said:
-                part, resumed = evosim.load(path), evosim.resume(path)
+                part = evosim.load(path)
+                resumed = evosim.resume(path)
             kept = part.sizes["time"]
             found["Damaged tails"] += intact < counted
             found["Periods lost"] += max(intact - kept, 0)

@@ -11,7 +11,8 @@ Scenario = dict[str, Any]
 
 def ordinary(random: Generator, firms: int, commodities: int) -> Scenario:
     """Like the paper's generator, over three periods of shifts."""
-    uniform, shape = random.uniform, (firms, commodities)
+    uniform = random.uniform
+    shape = (firms, commodities)
     typical = uniform(1, 40, shape)
     constraints = {}
     for row in range(random.integers(0, 2 * commodities + 1)):
@@ -106,7 +107,8 @@ def standstill(scenario: Scenario, random: Generator) -> None:
 
 def rescale(scenario: Scenario, quantity: float, money: float) -> None:
     """Change the units: outputs grow by `quantity`, and prices by `money`."""
-    demand, cost = scenario["demand"], scenario["cost"]
+    demand = scenario["demand"]
+    cost = scenario["cost"]
     demand["quantity"], demand["price"] = demand["quantity"] * quantity, demand["price"] * money
     cost["per_unit"], cost["per_change"] = cost["per_unit"] * money, cost["per_change"] * money
     cost["scale"] = cost["scale"] * quantity / money ** cost["elasticity"]

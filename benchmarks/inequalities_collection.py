@@ -35,10 +35,13 @@ class Case:
 
     def residual(self, result: vi.Result) -> float:
         """The largest entry of the natural residual, and of Ax - b."""
-        x, force, gaps = result.x, self.f(result.x), np.zeros(0)
+        x = result.x
+        force = self.f(result.x)
+        gaps = np.zeros(0)
         if self.equalities is not None:
             rows, targets = self.equalities
-            force, gaps = force + rows.T @ result.multipliers, rows @ x - targets
+            force = force + rows.T @ result.multipliers
+            gaps = rows @ x - targets
         if self.weight is None:
             entries = np.maximum(np.minimum(force, x - self.lower), x - self.upper)
         else:
@@ -47,7 +50,9 @@ class Case:
 
     def in_units(self, quantity: float, money: float) -> "Case":
         """The same problem with x times `quantity` and f times `money`."""
-        slope, given, rows = money / quantity, self.jacobian, self.equalities
+        slope = money / quantity
+        given = self.jacobian
+        rows = self.equalities
         return replace(
             self,
             f=lambda x: money * self.f(x / quantity),
@@ -79,7 +84,8 @@ def _four_quadratics(second: float, third: float, constant: float) -> Case:
 
 def mathiesen(share: float = 0.75, endowments: tuple[float, float] = (1, 0.5)) -> Case:
     """A Walrasian model of one activity and three prices, which only matter as ratios."""
-    shares, owned = np.array([share, 1 - share]), np.array([0, *endowments])
+    shares = np.array([share, 1 - share])
+    owned = np.array([0, *endowments])
     technology = np.array([1, -1, -1])
 
     def f(x: Array) -> Array:
@@ -145,7 +151,8 @@ def traffic(side: int, paths: bool, seed: int = 0) -> Case:
     nodes = side * side
     links = [(n, n + 1) for n in range(nodes) if (n + 1) % side]
     links += [(n, n + side) for n in range(nodes - side)]
-    free, capacity = random.uniform(2, 10, len(links)), random.uniform(500, 2000, len(links))
+    free = random.uniform(2, 10, len(links))
+    capacity = random.uniform(500, 2000, len(links))
     trips = {0: 3000.0, 1: 1500.0, side: 2000.0}
     if paths:
         routes = [
@@ -188,7 +195,8 @@ def as_complementarity(case: Case) -> Case:
 
 def lasso(rows: int, columns: int, seed: int = 0, share: float = 0.05) -> Case:
     random = np.random.default_rng(seed)
-    design, observed = random.normal(size=(rows, columns)), random.normal(size=rows)
+    design = random.normal(size=(rows, columns))
+    observed = random.normal(size=rows)
     pull = design.T @ observed
     return affine(design.T @ design, -pull, weight=share * np.abs(pull).max())
 

@@ -13,7 +13,8 @@ import evosim
 from benchmarks import report
 from benchmarks.workload import peak_memory
 
-FEW, MANY = 20, 200
+FEW = 20
+MANY = 200
 KEY = "scenario.cost.per_change"
 MARKET = {
     "firms": 200,
@@ -70,7 +71,8 @@ def compare(small: Path, large: Path) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
-        small, large = Path(name, "small"), Path(name, "large")
+        small = Path(name, "small")
+        large = Path(name, "large")
         make(small, FEW)
         make(large, MANY)
         compare(small, large)

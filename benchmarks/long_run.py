@@ -13,7 +13,8 @@ PERIODS = 50_000
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
-        folder, length = Path(name), [f"scenario.time={PERIODS}"]
+        folder = Path(name)
+        length = [f"scenario.time={PERIODS}"]
         seconds, ds = timed(lambda: evosim.simulate("evolving", length, folder / "long.nc"))
         peaks = [
             peak_memory(

@@ -15,7 +15,8 @@ from benchmarks.judges.windows import unforeseen
 from benchmarks.workload import peak_memory, timed
 from evosim.scenario import notices
 
-MONTH, YEAR = 720, 8760
+MONTH = 720
+YEAR = 8760
 
 
 def speed(periods: int = 16, hours: int = YEAR) -> None:

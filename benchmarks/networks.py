@@ -27,8 +27,10 @@ def _links(random: Generator, places: list[str], extra: int) -> dict[str, dict[s
 
 def trade(firms: int, regions: int, periods: int, seed: int = 0) -> Scenario:
     """Cournot firms with costs of change, on lossy links of which many are full."""
-    random, places = np.random.default_rng(seed), [f"R{k}" for k in range(regions)]
-    links, size = _links(random, places, 1), regions / firms
+    random = np.random.default_rng(seed)
+    places = [f"R{k}" for k in range(regions)]
+    links = _links(random, places, 1)
+    size = regions / firms
     for link in links.values():
         link |= {"capacity": random.uniform(10, 80), "loss": random.uniform(0, 0.03)}
     demand = {
@@ -56,13 +58,16 @@ def trade(firms: int, regions: int, periods: int, seed: int = 0) -> Scenario:
 def awkward(seed: int, form: str = "linear", quantity: float = 1, money: float = 1) -> Scenario:
     """Each feature has a chance. Outputs grow by `quantity`, and prices by `money`."""
     random = np.random.default_rng([11, seed])
-    uniform, n, m = random.uniform, int(random.integers(2, 9)), int(random.integers(1, 4))
+    uniform = random.uniform
+    n = int(random.integers(2, 9))
+    m = int(random.integers(1, 4))
 
     def chance(share: float = 0.4, shape: Any = None) -> Any:
         return random.random(shape) < share
 
     regions = [f"R{k}" for k in range(random.integers(1, 7))]
-    hubs, linear = [f"H{k}" for k in range(random.integers(0, 3))], form == "linear"
+    hubs = [f"H{k}" for k in range(random.integers(0, 3))]
+    linear = form == "linear"
     links = _links(random, regions + hubs, int(chance()))
     for link in links.values():
         link["cost"] *= money * chance(0.85)

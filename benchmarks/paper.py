@@ -92,7 +92,8 @@ def _trace(seed: int, exact: Array, limit: float, **options: Any) -> Array:
 
 def time_figure() -> tuple[Figure, list[list[object]]]:
     """As in the paper, the first-order methods get five times what the Newton method took."""
-    figure, rows = Figure((11, 3.8), layout="constrained"), []
+    figure = Figure((11, 3.8), layout="constrained")
+    rows = []
     for seed, axes in enumerate(figure.subplots(1, 3, sharey=True)):
         exact = solve(growing_market(200, 5, seed=seed), 5, tolerance=1e-13).x
         traces = {"hybrid Newton": _trace(seed, exact, np.inf, **METHODS["hybrid"])}

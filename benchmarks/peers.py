@@ -74,7 +74,8 @@ def _rows() -> Iterator[list[object]]:
     for shape in (*SHAPES, *SMALL):
         # Ours are timed just before the method as printed, as a machine's speed drifts.
         runs = {form: partial(evosim.simulate, written(*shape)) for form, written in FORMS.items()}
-        ds, own = runs["generator"](), {form: timed(run, REPEATS) for form, run in runs.items()}
+        ds = runs["generator"]()
+        own = {form: timed(run, REPEATS) for form, run in runs.items()}
         times, notes = zip(*(_race(name, ds) for name in SOLVERS), strict=True)
         best_other = min(filter(None, times[1:]), default=None)
         over_printed, over_others = TARGETS.get(shape, (None, None))

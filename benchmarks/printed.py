@@ -22,7 +22,10 @@ class _Firm:
     """The program in (y, v) with v ≥ |y - a|, divided through by γ."""
 
     def __init__(self, use: Array, limit: Array, beta: Array, previous: Array) -> None:
-        self.use, self.limit, self.beta, self.previous = use, limit, beta, previous
+        self.use = use
+        self.limit = limit
+        self.beta = beta
+        self.previous = previous
         m = previous.size
         eye = np.eye(m)
         rows = sparse.csc_matrix(np.block([[use, 0 * use], [eye, -eye], [-eye, -eye]]))
@@ -86,7 +89,8 @@ def solve_period(period: Period, previous: Array, x: Array) -> Array:
         system = (tangent @ jacobian.reshape(*x.shape, -1)).reshape(x.size, -1)
         right = (gamma * tangent + normal) @ u[..., None]
         step = np.linalg.solve(system + linalg.block_diag(*normal), right.ravel()).reshape(x.shape)
-        length, merit = 1.0, np.linalg.norm(u)
+        length = 1.0
+        merit = np.linalg.norm(u)
         while (
             np.linalg.norm(approximate(x + length * step, gamma))
             > (1 + 0.1 / k - 0.1 * length) * merit

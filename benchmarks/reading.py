@@ -47,14 +47,17 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_m
 
 def write_bulk(path: Path, form: str) -> int:
     """Write 29 million cells in the shape of FAO's bulk files, and return their count."""
-    years, random = range(1961, 2024), np.random.default_rng(0)
+    years = range(1961, 2024)
+    random = np.random.default_rng(0)
     tail = "Year,Value,Flag" if form == "long" else ",".join(f"Y{y},Y{y}F,Y{y}N" for y in years)
     header = f"Area Code,Area,Item Code,Item,Element Code,Element,Unit,{tail}\n"
     each = (header.count(",") + 1) * (len(years) if form == "long" else 1)
     with path.open("w") as file:
         file.write(header)
         for k in range(count := 29_000_000 // each):
-            area, item, element = k // 2 % 200, k // 400, ("Production,t", "Yield,kg/ha")[k % 2]
+            area = k // 2 % 200
+            item = k // 400
+            element = ("Production,t", "Yield,kg/ha")[k % 2]
             key = f"{area},Area {area},{item},Item {item},{5510 + k % 2},{element}"
             values = random.uniform(1, 1e7, len(years)).tolist()
             if form == "long":
@@ -79,7 +82,8 @@ def bulk(form: str) -> list[str]:
 def main() -> None:
     rows = []
     for name, european in (("commas and points", False), ("semicolons and decimal commas", True)):
-        small, large = seconds(100_000, european), seconds(1_000_000, european)
+        small = seconds(100_000, european)
+        large = seconds(1_000_000, european)
         ratio = report.against(f"reading {name}", large / small, most=14)
         rows.append([name, f"{small:.2f} s", f"{large:.1f} s", ratio])
     report.table("Reading a table", ["Dialect", "100,000 rows", "1,000,000 rows", "Ratio"], rows)

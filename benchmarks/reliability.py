@@ -18,7 +18,9 @@ from benchmarks import families, merit_orders, report, structures
 from benchmarks.judges.runs import Verdict, judge
 from evosim.scenario import notices
 
-MARKETS, WITH_STRUCTURE, WITH_A_LEADER = 10_000, 10_000, 200
+MARKETS = 10_000
+WITH_STRUCTURE = 10_000
+WITH_A_LEADER = 200
 MERIT_ORDER = "merit_order"
 
 
@@ -27,7 +29,8 @@ def _rows(
 ) -> Iterator[list[object]]:
     seeds = range(-(-markets // len(kinds)))
     for kind in kinds:
-        counts, stopped = [], []
+        counts = []
+        stopped = []
         for seed in seeds:
             try:
                 with notices.gathered():  # the generator draws likely slips too

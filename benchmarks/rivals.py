@@ -14,10 +14,15 @@ def josephy_newton(periods: Iterable[Period], initial: Array) -> Array:
     """Linearise f, solve that affine inequality with daqp, and repeat."""
     import daqp
 
-    answers, x, duals, shift = [initial], np.full_like(initial, 5.0), None, 0.0
+    answers = [initial]
+    x = np.full_like(initial, 5.0)
+    duals = None
+    shift = 0.0
     for period in periods:
-        a, size = answers[-1].ravel(), initial.size
-        use, beta = block_diag(*period.use), period.beta.ravel()
+        a = answers[-1].ravel()
+        size = initial.size
+        use = block_diag(*period.use)
+        beta = period.beta.ravel()
         upper = np.concatenate([np.full(2 * size, 1e30), np.concatenate(period.limit) - use @ a])
         lower = np.concatenate([np.zeros(2 * size), np.full(len(use), -1e30)])
         last = np.inf
@@ -43,7 +48,8 @@ def josephy_newton(periods: Iterable[Period], initial: Array) -> Array:
                 shift = max(2 * shift, 0.1)
                 continue
             shift = shift / 4 if shift > 0.1 else 0.0
-            duals, step = found["lam"], (a + z[:size] - z[size:]).reshape(x.shape) - x
+            duals = found["lam"]
+            step = (a + z[:size] - z[size:]).reshape(x.shape) - x
             longest = np.abs(step).max()
             step, last = step / 2 if longest > 0.7 * last else step, longest  # or it cycles near 0
             with np.errstate(divide="ignore"):  # keep a fifth of each total
@@ -56,7 +62,8 @@ def josephy_newton(periods: Iterable[Period], initial: Array) -> Array:
 
 def nashopt(periods: Iterable[Period], initial: Array) -> Array:
     """The firms' joint optimality conditions, traced by JAX."""
-    answers, x = [initial], np.full_like(initial, 5.0)
+    answers = [initial]
+    x = np.full_like(initial, 5.0)
     for period in periods:
         x = _nashopt_period(period, answers[-1], x)
         answers.append(x)
@@ -68,7 +75,8 @@ def _nashopt_period(period: Period, a: Array, start: Array) -> Array:
     from nashopt import GNEP
 
     firms, commodities = a.shape
-    use, limit = block_diag(*period.use), np.concatenate(period.limit)
+    use = block_diag(*period.use)
+    limit = np.concatenate(period.limit)
 
     def outputs(z: Any) -> Any:
         moves = z.reshape(firms, 2, commodities)
@@ -76,7 +84,8 @@ def _nashopt_period(period: Period, a: Array, start: Array) -> Array:
 
     def loss(i: int) -> Callable[[Any], Any]:
         def of(z: Any) -> Any:
-            x, delta = outputs(z), period.delta[i]
+            x = outputs(z)
+            delta = period.delta[i]
             price = (jnp.maximum(x.sum(axis=0), 0.1) / period.quantity) ** (-1 / period.gamma)
             size = jnp.sqrt(x[i] ** 2 + 1e-20)
             cost = size * (size / period.scale[i]) ** (1 / delta) * delta / (1 + delta)

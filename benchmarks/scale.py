@@ -20,7 +20,8 @@ def warm_period(scenario: dict[str, Any]) -> float:
 def main() -> None:
     small, large = (growing_market(firms, 10, floor=0) for firms in (10_000, 100_000))
     ds = evosim.simulate(large | {"time": 1})
-    period, x = next(periods(ds)), np.array(ds.production[0])
+    period = next(periods(ds))
+    x = np.array(ds.production[0])
     evaluation = timed(lambda: period.f(x), repeats=9)[0]
     seconds = warm_period(large)
     program = (

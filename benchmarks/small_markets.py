@@ -21,7 +21,10 @@ from evosim.market.industry import Industry, Structure
 from evosim.market.model import Equilibrium, Market
 from evosim.market.solver import PeriodSolver
 
-RELEASED, PERIODS, ROUNDS, MARKETS = "158795d", 2000, 5, 1000
+RELEASED = "158795d"
+PERIODS = 2000
+ROUNDS = 5
+MARKETS = 1000
 LONG_RUNS = {
     "evolving": [f"scenario.time={PERIODS}"],
     "emissions": [f"scenario.time.stop={2024 + PERIODS}"],
@@ -67,13 +70,15 @@ class Pair(NamedTuple):
 
 def pairs(scenario: Scenario) -> list[Pair]:
     """Each period of the run that is offered to the shortcut, solved both ways from one start."""
-    found, shortcut = [], PeriodSolver._small
+    found = []
+    shortcut = PeriodSolver._small
 
     def both(solver: PeriodSolver, market: Market, structure: Structure, *start: Any) -> Any:
         if not solver._shortcut(market, structure):
             return None
         began = time.perf_counter()
-        quick, general = shortcut(solver, market, structure, *start), None
+        quick = shortcut(solver, market, structure, *start)
+        general = None
         between = time.perf_counter()
         with suppress(evosim.EquilibriumError):
             general = solver._generally(Industry.of(market, structure), *start).equilibria(1)[0]

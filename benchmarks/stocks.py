@@ -10,7 +10,8 @@ from benchmarks.families import Scenario
 
 def rolling_network(foresight: int = 4, periods: int = 16) -> Scenario:
     """Twelve firms in twenty regions, with reserves and investment."""
-    scenario, random = networks.trade(12, 20, periods), np.random.default_rng(1)
+    scenario = networks.trade(12, 20, periods)
+    random = np.random.default_rng(1)
     return scenario | {
         "foresight": foresight,
         "interest": 0.05,
@@ -21,8 +22,11 @@ def rolling_network(foresight: int = 4, periods: int = 16) -> Scenario:
 
 def hourly_power(hours: int = 8760, foresight: int = 48, replan: int = 24) -> Scenario:
     """Price-taking plants with ramp limits, a fifth of them wind, and a battery."""
-    random, hour, plants = np.random.default_rng(2), np.arange(hours), 100
-    windy, size = np.arange(plants) < 20, random.uniform(50, 400, plants)
+    random = np.random.default_rng(2)
+    hour = np.arange(hours)
+    plants = 100
+    windy = np.arange(plants) < 20
+    size = random.uniform(50, 400, plants)
     weather = np.convolve(random.normal(size=hours + 47), np.hanning(48), "valid") / 4
     load = 1 + 0.2 * np.sin(2 * np.pi * (hour - 9) / 24) + 0.1 * np.cos(2 * np.pi * hour / 8760)
     wind = np.where(windy, (1 / (1 + np.exp(0.5 - weather)))[:, None], 1.0)
@@ -58,11 +62,10 @@ def hourly_power(hours: int = 8760, foresight: int = 48, replan: int = 24) -> Sc
 
 def awkward(seed: int, form: str = "linear", quantity: float = 1, money: float = 1) -> Scenario:
     """An awkward network, in which each kind of memory has a chance too."""
-    scenario, random = (
-        networks.awkward(seed, form, quantity, money),
-        np.random.default_rng([12, seed]),
-    )
-    uniform, shape = random.uniform, (scenario["firms"], scenario["commodities"])
+    scenario = networks.awkward(seed, form, quantity, money)
+    random = np.random.default_rng([12, seed])
+    uniform = random.uniform
+    shape = (scenario["firms"], scenario["commodities"])
 
     def chance(share: float = 0.5, shape: Any = None) -> Any:
         return random.random(shape) < share

@@ -13,7 +13,8 @@ SIZES = (200, 2000, 20_000)
 
 def main() -> None:
     evosim.simulate("emissions")  # compile first
-    rows, before = [], None
+    rows = []
+    before = None
     for firms in SIZES:
         plain = growing_market(firms, 5, floor=0)
         seconds, ds = timed(partial(evosim.simulate, structures.capped_and_owned(plain)), 5)

@@ -12,7 +12,8 @@ from benchmarks.families import Scenario, shape_of
 def linear_demand(scenario: Scenario, random: Generator) -> None:
     """Through a point near where the market would otherwise settle."""
     firms, commodities = shape_of(scenario)
-    linear, demand = random.random(commodities) < 0.6, scenario["demand"]
+    linear = random.random(commodities) < 0.6
+    demand = scenario["demand"]
     demand["form"] = np.where(linear, "linear", "isoelastic")
     demand["quantity"] = np.where(linear, firms * random.uniform(2, 30), demand["quantity"])
     demand["price"] = np.where(linear, random.uniform(5, 30, commodities), demand["price"])
@@ -61,7 +62,8 @@ def taxes(scenario: Scenario, random: Generator) -> None:
 
 
 def caps(scenario: Scenario, random: Generator) -> None:
-    shape, shared = shape_of(scenario), {}
+    shape = shape_of(scenario)
+    shared = {}
     for cap in range(random.integers(1, 4)):
         use = random.uniform(0, 1, shape) * (random.random(shape) < 0.8)
         shared[f"cap{cap}"] = {"use": use, "limit": 0.1 + use.sum() * random.uniform(1, 20)}
@@ -80,7 +82,8 @@ def uneven_change(scenario: Scenario, random: Generator) -> None:
 
 def entry_and_exit(scenario: Scenario, random: Generator) -> None:
     if (firms := scenario["firms"]) > 7:
-        scenario["entry"], scenario["exit"] = {f"firm{firms}": 2}, {f"firm{firms - 1}": 3}
+        scenario["entry"] = {f"firm{firms}": 2}
+        scenario["exit"] = {f"firm{firms - 1}": 3}
 
 
 FEATURES: dict[str, Callable[[Scenario, Generator], None]] = {

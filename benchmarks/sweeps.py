@@ -8,7 +8,8 @@ import evosim
 from benchmarks import report
 from benchmarks.workload import timed
 
-KEY, VALUES = "scenario.cost.per_change", np.linspace(0, 2, 1000).tolist()
+KEY = "scenario.cost.per_change"
+VALUES = np.linspace(0, 2, 1000).tolist()
 LENGTH = "scenario.time=50"
 
 

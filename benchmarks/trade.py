@@ -36,7 +36,8 @@ def _peer(solver: Solver, programs: list[ConvexProgram], best: float) -> tuple[f
         seconds = worst = 0.0
         for each in programs:
             error, taken = each.error(solver, tolerance, limit - seconds)
-            seconds, worst = seconds + taken, max(worst, error)
+            seconds = seconds + taken
+            worst = max(worst, error)
             if seconds > limit:
                 raise Unsolved(f"over {FAR_SLOWER} times the fastest peer's time")
             if worst > SAME_PRICES:
@@ -61,9 +62,11 @@ def race(
     """A whole call against the peers, who solve one in `every` of the windows."""
     run = partial(evosim.simulate, scenario)
     first, ds = timed(run)  # which may compile
-    ours, planned = timed(run, 3 if first < 5 else 1)[0], list(windows(ds))
+    ours = timed(run, 3 if first < 5 else 1)[0]
+    planned = list(windows(ds))
     programs = [ConvexProgram(each) for each in planned[::every]]
-    scale, best = len(planned) / len(programs), np.inf
+    scale = len(planned) / len(programs)
+    best = np.inf
     rows = [["evosim, a whole call", f"{ours:.3f} s", ""]]
     for name in peers:
         try:
@@ -85,7 +88,9 @@ def speed() -> None:
 
 
 def growth() -> None:
-    (firms, regions, _), periods, rows = SIZE, 2, []
+    firms, regions, _ = SIZE
+    periods = 2
+    rows = []
     for size in (
         (firms, regions, periods),
         (10 * firms, regions, periods),

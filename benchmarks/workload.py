@@ -34,7 +34,8 @@ def growing_arrays(firms: int, commodities: int) -> dict[str, Any]:
     scenario = growing_market(firms, commodities)
     del scenario["generator"], scenario["shifts"]["limits"]
     drawn = {key: values[0] for key, values in random_markets.draw(firms, commodities, 0).items()}
-    use, limit = drawn.pop("constraints.*.use"), drawn.pop("constraints.*.limit")
+    use = drawn.pop("constraints.*.use")
+    limit = drawn.pop("constraints.*.limit")
     drawn["demand.quantity"] = drawn["demand.quantity"].repeat(commodities)
     for key, values in drawn.items():
         section, _, name = key.rpartition(".")
@@ -95,7 +96,8 @@ class Period:
         at = np.maximum(total, 0.1)
         price = (at / self.quantity) ** (-1 / self.gamma)
         slope = -price / (self.gamma * at)
-        bend, below = -slope * (1 + 1 / self.gamma) / at, total - at
+        bend = -slope * (1 + 1 / self.gamma) / at
+        below = total - at
         return price + below * (slope + below * bend / 2), slope + below * bend, bend
 
     def f(self, x: Array) -> Array:

@@ -19,7 +19,8 @@ def progress_bar(unit: str, total: int, wanted: bool = True) -> Iterator[Callabl
 
     columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())
     bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)
-    task, due = bar.add_task(unit, total=total), time.monotonic() + PATIENCE
+    task = bar.add_task(unit, total=total)
+    due = time.monotonic() + PATIENCE
 
     def show(done: int) -> None:
         nonlocal due

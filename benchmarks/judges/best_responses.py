@@ -36,7 +36,8 @@ def _marginal_revenue(given: Stored) -> Array:
     """By a complex step in revenue, so that no derivative is written out."""
     total = given.sales.sum(axis=1)
     sisters = given.owner[:, :, None] == given.owner[:, None]
-    own, step = np.einsum("tfg,tgrc->tfrc", sisters, given.sales), 1e-20 * total[:, None]
+    own = np.einsum("tfg,tgrc->tfrc", sisters, given.sales)
+    step = 1e-20 * total[:, None]
     moved = total[:, None] + 1j * step * given.conduct[..., None]
     prices = _price(given, moved.swapaxes(0, 1)).swapaxes(0, 1)
     with np.errstate(all="ignore"):
@@ -44,7 +45,8 @@ def _marginal_revenue(given: Stored) -> Array:
 
 
 def _possible_gain(plans: Plans) -> float:
-    given, made = plans.given, plans.given.production
+    given = plans.given
+    made = plans.given.production
     if given.linear.any() or given.demand_substitutes.any() or (given.demand_elasticity < 1).any():
         raise NotImplementedError("The bound needs elastic, isoelastic demand and no substitutes.")
     load = (plans.bulk * given.shipment).sum(axis=(1, 3))
@@ -57,7 +59,9 @@ def _possible_gain(plans: Plans) -> float:
     plans.pay(plans.sales, -_marginal_revenue(given))
     m = plans.matrices(plans.quantity, plans.money)
 
-    stored, move, breaches = np.zeros(len(m.c)), made - given.last_production, []
+    stored = np.zeros(len(m.c))
+    move = made - given.last_production
+    breaches = []
     for variables, values in (
         (plans.production, made),
         (plans.sales, given.sales),

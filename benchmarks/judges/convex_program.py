@@ -95,7 +95,8 @@ class ConvexProgram(Plans):
         solution, seconds = solver(matrices, tolerance, most_seconds)
         prices = self._on_the_lines(self.quantity * values_of(self.total, solution))
         # Where stores buy all that is sold, the stored price is their bid, above the line.
-        total, stored = self.given.sales.sum(axis=1), self.given.price
+        total = self.given.sales.sum(axis=1)
+        stored = self.given.price
         bought_up = self.buys.any(axis=1) & (total < 1e-9 * self.quantity)
         stored = np.where(bought_up, np.minimum(stored, self._on_the_lines(total)), stored)
         errors = (np.abs(prices - stored) / self.intercept)[: self.carried_out]

@@ -52,7 +52,8 @@ def objection(period: Period, x: Array, price: Array, hint: Array | None = None)
 def _is_stationary(
     period: Period, x: Array, size: Array, use: Array, charges: Array, snap: bool
 ) -> bool:
-    near, price = NEAR * size, period.price(x.sum(axis=0))
+    near = NEAR * size
+    price = period.price(x.sum(axis=0))
     # The range of marginal costs within `near` of each output, which marginal revenue must meet.
     least = np.where(x - near <= period.floor, -np.inf, period.marginal_cost(x - near))
     most = np.where(x + near >= period.capacity, np.inf, period.marginal_cost(x + near))
@@ -73,14 +74,16 @@ def _is_stationary(
     upper = _exact(np.append(reach.flat[free], np.inf + charges))
     correction = _exact(np.append(np.zeros(free.size), charges))
     low, high, margin, units = (_exact(v.ravel()) for v in (least, most, allowed, unit))
-    start, uses = _exact(x), np.nonzero(use)
+    start = _exact(x)
+    uses = np.nonzero(use)
     rates = _exact(use[uses])
     for _ in range(ROUNDS):
         y = start.copy()
         y.flat[free] += correction[: free.size]
         earned = _marginal_revenue(period, y, price).ravel()
         np.subtract.at(earned, uses[1], rates * correction[free.size + uses[0]])
-        below, above = earned - low + margin, high + margin - earned
+        below = earned - low + margin
+        above = high + margin - earned
         if min(below.min(), above.min()) >= 0:
             return True
         spare = np.concatenate([(side - margin / 2) / units for side in (below, above)])

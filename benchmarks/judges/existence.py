@@ -61,7 +61,8 @@ def _optimum(period: Period, costs: Array) -> OptimizeResult:
 def _total_range(period: Period, j: int) -> tuple[float, float]:
     ones = np.zeros_like(period.floor)
     ones[:, j] = 1
-    least, most = _optimum(period, ones), _optimum(period, -ones)
+    least = _optimum(period, ones)
+    most = _optimum(period, -ones)
     return least.fun if least.success else 0.0, -most.fun if most.success else np.inf
 
 
@@ -114,11 +115,14 @@ def _solutions(period: Period) -> Iterator[Array]:
         while high - low > 1e-10 * high:
             x = _supply(period, middle := (low + high) / 2)
             if (x.sum() < middle) == short:
-                low, below = middle, x
+                low = middle
+                below = x
             else:
-                high, above = middle, x
+                high = middle
+                above = x
         # Price takers' supply jumps, and any mixture of its two sides is as good to them.
-        first, second = below.sum() - low, above.sum() - high
+        first = below.sum() - low
+        second = above.sum() - high
         yield below + (above - below) * first / (first - second)
 
 
@@ -135,14 +139,16 @@ def _supply(period: Period, total: float) -> Array:
     costs = np.append(period.per_unit - period.per_decrease, period.per_unit + period.per_increase)
     if not (wide := widths > 1e-12).any():
         return period.floor
-    price, reference = period.price(total)[0], period.reference_price[0]
+    price = period.price(total)[0]
+    reference = period.reference_price[0]
     if period.linear[0]:
         fall = reference * total / period.quantity[0] / period.elasticity[0]
     else:
         price = min(price, DWARFS * max(np.abs(costs).max(), reference))
         fall = price / period.elasticity[0]
     firms = np.tile(np.arange(len(floor)), 2)[wide]
-    kept, together = period.kept[:, 0], period.owner[:, None] == period.owner
+    kept = period.kept[:, 0]
+    together = period.owner[:, None] == period.owner
     curvature = fall * (kept * period.conduct)[:, None] * together
     slopes = costs[wide] + (curvature @ floor - price * kept)[firms]
     money = max(abs(price), np.abs(costs).max(), reference)

@@ -18,12 +18,16 @@ SLICES = np.linspace(0, 1, 9)[:, None]  # of a rising cost curve
 def best_gain(period: Period, x: Array) -> float:
     """The most that an owner gains by a feasible move, relative to its revenue."""
     assert period.previous is not None
-    total, best = x.sum(axis=0), 0.0
-    price, (room, terms) = period.price(total), period.room(x)
+    total = x.sum(axis=0)
+    best = 0.0
+    price = period.price(total)
+    room, terms = period.room(x)
     room = room.clip(0) + 1e-13 * terms
     for j in np.flatnonzero((period.elasticity < 1) & ~period.linear).tolist():
         for firms in period.owners():
-            at, conduct, elasticity = (firms, j), period.conduct[firms[0]], period.elasticity[j]
+            at = (firms, j)
+            conduct = period.conduct[firms[0]]
+            elasticity = period.elasticity[j]
             # Revenue is concave up to its peak, and nothing pays for going far beyond that.
             paid_for = np.where(period.per_unit[at] < 0, period.capacity[at], period.previous[at])
             if conduct == 0 or conduct * np.maximum(x[at], paid_for).sum() < elasticity * total[j]:
@@ -32,7 +36,8 @@ def best_gain(period: Period, x: Array) -> float:
             used = (y - x[at]) @ period.use[:, firms * len(total) + j].T
             ratio = 1 + conduct * (y - x[at]).sum(axis=1) / total[j]
             fits = (used <= room).all(axis=1) & (ratio > 1e-9)
-            y, expected = y[fits], price[j] * ratio[fits] ** (-1 / elasticity)
+            y = y[fits]
+            expected = price[j] * ratio[fits] ** (-1 / elasticity)
             profit = expected * (y @ period.kept[at]) - period.cost(y, at).sum(axis=1)
             revenue = (x[firms].sum(axis=0) + 1e-6 * total) @ np.abs(price)
             best = max(best, (profit.max() - profit[0]) / revenue)
@@ -43,7 +48,8 @@ def _moves(period: Period, x: Array, firms: Array, j: int) -> Iterator[Array]:
     """Rows of outputs for those firms, along each path away from `x`."""
     assert period.previous is not None
     at = firms, j
-    now, previous = x[at], period.previous[at]
+    now = x[at]
+    previous = period.previous[at]
     far = np.minimum(period.capacity[at], 10 * (x[:, j].sum() + previous))
     yield now + GRID[:, None] * (period.floor[at] - now)
     for end in (period.floor[at], far):

@@ -64,7 +64,8 @@ class Period:
     def cost(self, x: Array, at: Any) -> Array:
         """The cost of the outputs that the index `at` picks, if they were `x`."""
         assert self.previous is not None
-        power, move = 1 / self.cost_elasticity[at], x - self.previous[at]
+        power = 1 / self.cost_elasticity[at]
+        move = x - self.previous[at]
         rising = x * (x.clip(0) / self.scale[at]) ** power / (1 + power)
         change = np.maximum(self.per_increase[at] * move, -self.per_decrease[at] * move)
         return self.per_unit[at] * x + rising + change
@@ -77,7 +78,8 @@ class Period:
 
 def read(scenario: Any) -> list[Period]:
     """A scenario's periods, even if evosim refuses them. The first follows `initial`, if given."""
-    source, problems = open_source(scenario), Problems()
+    source = open_source(scenario)
+    problems = Problems()
     found, _ = read_unchecked(source, problems, Tables(source.folder), Limit.IN_MEMORY)
     problems.refuse()
 

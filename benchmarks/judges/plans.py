@@ -85,7 +85,8 @@ class Plans(Program):
         return added, ordered
 
     def _production(self) -> None:
-        given, share = self.given, self.given.availability
+        given = self.given
+        share = self.given.availability
         most = share * np.where(share > 0, given.capacity, 0)
         grows = (self.added != ABSENT) & (share > 0) & np.isfinite(most)
         self.production = self.variables(
@@ -105,7 +106,8 @@ class Plans(Program):
             self.at_most.add(rows[k], self.production[: k + 1], given.duration[: k + 1, None, None])
 
     def _changes(self) -> None:
-        given, discount = self.given, by_period(self.discount, self.production)
+        given = self.given
+        discount = by_period(self.discount, self.production)
         matters = given.cost_per_increase + given.cost_per_decrease > 0
         matters |= np.isfinite(given.max_increase) | np.isfinite(given.max_decrease)
         self.rise = self.variables(matters, 0, given.max_increase)
@@ -119,7 +121,8 @@ class Plans(Program):
         self.equal.add(change, self.fall)
 
     def _storage(self) -> None:
-        given, duration = self.given, by_period(self.given.duration, self.production)
+        given = self.given
+        duration = by_period(self.given.duration, self.production)
         self.stores = _throughout((given.storage_capacity > 0) | (given.last_level[:1] > 0))
         self.level = self.variables(self.stores, 0, given.storage_capacity)
         self.put_in = self.variables(self.stores, 0, given.storage_rate)
@@ -131,7 +134,8 @@ class Plans(Program):
 
     def _reached(self, open_links: Array) -> Array:
         """Where a firm's goods can be, by (period, firm, place, commodity)."""
-        given, reached = self.given, []
+        given = self.given
+        reached = []
         for is_open in open_links:
             ends = given.start[is_open], given.end[is_open]
             graph = sparse.csr_matrix((np.ones(is_open.sum()), ends), (given.places,) * 2)
@@ -143,7 +147,8 @@ class Plans(Program):
         given = self.given
         is_open = (given.link_capacity > 0) | (self.link_added != ABSENT)
         reached = self._reached(is_open)
-        regions, firms = given.is_market.shape[1], np.arange(len(given.home))
+        regions = given.is_market.shape[1]
+        firms = np.arange(len(given.home))
         sells = reached[:, :, :regions] & given.is_market[:, None]
         at_home = (given.home[:, None] == np.arange(regions))[..., None]
         self.buys = sells & at_home & (given.storage_capacity > 0)[:, :, None]
@@ -165,7 +170,8 @@ class Plans(Program):
         self.equal.add(balance[:, :, given.end], self.shipment, 1 - by_link(given.link_loss))
 
     def _limits(self) -> None:
-        given, add = self.given, self.at_most.add
+        given = self.given
+        add = self.at_most.add
         unbanked = np.where(given.shared_banking, np.inf, given.shared_limit)
         links, caps, own = (
             self.at_most.rows(np.isfinite(limit), limit)

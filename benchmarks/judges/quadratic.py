@@ -57,8 +57,12 @@ class Program:
     """Every variable is a quantity, and every linear cost a price."""
 
     def __init__(self) -> None:
-        self.equal, self.at_most, self.curvature, self._cost = Terms(), Terms(), Terms(), Terms()
-        self.lower, self.upper = np.zeros(0), np.zeros(0)
+        self.equal = Terms()
+        self.at_most = Terms()
+        self.curvature = Terms()
+        self._cost = Terms()
+        self.lower = np.zeros(0)
+        self.upper = np.zeros(0)
 
     def variables(self, exists: Array, lower: Any = 0.0, upper: Any = np.inf) -> Array:
         """New variables, numbered in the shape of `exists`."""
@@ -72,7 +76,9 @@ class Program:
 
     def matrices(self, quantity: float = 1, money: float = 1) -> Matrices:
         """In these units of quantity and price, since the solvers' tolerances are absolute."""
-        width, b, h = len(self.lower), self.equal.right, self.at_most.right
+        width = len(self.lower)
+        b = self.equal.right
+        h = self.at_most.right
         return Matrices(
             sparse.triu(self.curvature.matrix(width, width), format="csc") * (quantity / money),
             self._cost.matrix(1, width).toarray()[0] / money,
@@ -100,7 +106,8 @@ def with_piqp(m: Matrices, tolerance: float, _most_seconds: float = 10) -> tuple
     """PIQP has a limit on iterations only."""
     import piqp
 
-    solver, no_floor = piqp.SparseSolver(), np.full(len(m.h), -np.inf)
+    solver = piqp.SparseSolver()
+    no_floor = np.full(len(m.h), -np.inf)
     settings = solver.settings
     settings.eps_abs = settings.eps_rel = tolerance
     settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = tolerance
@@ -115,12 +122,14 @@ def with_clarabel(m: Matrices, tolerance: float, most_seconds: float = 10) -> tu
     import clarabel
 
     identity = sparse.identity(len(m.c), format="csr")
-    low, high = np.isfinite(m.lower), np.isfinite(m.upper)
+    low = np.isfinite(m.lower)
+    high = np.isfinite(m.upper)
     rows = sparse.vstack([m.A, m.G, -identity[low], identity[high]], format="csc")
     right = np.concatenate([m.b, m.h, -m.lower[low], m.upper[high]])
     cones = [clarabel.ZeroConeT(len(m.b)), clarabel.NonnegativeConeT(len(right) - len(m.b))]
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.time_limit = False, most_seconds
+    settings.verbose = False
+    settings.time_limit = most_seconds
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
     start = time.perf_counter()
     found = clarabel.DefaultSolver(m.P, m.c, rows, right, cones, settings).solve()
@@ -132,15 +141,21 @@ def with_clarabel(m: Matrices, tolerance: float, most_seconds: float = 10) -> tu
 def with_highs(m: Matrices, tolerance: float, most_seconds: float = 10) -> tuple[Array, float]:
     import highspy
 
-    model, solver = highspy.HighsModel(), highspy.Highs()
-    rows, lp = sparse.vstack([m.A, m.G], format="csc"), model.lp_
+    model = highspy.HighsModel()
+    solver = highspy.Highs()
+    rows = sparse.vstack([m.A, m.G], format="csc")
+    lp = model.lp_
     lp.num_row_, lp.num_col_ = rows.shape
-    lp.col_cost_, lp.col_lower_, lp.col_upper_ = m.c, m.lower, m.upper
+    lp.col_cost_ = m.c
+    lp.col_lower_ = m.lower
+    lp.col_upper_ = m.upper
     lp.row_lower_ = np.append(m.b, np.full(len(m.h), -np.inf))
     lp.row_upper_ = np.append(m.b, m.h)
     model.hessian_.dim_ = len(m.c)
     for target, matrix in ((lp.a_matrix_, rows), (model.hessian_, m.P.T.tocsc())):
-        target.start_, target.index_, target.value_ = matrix.indptr, matrix.indices, matrix.data
+        target.start_ = matrix.indptr
+        target.index_ = matrix.indices
+        target.value_ = matrix.data
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("time_limit", float(most_seconds))
     for side in ("primal", "dual"):

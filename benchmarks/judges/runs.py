@@ -19,7 +19,8 @@ class Verdict(NamedTuple):
 
 
 def judge(scenario: Any) -> Verdict:
-    markets, stop = periods.read(scenario), None
+    markets = periods.read(scenario)
+    stop = None
     start = markets[0].without_costs_of_change() if markets[0].previous is None else None
     try:
         run = evosim.simulate(scenario)
@@ -27,7 +28,8 @@ def judge(scenario: Any) -> Verdict:
         return Verdict([], None, str(error), _first_proof(start, *markets))
     except evosim.EquilibriumError as error:
         assert error.trajectory is not None
-        run, stop = error.trajectory, str(error)
+        run = error.trajectory
+        stop = str(error)
     if not (solved := run.sizes.get("time", 0)):
         return Verdict([], None, stop, _first_proof(start, _first_period(markets[0], run)))
     outputs = run.production.values
@@ -55,7 +57,8 @@ def _objections(start: Period | None, markets: list[Period], run: xr.Dataset) ->
         x = run.initial.values
         if found := equilibrium.objection(start, x, start.price(x.sum(axis=0))):
             yield f"the default initial: {found}"
-    outputs, prices = run.production.values, run.price.values
+    outputs = run.production.values
+    prices = run.price.values
     charges = [run[name].values for name in ("shadow_price", "shared_price") if name in run]
     for k, market in enumerate(markets):
         hint = np.concatenate([[], *(each[k].ravel() for each in charges)])

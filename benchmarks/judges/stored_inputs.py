@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 Array = np.ndarray
-_OUTPUT, _MARKET = ("firm", "commodity"), ("region", "commodity")
+_OUTPUT = ("firm", "commodity")
+_MARKET = ("region", "commodity")
 _INVESTMENT: dict[str, float] = {"investment_cost": np.inf, "investment_limit": np.inf}
 _INVESTMENT |= {"investment_delay": 0, "investment_depreciation": 0}
 _INVESTMENT |= {"added_capacity": 0, "ordered_capacity": 0}
@@ -125,7 +126,8 @@ class Stored:
         """Intercepts, and slopes by (period, region, commodity, commodity whose total weighs)."""
         own = np.eye(self._sizes["commodity"], dtype=bool)
         weights = np.where(own, 1, self.demand_substitutes)[:, None]
-        given, quantity = np.isfinite(self.demand_intercept), np.nan_to_num(self.demand_quantity)
+        given = np.isfinite(self.demand_intercept)
+        quantity = np.nan_to_num(self.demand_quantity)
         with np.errstate(all="ignore"):
             slope = self.demand_price / (self.demand_elasticity * self.demand_quantity)
         slope = np.where(self.is_market, np.where(given, self.demand_slope, slope), 0)

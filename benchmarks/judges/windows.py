@@ -29,8 +29,11 @@ def unforeseen(shift: Mapping[str, Any]) -> bool:
 
 def windows(ds: xr.Dataset, scenario: Mapping[str, Any] | None = None) -> Iterator[Window]:
     """Firms that look ahead into surprises or noise need the `scenario`, as a mapping."""
-    run, labels, first = Stored(ds), ds.time.values.tolist(), 0
-    foresight, replan = run.foresight[0], run.replan[0]
+    run = Stored(ds)
+    labels = ds.time.values.tolist()
+    first = 0
+    foresight = run.foresight[0]
+    replan = run.replan[0]
     if np.isnan(replan):
         replan = np.inf if foresight == np.inf else 1
     news = _news(ds, scenario) if foresight > 1 else {}
@@ -57,7 +60,8 @@ def _news(ds: xr.Dataset, scenario: Mapping[str, Any] | None) -> dict[str, list[
         if any(map(unforeseen, json.loads(ds.attrs["plan"])["shifts"])):
             raise NotImplementedError("Surprises and noise need the scenario as a mapping.")
         return {}
-    labels, news = ds.time.values.tolist(), {}
+    labels = ds.time.values.tolist()
+    news = {}
     for name, shift in scenario.get("shifts", {}).items():
         if "noise" in shift:
             if set(shift) != {"target", "noise"} or set(shift["noise"]) != {"sigma"}:

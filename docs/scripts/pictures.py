@@ -26,7 +26,8 @@ def plots() -> Iterator[tuple[str, Figure]]:
     yield "pipeline", figure
 
     figure, cells = pyplot.subplots(3, figsize=(10, 7.5), layout="constrained")
-    week, without = evosim.simulate("power"), evosim.simulate("power", ["~scenario.storage"])
+    week = evosim.simulate("power")
+    without = evosim.simulate("power", ["~scenario.storage"])
     week.evosim.plot("stacked", ax=cells[0])
     side_by_side({"with the battery": week, "without": without}).evosim.plot("prices", ax=cells[1])
     week.evosim.plot("stocks", ax=cells[2])

@@ -22,7 +22,8 @@ class Analysis(Comparisons, Summaries):
 
     def binding(self) -> pd.DataFrame:
         """A row for each limit and period in which it has a positive shadow price."""
-        ds, frames = self._ds, []
+        ds = self._ds
+        frames = []
         keys = [*measures.run_dims(ds), "time", "firm"]
         for variable, kind, dim in (
             ("shared_price", "cap", "cap"),

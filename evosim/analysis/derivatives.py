@@ -20,7 +20,8 @@ from evosim.scenario.parameters import BEYOND_ONE_PERIOD, NAMED_DIMS, PARAMETERS
 
 
 def derivatives(ds: xr.Dataset, key: str, narrowed: Mapping[str, Any]) -> xr.Dataset:
-    key, known = key.removeprefix("scenario."), parameters.table(ds.indexes.get("region", ()))
+    key = key.removeprefix("scenario.")
+    known = parameters.table(ds.indexes.get("region", ()))
     if not (found := (PREVIOUS, "") if key == PREVIOUS.key else parameters.find(key, known)):
         raise ScenarioError(
             f"'{key}' is no parameter. {suggestion(key, [*PARAMETERS, PREVIOUS.key])}"

@@ -67,7 +67,8 @@ def _usable(ds: xr.Dataset, data: xr.DataArray) -> tuple[np.ndarray, np.ndarray,
     done = ds["status"].values == "complete" if "status" in ds.variables else np.ones(runs, bool)
     outcomes = data.transpose("run", ...).values.reshape(runs, data.size // max(1, runs))
     known = np.isfinite(outcomes)
-    some, every = known[done].any(axis=0), known[done].all(axis=0)
+    some = known[done].any(axis=0)
+    every = known[done].all(axis=0)
     columns = every if every.any() else some
     used = done & known[:, columns].all(axis=1) & columns.any()
     cautions = [
@@ -86,7 +87,8 @@ def _usable(ds: xr.Dataset, data: xr.DataArray) -> tuple[np.ndarray, np.ndarray,
 
 
 def _ranked(keys: list[Key], outcomes: np.ndarray, subject: str) -> pd.DataFrame:
-    runs, names = len(outcomes), [key.name for key in keys]
+    runs = len(outcomes)
+    names = [key.name for key in keys]
     keys, outcomes = design.without_copies(keys, outcomes)
     # A seed of its own for each run can be seen only in what the other keys leave unexplained.
     many = max(design.FEW, 0.75 * len(outcomes))
@@ -94,10 +96,12 @@ def _ranked(keys: list[Key], outcomes: np.ndarray, subject: str) -> pd.DataFrame
     lone_seed = next(seeds, None) if len(keys) > 1 else None
     keys = [key for key in keys if key.name != lone_seed]
     factors = design.factors(keys)
-    distinct, needed = design.combined(keys).max() + 1, 2 * len(keys) + 4
+    distinct = design.combined(keys).max() + 1
+    needed = 2 * len(keys) + 4
     thin = lone_seed and distinct >= needed  # a grid's cells would each take their noise for signal
     if shares := None if thin else variance.on_grid(factors, outcomes):
-        how, sampling = "from every combination of the keys' values", 0.0
+        how = "from every combination of the keys' values"
+        sampling = 0.0
     else:
         if distinct < needed:
             raise ValueError(
@@ -107,12 +111,14 @@ def _ranked(keys: list[Key], outcomes: np.ndarray, subject: str) -> pd.DataFrame
         shares = variance.on_surrogate(factors, outcomes)
         how = "estimated by a Gaussian process that was tested on runs left out"
         sampling = 4 / shares.points
-    effect, rest = shares.total, shares.unexplained if shares.unexplained > 1e-12 else 0.0
+    effect = shares.total
+    rest = shares.unexplained if shares.unexplained > 1e-12 else 0.0
     # What is unexplained may be any key's. Then come the errors of the fit, and of the sample.
     doubt = rest * (1 + 3 / shares.points**0.5)  # the unexplained share is itself an estimate
     margin = doubt + 4 * np.sqrt(effect * rest / shares.points) + sampling * effect * (1 - effect)
     least, most = _with_other_seeds(factors, shares)
-    low, high = (least - margin).clip(0, 1), (most + margin).clip(0, 1)
+    low = (least - margin).clip(0, 1)
+    high = (most + margin).clip(0, 1)
     rows: dict[str, tuple[float, ...]] = dict.fromkeys(names, (0.0,) * len(COLUMNS))
     for k, factor in enumerate(factors):
         clear = len(factor) == 1 and factor[0].places is not None
@@ -140,7 +146,8 @@ def _with_other_seeds(factors: list[list[Key]], shares: variance.Shares) -> np.n
     ends = [shares.total]
     for k, (key, *others) in enumerate(factors):
         if key.is_seed and not others:
-            noise, joint = shares.total[k], shares.total - shares.alone
+            noise = shares.total[k]
+            joint = shares.total - shares.alone
             noisy = np.minimum(joint, joint[k])  # at most this much of a share is due to noise
             for ratio in key.levels / stats.chi2.ppf([0.025, 0.975], key.levels - 1):
                 for part in (noisy, np.zeros_like(noisy)):

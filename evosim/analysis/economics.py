@@ -38,7 +38,8 @@ class Economics:
         where p is 0, and where a store sells while its firm makes nothing.
         """
         ds = self._whole_network("markups", tolls=True)
-        kept, cost = accounts.after_tax(ds, ds.price), accounts.marginal_cost(ds)
+        kept = accounts.after_tax(ds, ds.price)
+        cost = accounts.marginal_cost(ds)
         if "storage_out" in ds:
             cost = cost.where(~measures.stores(ds) | (ds.production != 0))
         if "region" in ds.dims:

@@ -50,7 +50,8 @@ def on_axes(given: Any, charts: Sequence[Chart]) -> Figure:
     if len(cells) != (needed := sum(len(chart.panels) for chart in charts)):
         raise ValueError(f"This plot has {needed} panels, and `ax` has room for {len(cells)}.")
     for chart in charts:
-        own, cells = cells[: len(chart.panels)], cells[len(chart.panels) :]
+        own = cells[: len(chart.panels)]
+        cells = cells[len(chart.panels) :]
         if entries := _panels(own, chart):
             place: Any = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
             own[-1].legend(entries.values(), entries, frameon=False, **place)
@@ -86,7 +87,8 @@ def _numbers(values: Any) -> np.ndarray:
 
 
 def _series(axes: Axes, series: Series) -> Any:
-    x, y = _numbers(series.x), series.y
+    x = _numbers(series.x)
+    y = series.y
     look: dict[str, Any] = {"color": series.colour, "alpha": series.opacity}
     base = np.zeros(len(x)) if series.base is None else series.base
     match series.style:

@@ -36,7 +36,8 @@ def grouped(values: xr.DataArray, names: xr.DataArray) -> xr.DataArray:
     names = names.reindex({d: rows[d] for d in names.dims}, fill_value="")
     codes, labels = pd.factorize(names.values.ravel())
     group = names.variable.copy(data=codes.reshape(names.shape)).set_dims(rows.sizes).values
-    known, shape = rows.notnull().values, (*rows.shape[:-1], len(labels))
+    known = rows.notnull().values
+    shape = (*rows.shape[:-1], len(labels))
     cells = np.arange(np.prod(shape[:-1], dtype=int)).reshape(*shape[:-1], 1) * len(labels) + group
     sums, counts = (
         np.bincount(cells[known], weights, np.prod(shape)).reshape(shape)

@@ -162,7 +162,8 @@ def leading(ds: xr.Dataset) -> xr.DataArray:
 
 def line(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     """The intercept and the slope of demand; NaN where it is not linear, or there is no market."""
-    drop, quantity = ds.demand_price / ds.demand_elasticity, ds.demand_quantity
+    drop = ds.demand_price / ds.demand_elasticity
+    quantity = ds.demand_quantity
     linear = (ds.get("demand_form", "") == "linear") & (quantity != 0)
     crowding = with_substitutes(ds, quantity) / quantity
     intercept = given(ds, "demand_intercept", ds.demand_price + drop * crowding)
@@ -230,7 +231,8 @@ def surplus_gain(ds: xr.Dataset, before: xr.DataArray) -> xr.DataArray:
     """The area under each period's demand curve between its price and the price `before`."""
     ds, before = xr.align(ds, before, copy=False)
     ratio = before / ds.price
-    spending, rise = ds.price * total(sales(ds)), np.log(ratio.where(ratio > 0))
+    spending = ds.price * total(sales(ds))
+    rise = np.log(ratio.where(ratio > 0))
     exponent = (1 - ds.demand_elasticity) * rise
     safe = exponent.where(exponent != 0, 1)  # at an elasticity of 1 the area is a logarithm
     curved = spending * rise * (np.expm1(safe) / safe).where(exponent != 0, 1)

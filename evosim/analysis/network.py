@@ -62,9 +62,11 @@ class Network:
                 )
             return nodes.isel(place=names.copy(data=found))
 
-        self.plant, self.market = at(ds.location), at(ds.region.astype(object))
+        self.plant = at(ds.location)
+        self.market = at(ds.region.astype(object))
         nowhere = xr.full_like(ds.link, "", object)
-        self.start, self.end = at(ds.get("link_from", nowhere)), at(ds.get("link_to", nowhere))
+        self.start = at(ds.get("link_from", nowhere))
+        self.end = at(ds.get("link_to", nowhere))
         self.arriving = 1 - given(ds, "link_loss", 0)
         self.fare = given(ds, "bulk", 1) * toll(ds)
 
@@ -107,7 +109,8 @@ class Network:
 
     def imbalance(self, supply: xr.DataArray) -> xr.DataArray:
         """The most that a firm gains or loses at one place, over the size of the trade."""
-        ds, sent = self.ds, self.ds.shipment
+        ds = self.ds
+        sent = self.ds.shipment
         left = self.gathered(
             (self.plant, supply),
             (self.end, self.arriving * sent),

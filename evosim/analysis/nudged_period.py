@@ -52,7 +52,8 @@ class NudgedPeriod:
     @classmethod
     def of(cls, ds: xr.Dataset, parameter: Parameter, where: Mapping[str, Any]) -> Self:
         labels = {dim: tuple(ds.indexes.get(dim, ())) for dim in NAMED_DIMS}
-        names, labels["substitute"] = Names(*labels.values()), labels["commodity"]
+        names = Names(*labels.values())
+        labels["substitute"] = labels["commodity"]
 
         def array(values: xr.DataArray | None, dims: tuple[str, ...], default: Any = 0) -> Array:
             dims = dims if names.region else parameters.without_regions(dims)
@@ -62,7 +63,8 @@ class NudgedPeriod:
             shape = tuple(len(labels[dim]) for dim in dims)
             return dense(np.where(np.isnan(known), np.array(default, float), known), shape)
 
-        values, places = dict[str, Array](), pd.Index([*names.region, *names.hub])
+        values = dict[str, Array]()
+        places = pd.Index([*names.region, *names.hub])
         for each in (*parameters.table(names.region).values(), PREVIOUS):
             stored = ds.get(each.variable)
             if each.key in PLACES and names.region:
@@ -99,10 +101,8 @@ class NudgedPeriod:
         return Block(0, 1, self.values | {k: self.values[k] + step * self.chosen for k in keys})
 
     def _allowed(self, block: Block) -> bool:
-        keys, periods = (
-            (self.parameter.key, *BOTH_WAYS),
-            (block.periods, block.structures, self.names),
-        )
+        keys = (self.parameter.key, *BOTH_WAYS)
+        periods = (block.periods, block.structures, self.names)
         for _, cause in conflicts.divided_owners(*periods):
             raise ScenarioError(f"With {keys[0]} changed for some firms only, {cause}")
         inside = self.parameter.range.holds(block.values[keys[0]][self.chosen]).all()
@@ -112,7 +112,8 @@ class NudgedPeriod:
 
     def _span(self) -> float:
         """A change in the parameter that would matter."""
-        key, allowed = self.parameter.key, self.parameter.range
+        key = self.parameter.key
+        allowed = self.parameter.range
         sizes = np.abs(self.values[key][self.chosen])
         sizes = sizes[np.isfinite(sizes)]
         if (allowed in _CURVED or key == "demand.quantity") and sizes.size:
@@ -124,7 +125,8 @@ class NudgedPeriod:
         return max(sizes.max(initial=0), np.abs(like).max()) or 1.0
 
     def _solver(self) -> Callable[[Block], Equilibrium]:
-        answer, periods = self.answer, PeriodSolver(self.names, OPTIONS)
+        answer = self.answer
+        periods = PeriodSolver(self.names, OPTIONS)
         planner = Planner(self.names, OPTIONS)
         windowed = bool(unsupported(self.values))
 
@@ -138,8 +140,10 @@ class NudgedPeriod:
         return solve
 
     def _sizes(self) -> dict[str, Array]:
-        window, answer = self._block(0).window(0, 1), self.answer
-        x, demand = answer.production, Demand(window.market, window.structure.linear)
+        window = self._block(0).window(0, 1)
+        answer = self.answer
+        x = answer.production
+        demand = Demand(window.market, window.structure.linear)
         with np.errstate(all="ignore"):
             price = demand.yardstick(answer.price + np.zeros((1, 1, 1)))[0]
         price = np.where(price > 0, price, np.nanmax(price))
@@ -159,7 +163,9 @@ class NudgedPeriod:
         return sizes
 
     def slopes(self) -> xr.Dataset:
-        solve, sizes, span = self._solver(), self._sizes(), self._span()
+        solve = self._solver()
+        sizes = self._sizes()
+        span = self._span()
 
         @cache
         def at(step: float) -> Results | None:

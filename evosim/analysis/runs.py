@@ -199,13 +199,15 @@ def on_grid(ds: xr.Dataset) -> xr.Dataset:
     if not keys:
         raise ValueError("Only a sweep has a grid.")
     flat = flattened(ds)
-    codes, coords = [], {}
+    codes = []
+    coords = {}
     for key, column in keys.items():
         code, values = pd.factorize(column.values, use_na_sentinel=False)
         codes.append(code)
         coords[key] = xr.Variable(key, values, column.attrs)
     shape = [each.size for each in coords.values()]
-    count, cells = flat.sizes["run"], math.prod(shape)
+    count = flat.sizes["run"]
+    cells = math.prod(shape)
     if count != cells or _distinct(keys.values()) != cells:
         key = json.dumps(next((key for key in keys if key in ds.variables), dims_of(ds)[0]))
         raise ValueError(

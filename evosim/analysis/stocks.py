@@ -88,7 +88,8 @@ def _rows(ds: xr.Dataset, values: xr.DataArray) -> pd.DataFrame:
         "mean": mean(ds, values),
         "highest": values.max("time"),
     }
-    runs, dim = run_dims(values), holder(values)
+    runs = run_dims(values)
+    dim = holder(values)
     dims = [*runs, dim, *["commodity"] * ("commodity" in values.dims)]
     rows = tabulate(xr.Dataset(columns), dims).reset_index().dropna(subset="mean")
     rows = rows.assign(result=TITLES[str(values.name)].lower(), name=rows[dim])

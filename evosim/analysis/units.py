@@ -64,7 +64,8 @@ def labelled_as_both(difference: xr.Dataset, ds: xr.Dataset, other: xr.Dataset) 
         if clash := next((pair for pair in pairs if all(pair) and pair[0] != pair[1]), None):
             message = f"One run's {kind} is in {clash[0]}, and the other's in {clash[1]}."
             warnings.warn(f"{message} Nothing is converted.", stacklevel=3)
-    agreed, goods = stored.shared(runs), difference.commodity.values
+    agreed = stored.shared(runs)
+    goods = difference.commodity.values
     for name, values in difference.items():
         values.attrs |= stored.cf_attribute(stored.single(agreed, stored.kind_of(str(name))))
     coords: dict[str, Any] = {

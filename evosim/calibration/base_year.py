@@ -69,7 +69,9 @@ class _Base:
 
     @classmethod
     def read(cls, scenario: Scenario, record: Mapping[str, Any], tables: Tables) -> "_Base":
-        problems, period, found = Problems(), 0, []
+        problems = Problems()
+        period = 0
+        found = []
         with problems.under("calibrated.base"):
             period = scenario.time.index(record["base"]) if "base" in record else 0
         for parameter in (replace(INITIAL, key="production"), observations.PRICE):
@@ -79,7 +81,8 @@ class _Base:
                 )
                 found.append(dense(values[:1], (1, *scenario.shape(parameter.dims))))
         problems.refuse()
-        x, start = found[0][0], None if period else scenario.initial
+        x = found[0][0]
+        start = None if period else scenario.initial
         evidence = Evidence(scenario, frozenset(), found[0], found[1], period, period)
         return cls(evidence, x if start is None else dense(start, x.shape))
 
@@ -102,7 +105,8 @@ def is_lost(scenario: Scenario, record: Mapping[str, Any], tables: Tables) -> bo
 def recalibrated(configuration: Configuration, tables: Tables) -> Configuration:
     """Fit the costs again, before any shift, to a scenario that began `as_assumed`."""
     source = configuration.source
-    record, problems = source.content[calibrated.KEY], Problems(source.origin, source.lines)
+    record = source.content[calibrated.KEY]
+    problems = Problems(source.origin, source.lines)
     scenario, _ = read_unchecked(source, problems, tables, Limit.ON_DISK)
     for key in (key for key in REFUSED if overrides.value_at(source.content, key) is not None):
         problems.add(key, REFUSED[key])
@@ -121,7 +125,8 @@ def recalibrated(configuration: Configuration, tables: Tables) -> Configuration:
         raise ScenarioError("recalibrate: under these settings no costs give the observations.")
     content = _put(source.content, "calibrated.floor", observed.values["floor"][0])
     for key in FITTED:
-        given, fitted = scenario.inputs[key], found.period.values[key][0]
+        given = scenario.inputs[key]
+        fitted = found.period.values[key][0]
         if not np.allclose(given[min(period, len(given) - 1)], fitted, 1e-12, 0):
             if len(given) > 1:
                 problems.add(key, "recalibrating would replace this time series. Use a shift.")

@@ -23,8 +23,10 @@ def direction(x: Array, previous: Array) -> Array:
 
 def _move(before: Observed, now: Observed) -> tuple[Array, Array, Array]:
     """The direction, or 0 where it says nothing; the margin; and x^(1/δ)."""
-    x, excess = now.production, now.excess()
-    industry, tight = now.industry(x), {key: gap > -TOUCHING for key, gap in excess.items()}
+    x = now.production
+    excess = now.excess()
+    industry = now.industry(x)
+    tight = {key: gap > -TOUCHING for key, gap in excess.items()}
     market = industry.market
     held = tight["floor"] | tight["capacity"]
     held |= (tight["constraints.*.limit"][..., None] & (market.use != 0)).any(axis=1)
@@ -40,12 +42,15 @@ def fit(evidence: Evidence, pooling: str) -> tuple[Array, pd.DataFrame]:
         raise ScenarioError("fit_change: it needs a history, but there is only one period.")
     way, margin, curve = map(np.array, zip(*moves, strict=True))
     used = np.abs(way)
-    margin, curve, regressors = margin * used, curve * used, [used]
+    margin = margin * used
+    curve = curve * used
+    regressors = [used]
     if "scale" not in evidence.assumed:
         rest = _without(used, curve)  # less its mean; dropped where rounding is all that is left
         regressors.append(rest * ((rest**2).sum(axis=0) > 1e-20 * (curve**2).sum(axis=0)))
     for regressor in regressors:
-        way, margin = _without(regressor, way), _without(regressor, margin)
+        way = _without(regressor, way)
+        margin = _without(regressor, margin)
     spent = np.any(regressors, axis=1).sum(axis=0)
 
     common = _slopes(way, margin, used, spent, POOLED_AXES["common"])
@@ -77,7 +82,8 @@ def _slopes(
     def pooled(values: Array) -> Array:
         return values.sum(axis=axes, keepdims=True)
 
-    spread, freedom = pooled(way**2), pooled(used) - pooled(spent[None]) - 1
+    spread = pooled(way**2)
+    freedom = pooled(used) - pooled(spent[None]) - 1
     spread = np.where(spread > 1e-8, spread, np.nan)
     estimate = pooled(way * margin) / spread
     variance = pooled((margin - estimate * way) ** 2) / np.where(freedom > 0, freedom, np.nan)

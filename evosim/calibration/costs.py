@@ -42,11 +42,14 @@ def explain(
 
     With `keep`, that is only for the outputs which the assumed costs do not explain.
     """
-    x, industry = observed.production, observed.industry(previous)
-    market, way = industry.market, direction(x, previous)
+    x = observed.production
+    industry = observed.industry(previous)
+    market = industry.market
+    way = direction(x, previous)
     revenue = industry.marginal_revenue(x, *industry.demand(x.sum(axis=0))[:2])
     revenue -= industry.structure.tax_per_unit
-    up, down = market.per_increase, market.per_decrease
+    up = market.per_increase
+    down = market.per_decrease
     highest = revenue - np.where(way > 0, up, -down)  # at rest, the cost of cutting holds it up
     lowest = revenue - np.where(way < 0, -down, up)
     implied = (lowest + highest) / 2
@@ -82,7 +85,8 @@ def explain(
 
 def curve(values: dict[str, Array], x: Array, cost: Array, fit_scale: bool) -> dict[str, Array]:
     """A curve through the marginal `cost` at x, flattened where it would start below 0."""
-    scale, elasticity = values["cost.scale"], values["cost.elasticity"]
+    scale = values["cost.scale"]
+    elasticity = values["cost.elasticity"]
     assumed = (x / scale) ** (1 / elasticity)
     wanted = cost - values["cost.per_unit"] if fit_scale else assumed
     rising = np.clip(wanted, 0.0, cost) * (x > 0)

@@ -62,7 +62,8 @@ class Observed:
         """How far the outputs are past each kind of limit, relative to its size."""
         x = self.production
         industry = self.industry(x)
-        market, terms = industry.market, industry.market.use * x[:, None]
+        market = industry.market
+        terms = industry.market.use * x[:, None]
         used = industry.usage(x)
         used_size = np.abs(industry.structure.shared_use * x).sum(axis=(1, 2))
         pairs = {
@@ -93,7 +94,8 @@ class Evidence:
         span = range(self.first, self.first + len(self.production))
         for block in self.scenario.blocks():
             for period in range(max(block.first, span.start), min(block.last, span.stop)):
-                k, x = period - block.first, self.production[period - self.first]
+                k = period - block.first
+                x = self.production[period - self.first]
                 values = {key: in_period(v, k)[None].copy() for key, v in block.values.items()}
                 values["demand.quantity"] = x.sum(axis=0)[None]
                 values["demand.price"] = self.price[[period - self.first]]
@@ -102,7 +104,9 @@ class Evidence:
 
 def gather(source: Source, given: Mapping[str, Any], base: Any, history: bool) -> Evidence:
     """`given` holds `production`, `price` and `elasticity`, and `source` the assumptions."""
-    tables, problems, given = Tables(source.folder), Problems(), dict(given)
+    tables = Tables(source.folder)
+    problems = Problems()
+    given = dict(given)
     observed = PRODUCTION if source.content.get("regions") is None else SALES
     if history and observed is SALES:
         problems.add("fit_change", "it cannot be combined with `regions`. Assume cost.per_change.")
@@ -169,7 +173,9 @@ def _observe(
     history: bool,
     tables: Tables,
 ) -> Evidence:
-    problems, time, found = Problems(), scenario.time, []
+    problems = Problems()
+    time = scenario.time
+    found = []
     with problems.under("base"):
         period = len(time) - 1 if base is None else time.index(base)
     problems.refuse()

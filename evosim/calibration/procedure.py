@@ -43,7 +43,9 @@ def run(
     settings = configure(assumptions or {}, read_settings(overrides))
     evidence = gather(settings.source, given, base, history=bool(pooling))
     fit_scale = evidence.assumed & {"scale", "elasticity"} == {"elasticity"}
-    keep, fitted, wedges = "per_unit" in evidence.assumed, None, None
+    keep = "per_unit" in evidence.assumed
+    fitted = None
+    wedges = None
     if evidence.scenario.names.region:
         observed, found, wedges = regional.explain(evidence, fit_scale, keep)
         previous = observed.production
@@ -100,7 +102,8 @@ def _warn(
         replaced["demand.elasticity"] = "the elasticity is given"
     if pooling:
         replaced["cost.per_change"] = "it is fitted"
-    content, scenario = settings.source.content, evidence.scenario
+    content = settings.source.content
+    scenario = evidence.scenario
     for key, why in replaced.items():
         is_set = value_at(content, key) is not None
         if is_set and idle_settings.is_among(f"scenario.{key}", settings.overridden):
@@ -121,7 +124,9 @@ def _warn(
 
 
 def _unexplained(evidence: Evidence, found: costs.Costs) -> pd.DataFrame:
-    names, x, (i, j) = evidence.scenario.names, found.period.production, found.unexplained.nonzero()
+    names = evidence.scenario.names
+    x = found.period.production
+    i, j = found.unexplained.nonzero()
     labels = {"firm": np.array(names.firm)[i], "commodity": np.array(names.commodity)[j]}
     share = x[i, j] / x.sum(axis=0)[j]
     return pd.DataFrame(labels | {"share": share, "implied_cost": found.implied[i, j]})

@@ -28,8 +28,11 @@ class Fit(NamedTuple):
 
 
 def explain(evidence: Evidence, fit_scale: bool, keep: bool) -> Fit:
-    scenario, sales, price = evidence.scenario, evidence.production[0], evidence.price[0]
-    names, total = scenario.names, sales.sum(axis=0)
+    scenario = evidence.scenario
+    sales = evidence.production[0]
+    price = evidence.price[0]
+    names = scenario.names
+    total = sales.sum(axis=0)
     block = next(block for block in scenario.blocks() if evidence.base < block.last)
     assumed = {key: in_period(v, evidence.base - block.first) for key, v in block.values.items()}
     assumed |= {"demand.quantity": total, "demand.price": np.where(total > 0, price, 1.0)}
@@ -41,14 +44,16 @@ def explain(evidence: Evidence, fit_scale: bool, keep: bool) -> Fit:
     if (values["floor"] < 0).any():
         raise ScenarioError("floor: calibration with regions cannot have firms buy. Raise it to 0.")
     up, down = (values.get(f"cost.per_{w}crease", values["cost.per_change"]) for w in ("in", "de"))
-    tax, margin = values["tax.per_unit"], _marginal_revenue(values, sales) - values["tariff"]
+    tax = values["tax.per_unit"]
+    margin = _marginal_revenue(values, sales) - values["tariff"]
     least = np.maximum(tax - down, 0.0)
     x, worth, delivered, load = ship(values, sales, margin, least, names)
     _check_links(load, values["links.*.capacity"], names)
     plants = _plants(assumed, x)
     check_period(scenario, evidence.base, plants)
 
-    left, prices = margin - delivered, values["demand.price"]
+    left = margin - delivered
+    prices = values["demand.price"]
     wedge = np.where(sales > 0, left, np.maximum(left, 0.0) * (x > 0)[:, None])
     wedge = np.where(np.abs(wedge) > ROUNDING * prices, wedge, 0.0)
     wedge += CLEARANCE * prices * ((wedge > 0) & (sales == 0))
@@ -59,7 +64,8 @@ def explain(evidence: Evidence, fit_scale: bool, keep: bool) -> Fit:
     kept = np.zeros(x.shape, bool)
     if keep and not fit_scale:
         rising = (x / values["cost.scale"]) ** (1 / values["cost.elasticity"])
-        gain, excess = worth - tax - values["cost.per_unit"] - rising, plants.excess()
+        gain = worth - tax - values["cost.per_unit"] - rising
+        excess = plants.excess()
         kept = (gain <= up + rounding) | (excess["capacity"] > -TOUCHING)
         kept &= (gain >= -down - rounding) | (excess["floor"] > -TOUCHING)
     curve = costs.curve(values, x, np.maximum(implied, 0.0), fit_scale)
@@ -82,9 +88,11 @@ def explain(evidence: Evidence, fit_scale: bool, keep: bool) -> Fit:
 
 def _marginal_revenue(values: Mapping[str, Array], sales: Array) -> Array:
     """After `tax.rate`, and -inf where there is no market."""
-    total, price = values["demand.quantity"], values["demand.price"]
+    total = values["demand.quantity"]
+    price = values["demand.price"]
     slope = price / (values["demand.elasticity"] * np.where(total > 0, total, np.inf))
-    share, conduct = 1 - values["tax.rate"][:, None], values["conduct"][..., None]
+    share = 1 - values["tax.rate"][:, None]
+    conduct = values["conduct"][..., None]
     owner = np.unique(values.get("owner", np.arange(len(sales))), return_inverse=True)[1]
     owned = np.zeros(sales.shape)
     np.add.at(owned, owner, sales * (conduct > 0))
@@ -113,8 +121,10 @@ def _check_links(load: Array, capacity: Array, names: Names) -> None:
 
 def confirm(solved: xr.Dataset, evidence: Evidence) -> None:
     """With the outputs right, what is left to compare is where they went."""
-    sales, names = evidence.production[0], evidence.scenario.names
-    total, missed = sales.sum(axis=0), solved.sales.values[0] - sales
+    sales = evidence.production[0]
+    names = evidence.scenario.names
+    total = sales.sum(axis=0)
+    missed = solved.sales.values[0] - sales
     wrong = ~np.isclose(solved.price.values[0], evidence.price[0], 1e-5, 0) & (total > 0)
     if (wrong := wrong | (np.abs(missed.sum(axis=0)) > 10 * TOUCHING * total)).any():
         raise ScenarioError(

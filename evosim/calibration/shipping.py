@@ -40,16 +40,22 @@ class _Network:
 
     def cheapest(self, worth: Array, load: Array, places: int) -> tuple[Array, Array, np.ndarray]:
         """By place and output: the least cost of a unit, the units sent for it, its last link."""
-        cost, firm = np.full((places, *worth.shape), np.inf), np.arange(len(worth))
+        cost = np.full((places, *worth.shape), np.inf)
+        firm = np.arange(len(worth))
         cost[self.values["location"].astype(int), firm] = worth
-        sent, last, charge = np.ones(cost.shape), np.full(cost.shape, -1), self.charge(load)
+        sent = np.ones(cost.shape)
+        last = np.full(cost.shape, -1)
+        charge = self.charge(load)
         for _ in range(places + 1):
             before = cost.copy()
             for k in np.flatnonzero(self.link("capacity") > 0).tolist():
-                a, b, kept = int(self.link("from")[k]), int(self.link("to")[k]), self.kept(k)
+                a = int(self.link("from")[k])
+                b = int(self.link("to")[k])
+                kept = self.kept(k)
                 offer = (cost[a] + self.values["bulk"] * charge[k]) / kept
                 better = offer + 1e-14 * np.abs(offer) < cost[b]
-                cost[b, better], last[b, better] = offer[better], k
+                cost[b, better] = offer[better]
+                last[b, better] = k
                 sent[b, better] = sent[a, better] / kept
             if np.array_equal(cost, before):
                 return cost, sent, last
@@ -67,7 +73,8 @@ class _Network:
 
     def needs(self, routes: list[Route], bulk: Array) -> tuple[Array, sparse.csc_array]:
         """For a unit that arrives by each route: the units made, and the load on each link."""
-        made, loads = np.ones(len(routes)), sparse.lil_array((self.link("to").size, len(routes)))
+        made = np.ones(len(routes))
+        loads = sparse.lil_array((self.link("to").size, len(routes)))
         for column, (sale, links) in enumerate(routes):
             for k in links:
                 made[column] /= self.kept(k)
@@ -83,11 +90,18 @@ def ship(
     An output's worth, if above `least`, is that at which its sales' margins just cover their
     delivered costs on average. For one without sales, it is the best that a first unit could earn.
     """
-    network, regions, places = _Network(values), len(names.region), len(names.region + names.hub)
+    network = _Network(values)
+    regions = len(names.region)
+    places = len(names.region + names.hub)
     i, r, j = sold = sales.nonzero()
-    amount, price, bulk = sales[sold], values["demand.price"][r, j], values["bulk"][i, j]
-    worth, load, flows = least, np.zeros(len(names.link)), dict[Route, float]()
-    congested, selling = np.isfinite(network.link("scale")).any(), sales.any(axis=1)
+    amount = sales[sold]
+    price = values["demand.price"][r, j]
+    bulk = values["bulk"][i, j]
+    worth = least
+    load = np.zeros(len(names.link))
+    flows = dict[Route, float]()
+    congested = np.isfinite(network.link("scale")).any()
+    selling = sales.any(axis=1)
     for _ in range(MOST_ROUNDS):
         delivered, sent, last = network.cheapest(worth, load, places)
         delivered, sent = (np.moveaxis(each[:regions], 0, 1) for each in (delivered, sent))
@@ -103,8 +117,10 @@ def ship(
             flows = dict.fromkeys(best, 0.0) | flows
         else:
             flows = dict(zip(best, amount, strict=True))
-        routes, flow = list(flows), np.array(list(flows.values()))
-        sale, (made, loads) = np.array([k for k, _ in routes]), network.needs(routes, bulk)
+        routes = list(flows)
+        flow = np.array(list(flows.values()))
+        sale = np.array([k for k, _ in routes])
+        made, loads = network.needs(routes, bulk)
         lost = made * worth[i, j][sale]
         excess = lost + network.charge(load) @ loads - delivered[sold][sale]
         is_routed = (excess <= SETTLED * price[sale])[flow > 0].all()
@@ -123,7 +139,8 @@ def ship(
             flow = _rerouted(network, flow, sale, loads, lost, price[sale])
         else:
             worth = better
-        load, flows = loads @ flow, {each: f for each, f in zip(routes, flow, strict=True) if f > 0}
+        load = loads @ flow
+        flows = {each: f for each, f in zip(routes, flow, strict=True) if f > 0}
     raise ScenarioError(
         "links: no routes were found that are cheapest at the loads that they cause. Give the "
         "congested links a constant `cost` in place of their `scale`."
@@ -138,7 +155,8 @@ def _rerouted(
     main = order[np.append(np.diff(sale[order]) > 0, True)][sale]  # each sale's busiest route
     load = loads @ flow
     cost = lost + network.charge(load) @ loads
-    dearer, some = cost - cost[main], np.maximum(load, 1e-9 * flow.max())
+    dearer = cost - cost[main]
+    some = np.maximum(load, 1e-9 * flow.max())
     slope = (network.charge(some) - network.link("cost")) / (network.link("elasticity") * some)
     free = np.flatnonzero((main != np.arange(flow.size)) & ((flow > 0) | (dearer < 0)))
     while free.size:
@@ -154,7 +172,8 @@ def _rerouted(
     move = -np.bincount(main[free], step, flow.size)
     move[free] = step
     room = np.divide(flow, -move, out=np.full(flow.size, np.inf), where=move < 0)
-    shift, saved = swap @ step, (lost - lost[main])[free] @ step
+    shift = swap @ step
+    saved = (lost - lost[main])[free] @ step
 
     def rate(length: float) -> float:
         return float(saved + network.charge(load + length * shift) @ shift)

@@ -51,7 +51,8 @@ class Snapshot:
                 return dict(zip(self.scenario.names.commodity, values.tolist(), strict=True))
             # Beside other values, places or tags could be read as their region or commodity.
             apart = {"location": "locations.csv", "tags": "tags.csv"}
-            table, name = apart.get(path[0]) or TABLES[dims], ".".join(path)
+            table = apart.get(path[0]) or TABLES[dims]
+            name = ".".join(path)
             columns.setdefault((table, dims), {})[name] = values.ravel().tolist()
             return {"table": table, "column": name}
 
@@ -70,7 +71,8 @@ class Snapshot:
         return text.getvalue().encode("utf-8-sig")
 
     def _tree(self, write: Callable[..., Any]) -> dict[str, Any]:
-        scenario, label = self.scenario, self.scenario.time.labels[self.period]
+        scenario = self.scenario
+        label = self.scenario.time.labels[self.period]
         countable = scenario.time.unit in ("year", "quarter", "month")
         tree: dict[str, Any] = {
             "name": scenario.name,
@@ -95,7 +97,8 @@ class Snapshot:
         for key, parameter in self.scenario.parameters.items():
             if key not in self.values:
                 continue
-            values, path = self.values[key][0], tuple(key.split("."))
+            values = self.values[key][0]
+            path = tuple(key.split("."))
             if parameter.range is NAME:
                 values = self.scenario.vocabulary(key)[values.astype(int)]
             if parameter.across:

@@ -26,7 +26,8 @@ def calibrate(given: Namespace) -> None:
             raise
         example = "--production '{table: output.csv, column: tonnes}'"
         raise ScenarioError(f"{error}\nA table's options go with its path: {example}") from None
-    scenario, time = found.scenario, found.scenario["time"]
+    scenario = found.scenario
+    time = found.scenario["time"]
     sizes = (
         counted(len(scenario["firms"]), "firm"),
         counted(len(scenario["commodities"]), "commodity"),

@@ -120,7 +120,8 @@ def _branch(given: Namespace) -> int:
     from evosim.trajectory.opening import file_for
     from evosim.trajectory.writer import FileStore
 
-    found, settings = locate(given.path), read_settings(given.overrides)
+    found = locate(given.path)
+    settings = read_settings(given.overrides)
     output = given.output or _new_folder()
     if isinstance(found, Path):
         store = branched(load(found), given.start, settings, file_for(output))

@@ -150,7 +150,8 @@ class Composer(ConfigLoaderImpl):
                 if option not in self._scenarios:
                     given = option if isinstance(value, int | float) else value
                     self._scenarios[option] = open_source(given, options)
-                file, option = self._scenarios[option], DEFAULT_SCENARIO
+                file = self._scenarios[option]
+                option = DEFAULT_SCENARIO
             passed.append(f"{group}='{option}'")
         return passed, file
 

@@ -36,7 +36,8 @@ _EXTRAS = {"hydra/launcher": "launchers", "hydra/sweeper": "optuna"}
 def main(words: list[str]) -> int:
     with as_hydra_program():
         arguments = Arguments.parse(words)
-        flags, name = arguments.flags, arguments.config_name
+        flags = arguments.flags
+        name = arguments.config_name
         if flags.shell_completion:
             return _complete(arguments)
         composer = Composer(arguments.folders)
@@ -66,7 +67,8 @@ def as_hydra_program() -> Iterator[None]:
     setup_globals()  # the resolvers for ${now:...} and ${hydra:...}
     usual, sys.argv = sys.argv, ["evosim"]  # Hydra's help and completion name the program
     log = logging.getLogger()  # which --info takes over
-    level, handlers = log.level, log.handlers[:]
+    level = log.level
+    handlers = log.handlers[:]
     try:
         yield
     except (HydraException, OmegaConfBaseException) as error:
@@ -76,7 +78,8 @@ def as_hydra_program() -> Iterator[None]:
         ]
         raise ScenarioError(f"Hydra: {said.strip()}{''.join(extras)}") from None
     finally:
-        sys.argv, log.handlers = usual, handlers
+        sys.argv = usual
+        log.handlers = handlers
         log.setLevel(level)
 
 
@@ -115,7 +118,8 @@ def _run(hydra: Hydra, composer: Composer, arguments: Arguments) -> int:
         raise ScenarioError(
             f"{listed[0]} has several values. Add -m to sweep them, or write [a,b]."
         )
-    name, words = arguments.config_name, [*arguments.overrides, *arguments.hydra_overrides]
+    name = arguments.config_name
+    words = [*arguments.overrides, *arguments.hydra_overrides]
     config = hydra.compose_config(name, words, RunMode.RUN, with_log_configuration=True)
     config.hydra.mode = RunMode.RUN
     if "submitit" in config.hydra.launcher._target_:

@@ -42,7 +42,9 @@ class Arguments:
     @classmethod
     def parse(cls, words: list[str]) -> "Arguments":
         _refuse_flags_of_sweep(words)
-        flags, overrides, for_hydra = [], [], []
+        flags = []
+        overrides = []
+        for_hydra = []
         for before, word in zip(["", *words], words, strict=False):
             key, equals, value = word.partition("=")
             if key in ("-o", "--output"):

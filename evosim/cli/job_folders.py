@@ -34,7 +34,8 @@ def foreseen(
         return {}
     if "job.id" in typed["subdir"]:
         return dict.fromkeys(range(first, first + len(jobs)))
-    root, owners = Path(master.hydra.sweep.dir).absolute(), dict[Path, int]()
+    root = Path(master.hydra.sweep.dir).absolute()
+    owners = dict[Path, int]()
     for index, words in enumerate(jobs, first):
         config = composer.load_sweep_config(master, list(words))
         config.hydra.job.num = index

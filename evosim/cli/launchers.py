@@ -54,8 +54,10 @@ class _Supervisor:
     launcher: Any
 
     def __init__(self, folder: SweepFolder, setup: dict[str, Any]) -> None:
-        self.setup, hydra = setup, setup["config"].hydra
-        self.settings, self.kind = hydra.launcher, str(hydra.launcher._target_)
+        self.setup = setup
+        hydra = setup["config"].hydra
+        self.settings = hydra.launcher
+        self.kind = str(hydra.launcher._target_)
         self.is_grid = hydra.sweeper._target_.endswith(".BasicSweeper")
         self.folder = folder
         self.claimed = self.is_grid  # a search claims its folder with its first batch
@@ -136,7 +138,8 @@ def _endings(jobs: dict[int, Any]) -> Iterator[tuple[int, str]]:
     """Yield each submitit job's index as it ends, with the cause if it left no result."""
     from submitit import SlurmJob
 
-    waiting, began = dict(jobs), time.monotonic()
+    waiting = dict(jobs)
+    began = time.monotonic()
     queued = {job.job_id for job in jobs.values() if isinstance(job, SlurmJob)}
     if queued:
         array = min(queued).partition("_")[0]
@@ -149,7 +152,8 @@ def _endings(jobs: dict[int, Any]) -> Iterator[tuple[int, str]]:
     while waiting:
         pause = (time.monotonic() - began) / 10 if queued else 0
         time.sleep(min(max(pause, PAUSES[0]), PAUSES[1]))
-        before, states = states, {}
+        before = states
+        states = {}
         try:
             states = slurm.ended(queued) if queued else {}
         except OSError as error:

@@ -35,7 +35,8 @@ Jobs = Sequence[Sequence[str]]
 
 
 def run(hydra: Hydra, composer: Composer, arguments: Arguments) -> int:
-    plan, name = Plan.read(composer, arguments), arguments.config_name
+    plan = Plan.read(composer, arguments)
+    name = arguments.config_name
     config = hydra.compose_config(
         name, plan.first_job(), RunMode.MULTIRUN, with_log_configuration=True
     )
@@ -105,7 +106,8 @@ class _Sweep:
 
         optuna.logging.disable_default_handler()  # Hydra's logging decides what is shown
         optuna.logging.enable_propagation()
-        settings, keys = self.config.hydra.sweeper, tuple(self.plan.typed)
+        settings = self.config.hydra.sweeper
+        keys = tuple(self.plan.typed)
         if settings.get("search_space") or settings.get("custom_search_space") or not keys:
             raise ScenarioError(
                 "Give Optuna its search space as overrides or in hydra.sweeper.params, as in "
@@ -142,7 +144,8 @@ class _Sweep:
 
     def _admit(self, runs: design.Factor, jobs: Jobs) -> None:
         """Store the study, whose last runs are these jobs."""
-        study, first = self.plan.study(runs), len(runs.rows) - len(jobs)
+        study = self.plan.study(runs)
+        first = len(runs.rows) - len(jobs)
         places = job_folders.foreseen(self.plan.composer, self.config, jobs, first)
         if first:
             self.held.close()
@@ -165,8 +168,10 @@ def _record(folder: SweepFolder, index: int) -> None:
 
 
 def _job(path: Path, objective: Objective | None, _: DictConfig) -> float | None:
-    hydra, folder = HydraConfig.get(), SweepFolder(path)
-    index, place = int(hydra.job.num), Path(hydra.runtime.output_dir)
+    hydra = HydraConfig.get()
+    folder = SweepFolder(path)
+    index = int(hydra.job.num)
+    place = Path(hydra.runtime.output_dir)
     if not (cause := job_folders.occupy(folder, index, place)):
         _record(folder, index)
         cause = carry_out(folder.study, index, place / FILE_NAME)

@@ -26,7 +26,8 @@ class Objective:
     @classmethod
     def read(cls, settings: Mapping[str, Any]) -> "Objective":
         given = {key.removeprefix("objective."): value for key, value in settings.items()}
-        measure, reduce = given.pop("measure", None), given.pop("reduce", "mean")
+        measure = given.pop("measure", None)
+        reduce = given.pop("reduce", "mean")
         at = {key[3:]: given.pop(key) for key in list(given) if key.startswith("at.")}
         if isinstance(given.get("at"), Mapping):
             at = given.pop("at") | at

@@ -58,7 +58,8 @@ def export(given: Namespace) -> int:
     form = given.format or {".xlsx": "xlsx", ".parquet": "parquet"}.get(suffix, "csv")
     name, suffixes = EXPORTS[form]
     if suffixes:
-        kind, fits = f"a {' or '.join(suffixes)} file", suffix in suffixes or not given.output
+        kind = f"a {' or '.join(suffixes)} file"
+        fits = suffix in suffixes or not given.output
     else:
         kind = f"a folder of {form} files"
         fits = (

@@ -99,5 +99,6 @@ def _shown(scenario: Scenario, parameter: Parameter, values: Array) -> str:
     if parameter.range is NAME:
         names = scenario.vocabulary(parameter.key)[np.unique(known).astype(int)]
         return listing([name or "none" for name in names], 4)
-    low, high = known.min(), known.max()
+    low = known.min()
+    high = known.max()
     return f"{low:g}" if low == high else f"{low:g} to {high:g}"

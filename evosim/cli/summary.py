@@ -78,7 +78,8 @@ def _print_columns(
 ) -> None:
     """`goods` are the commodities of the rows, if the rows are not named after theirs."""
     if names:
-        titles, cells = [noun], [list(names[:MOST_ROWS])]
+        titles = [noun]
+        cells = [list(names[:MOST_ROWS])]
         for title, (kind, values) in columns.items():
             common = single(labels, kind)
             own = [
@@ -111,8 +112,11 @@ def _print_stocks(names: Names, label: object, last: Equilibrium, in_units: Labe
 
 
 def _print_run(store: FileStore) -> None:
-    scenario, tally, last = store.run.scenario, store.tally, store.last
-    names, labels = scenario.names, scenario.time.labels
+    scenario = store.run.scenario
+    tally = store.tally
+    last = store.last
+    names = scenario.names
+    labels = scenario.time.labels
     sizes = (counted(len(names.firm), "firm"), counted(len(names.commodity), "commodity"))
     print(f"{scenario.name}: {', '.join(sizes)}, {counted(store.periods, 'period')}")
     if tally.first is not None and last is not None:

@@ -95,7 +95,8 @@ def _is_file(text: str) -> bool:
 
 def split(text: str) -> list[str]:
     """Cut at the commas that are outside all quotes and brackets."""
-    items, depth = [""], 0
+    items = [""]
+    depth = 0
     for token in _TOKEN.findall(text):
         depth += (token in ("[", "{")) - (token in ("]", "}"))
         if token == "," and depth == 0:

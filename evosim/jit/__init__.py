@@ -20,7 +20,8 @@ class Compiled:
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         update_wrapper(self, function)
-        self.function, self._options = function, options
+        self.function = function
+        self._options = options
         self._exact = not function.__module__.startswith("evosim.vi.")
 
     @cached_property

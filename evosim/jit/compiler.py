@@ -58,7 +58,8 @@ def _cache_for(function: Callable[..., Any]) -> str | None:
 def dispatcher(function: Callable[..., Any], kept: bool = False, **options: Any) -> Any:
     if options.pop("reordered", False):
         options["fastmath"] = {"reassoc", "contract"}
-    usual, folder = _CONFIG.CACHE_DIR, _cache_for(function) if kept else None
+    usual = _CONFIG.CACHE_DIR
+    folder = _cache_for(function) if kept else None
     _CONFIG.CACHE_DIR = folder or usual  # read once, as the function is decorated
     try:
         compiled: Any = numba.njit(**(_OPTIONS | options), cache=folder is not None)(function)

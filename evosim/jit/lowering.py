@@ -142,7 +142,8 @@ def _access(builder: Any, data: Any, block: Any, move: Callable[[Any, Any], Any]
 
 @define(operator.getitem, Numbers, types.Array, Block)
 def _load(builder: Any, data: Any, block: Any) -> Any:
-    read, name = cgutils.alloca_once(builder, NUMBERS), "llvm.masked.load.v8f64.p0"
+    read = cgutils.alloca_once(builder, NUMBERS)
+    name = "llvm.masked.load.v8f64.p0"
 
     def move(at: Any, mask: Any) -> None:
         builder.store(_call(builder, name, NUMBERS, at, INT(8), mask, NUMBERS(None)), read)
@@ -161,7 +162,9 @@ def _store(builder: Any, data: Any, block: Any, values: Any) -> None:
 
 @define(lanes.prefetch, types.none, types.Array, types.intp)
 def _prefetch(builder: Any, data: Any, position: Any) -> None:
-    reading, keeping, is_data = INT(0), INT(3), INT(1)
+    reading = INT(0)
+    keeping = INT(3)
+    is_data = INT(1)
     at = builder.gep(data, [position])
     _call(builder, "llvm.prefetch.p0", ir.VoidType(), at, reading, keeping, is_data)
 
@@ -192,7 +195,8 @@ def _whole(builder: Any, start: Any) -> Any:
 
 @define(lanes.positions, Positions, Block, Mask)
 def _positions(builder: Any, block: Any, chosen: Any) -> Any:
-    start, bits = builder.extract_value(block, 0), _as_bits(builder, block, chosen)
+    start = builder.extract_value(block, 0)
+    bits = _as_bits(builder, block, chosen)
     return cgutils.alloca_once_value(builder, _pair(builder, start, bits))
 
 
@@ -207,7 +211,8 @@ def _next(context: Any, builder: Any, signature: Any, values: Any, result: Any) 
     result.set_valid(builder.icmp_signed(">", left, LONG(0)))
     if signature.args[0] == Blocks:
         result.yield_(state)
-        start, left = builder.add(start, LONG(WIDTH)), builder.sub(left, LONG(WIDTH))
+        start = builder.add(start, LONG(WIDTH))
+        left = builder.sub(left, LONG(WIDTH))
     else:  # `left` has a bit for each position
         result.yield_(builder.add(start, builder.cttz(left, BIT(0))))
         left = builder.and_(left, builder.sub(left, LONG(1)))

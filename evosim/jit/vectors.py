@@ -16,7 +16,10 @@ from numba.extending import (
 from evosim.jit import lanes
 from evosim.jit.lanes import WIDTH
 
-DOUBLE, LONG, INT, BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(32), ir.IntType(1)
+DOUBLE = ir.DoubleType()
+LONG = ir.IntType(64)
+INT = ir.IntType(32)
+BIT = ir.IntType(1)
 NUMBERS, LONGS, BITS = (ir.VectorType(each, WIDTH) for each in (DOUBLE, LONG, BIT))
 PAIR = ir.LiteralStructType([LONG, LONG])
 
@@ -36,9 +39,11 @@ class Loop(types.SimpleIteratorType):
     machine = PAIR.as_pointer()
 
 
-Numbers, Mask = Vector("Numbers", NUMBERS), Vector("Mask", BITS)
+Numbers = Vector("Numbers", NUMBERS)
+Mask = Vector("Mask", BITS)
 Block = Vector("Block", PAIR)  # where it starts, and how many positions are left from there
-Blocks, Positions = Loop("Blocks", Block), Loop("Positions", types.intp)
+Blocks = Loop("Blocks", Block)
+Positions = Loop("Positions", types.intp)
 for _kind in (Vector, Loop):
     register_model(_kind)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.machine))
 

@@ -34,7 +34,8 @@ class GeneralSolver:
     """Keeps the ordering of its sparse factors from one period to the next."""
 
     def __init__(self, names: Names) -> None:
-        self.names, self.system = names, NormalEquations()
+        self.names = names
+        self.system = NormalEquations()
 
     def assembled(self, window: Window, guesses: Guesses) -> "Assembled":
         """The one way in, for a single period as for many."""
@@ -53,7 +54,9 @@ def guesses_near(industry: Industry, near: Array, last: Equilibrium | None) -> G
 
 class Assembled:
     def __init__(self, draft: Draft, system: NormalEquations, names: Names) -> None:
-        self.draft, self.system, self.names = draft, system, names
+        self.draft = draft
+        self.system = system
+        self.names = names
         self.readers: list[Reader] = []
         for component in catalogue.IN_STAGES:
             if component.add and component.is_on(draft.window.values):
@@ -61,7 +64,8 @@ class Assembled:
                 self.readers += [reader] if reader else []
         self.problem, self.guess = draft.finish()
         assert isinstance(self.problem.f, Forces)
-        self.forces, self._slacks = self.problem.f, joined(draft.slacks)
+        self.forces = self.problem.f
+        self._slacks = joined(draft.slacks)
         self._derived = joined([*draft.definitions, self._slacks])[1]
 
     def holding(self, variables: Numbers, values: Array) -> Separable:
@@ -108,9 +112,12 @@ class Assembled:
 
     def _add_up(self, z: Array, prices: Array, guessing: bool = False) -> None:
         """Make the sums and the slacks follow from the rest. A sum that is at its bound stays."""
-        rows, (limits, slacks), lower = self.problem.rows, self._slacks, self.problem.term[LOWER]
+        rows = self.problem.rows
+        limits, slacks = self._slacks
+        lower = self.problem.term[LOWER]
         for sums, variables in reversed(self.draft.definitions):
-            free, z[variables] = guessing | (z[variables] > lower[variables]), 0.0
+            free = guessing | (z[variables] > lower[variables])
+            z[variables] = 0.0
             added = (rows.times(z) - rows.right)[sums]
             z[variables] = np.maximum(np.where(free, added, -np.inf), lower[variables])
         if limits.size:
@@ -121,7 +128,8 @@ class Assembled:
 
     def _price_sums(self, z: Array, prices: Array) -> Array:
         """Balance each free sum by the price of its row. Return f + Aᵀλ."""
-        rows, f = self.problem.rows, self.forces(z)
+        rows = self.problem.rows
+        f = self.forces(z)
         for sums, variables in self.draft.definitions:
             free = z[variables] > self.problem.term[LOWER, variables]
             prices[sums[free]] = 0.0
@@ -135,12 +143,11 @@ class Assembled:
         yardstick, or the largest error in a row, over the size of that row's terms.
         """
         self._add_up(z, prices)
-        net, (least, most), forces = (
-            self._price_sums(z, prices),
-            problem.subgradients(z),
-            self.forces,
-        )
-        scale, gauged = problem.scale(z), forces.gauges(z)[1]
+        net = self._price_sums(z, prices)
+        least, most = problem.subgradients(z)
+        forces = self.forces
+        scale = problem.scale(z)
+        gauged = forces.gauges(z)[1]
         force = scale.force
         if (
             self.draft.gauge.shape[1] > 1
@@ -151,7 +158,8 @@ class Assembled:
         leverage = (gauged / strict)[forces.gauge]
         leverage[self._derived] = leverage[forces.by_rows[1]] = 1.0
         rows = problem.rows
-        gap, sizes = np.abs(rows.times(z) - rows.right), rows.terms(z) + np.abs(rows.right)
+        gap = np.abs(rows.times(z) - rows.right)
+        sizes = rows.terms(z) + np.abs(rows.right)
         # A balance that nothing passes through has only rounding on either side.
         idle = 1e-3 * scale.row_size
         idle[np.concatenate(self.draft.exact)] = np.finfo(float).tiny
@@ -206,8 +214,10 @@ class Solution:
 
     def guesses(self, later: int, periods: int) -> Guesses:
         """For a window of so many `periods` that begins this much `later`."""
-        draft, (z, prices) = self.assembled.draft, self.problem.split(self.x)
-        steps, known = later + np.arange(periods), draft.window.periods
+        draft = self.assembled.draft
+        z, prices = self.problem.split(self.x)
+        steps = later + np.arange(periods)
+        known = draft.window.periods
         # Beyond the plan its last periods come round again, as the hours of a day do.
         steps = np.where(steps < known, steps, known - 1 - (known - 1 - steps) % max(later, 1))
         z, prices = np.append(z, 0.0), np.append(prices, 0.0)  # for what is absent

@@ -30,7 +30,8 @@ class Structure(NamedTuple):
 
     @classmethod
     def plain(cls, firms: int, commodities: int) -> "Structure":
-        untaxed, caps = np.zeros((firms, commodities)), np.empty((0, firms, commodities))
+        untaxed = np.zeros((firms, commodities))
+        caps = np.empty((0, firms, commodities))
         players = np.ones(firms), np.arange(float(firms))
         linear = np.zeros(commodities, bool)
         return cls(linear, *players, untaxed, untaxed, caps, np.empty(0), NO_LEADER)
@@ -106,7 +107,8 @@ class Industry:
 
     def part(self, firms: NDArray[np.intp] | slice, j: slice = slice(None)) -> "Industry":
         """Some firms and commodities, as if the rest were not there."""
-        market, structure = self.market, self.structure
+        market = self.market
+        structure = self.structure
         fields = {
             name: values[j]
             if values.ndim == 1

@@ -23,7 +23,8 @@ def cancel(shipment: Array, start: np.ndarray, end: np.ndarray, free: np.ndarray
 
 def _loop(ends: list[tuple[int, int]], used: np.ndarray) -> list[int]:
     """The links of one loop among those `used`, if there is one."""
-    links, order = {ends[k]: k for k in np.flatnonzero(used).tolist()}, TopologicalSorter[int]()
+    links = {ends[k]: k for k in np.flatnonzero(used).tolist()}
+    order = TopologicalSorter[int]()
     for start, end in links:
         order.add(end, start)
     try:

@@ -16,7 +16,8 @@ class MyopicPeriod:
     """`market` is the one to solve. `values` has the period's `MYOPIC` keys that are set."""
 
     def __init__(self, market: Market, values: Mapping[str, Array], extracted: Array | float):
-        self._values, self._extracted = values, extracted
+        self._values = values
+        self._extracted = extracted
         self._duration = duration = float(values["duration"]) if "duration" in values else 1.0
         self._by_capacity = market.capacity
         if "availability" in values:
@@ -26,7 +27,8 @@ class MyopicPeriod:
         self._by_reserves = reach.reserves_left(reserves, extracted) / duration
         most = np.minimum(self._by_capacity, self._by_reserves)
         floor, most = reach.within_ramps(market.floor, most, market.previous, values)
-        up, down = market.per_increase / duration, market.per_decrease / duration
+        up = market.per_increase / duration
+        down = market.per_decrease / duration
         self.market = market._replace(
             floor=floor, capacity=most, per_increase=up, per_decrease=down
         )
@@ -37,7 +39,8 @@ class MyopicPeriod:
 
     def restored(self, answer: Equilibrium) -> Equilibrium:
         """The answer with money for the whole period, and each bound's price where it belongs."""
-        rent, duration = answer.capacity_shadow_price, self._duration
+        rent = answer.capacity_shadow_price
+        duration = self._duration
         sole = self._by_capacity < np.minimum(self._by_ramp, self._by_reserves)
         found = answer.updated(
             profit=duration * answer.profit,

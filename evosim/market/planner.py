@@ -13,7 +13,9 @@ from evosim.market.window import Window
 
 class Planner:
     def __init__(self, names: Names, options: SolverOptions) -> None:
-        self.names, self.options, self._solver = names, options, GeneralSolver(names)
+        self.names = names
+        self.options = options
+        self._solver = GeneralSolver(names)
         self._last: tuple[Solution, int] | None = None
 
     def forget(self) -> None:

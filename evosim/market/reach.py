@@ -23,7 +23,8 @@ def within_ramps(
     floor: Array, most: Array, previous: Array, values: Mapping[str, Array]
 ) -> tuple[Array, Array]:
     """The bounds on outputs that were `previous`. `values` may hold the two ramp limits."""
-    lower, upper = floor, most
+    lower = floor
+    upper = most
     if "max_decrease" in values:
         lower = np.maximum(floor, previous - values["max_decrease"])
     if "max_increase" in values:

@@ -29,8 +29,10 @@ def slopes(at: Callable[[float], Results | None], span: float, sizes: Results) -
         found = at(step)
         return found and np.concatenate([found[name].ravel() for name in sizes]) / size  # type: ignore[return-value]
 
-    here, found = flat(0.0), np.full(size.size, np.nan)
-    step, shrinks = FIRST_STEP * span, SHRINKS
+    here = flat(0.0)
+    found = np.full(size.size, np.nan)
+    step = FIRST_STEP * span
+    shrinks = SHRINKS
     while here is not None and abs(step) > 1e-13 * abs(span):
         points = [here]
         while len(points) < 4 and (point := flat(len(points) * step)) is not None:
@@ -51,6 +53,7 @@ def slopes(at: Callable[[float], Results | None], span: float, sizes: Results) -
         found = np.where(np.isnan(found), slope / step, found)
         if not (shrinks and np.isnan(found[~np.isnan(here)]).any()):
             break
-        step, shrinks = step / 50, shrinks - 1
+        step = step / 50
+        shrinks = shrinks - 1
     parts = np.split(found * size, np.cumsum([each.size for each in sizes.values()])[:-1])
     return {name: part.reshape(sizes[name].shape) for name, part in zip(sizes, parts, strict=True)}

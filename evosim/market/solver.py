@@ -32,7 +32,8 @@ class PeriodSolver:
     """Solves one period after another. Each solver is imported when it is first needed."""
 
     def __init__(self, names: Names, options: SolverOptions) -> None:
-        self.names, self.options = names, options
+        self.names = names
+        self.options = options
         self._shortcuts: dict[tuple[int, ...], SmallSolver | None] = {}
 
     @cached_property
@@ -103,7 +104,8 @@ class PeriodSolver:
             return None
         if not np.count_nonzero(bending(market, structure)):
             return answer
-        industry, prices = Industry.of(market, structure), small.supported(answer)
+        industry = Industry.of(market, structure)
+        prices = small.supported(answer)
         charges = industry.charges(prices.shadow_price, prices.shared_price)
         return None if best_deviation(industry, answer.production, charges) else answer
 

@@ -101,5 +101,6 @@ class Window:
 
 def in_one_region(market: Market, structure: Structure) -> tuple[Market, Structure]:
     demand = {name: getattr(market, name)[:, None] for name in _BY_REGION}
-    linear, conduct = structure.linear[:, None], structure.conduct[..., None]
+    linear = structure.linear[:, None]
+    conduct = structure.conduct[..., None]
     return market._replace(**demand), structure._replace(linear=linear, conduct=conduct)

@@ -59,9 +59,11 @@ def read_unchecked(
 ) -> tuple[Scenario, set[str]]:
     """The scenario before its periods are checked, and the keys that it lacks for being faulty."""
     reader = _Reader(source, problems, tables, room, owners)
-    inputs, axes = reader.inputs(), reader.axes
+    inputs = reader.inputs()
+    axes = reader.axes
     shifts = reader.shifts(inputs)
-    name, initial = "scenario", reader.initial(inputs.get("floor"))
+    name = "scenario"
+    initial = reader.initial(inputs.get("floor"))
     if absences := entry_and_exit.read_absences(reader.top, axes, problems):
         for key, needed in (
             ("investment.cost", "availability"),
@@ -76,10 +78,12 @@ def read_unchecked(
         inputs["owner"] = own_unless_owned(inputs["owner"], len(axes["firm"]))
     with problems.under("name"):
         name = scalars.name(reader.top.get("name", name))
-    time, owners = axes["time"], reader.vocabulary.other_owners
+    time = axes["time"]
+    owners = reader.vocabulary.other_owners
     assert isinstance(time, Timeline)
     units = read_units(reader.top.get("units"), axes, tables, problems)
-    later, tags = reader.later_shifts, reader.tags
+    later = reader.later_shifts
+    tags = reader.tags
     scenario = Scenario(
         name, time, axes, inputs, initial, shifts, reader.seed, owners, later, units, tags
     )
@@ -104,14 +108,17 @@ class _Reader:
     def __init__(
         self, source: Source, problems: Problems, tables: Tables, room: Limit, owners: Sequence[str]
     ) -> None:
-        self.problems, self.tables = problems, tables
+        self.problems = problems
+        self.tables = tables
         self.top = problems.section("", source.content, keys_under(""))
         self.sections = {"": self.top} | {
             name: problems.section(name, self.top.get(name), keys_under(f"{name}."))
             for name in SECTIONS
         }
         self.axes = self._dimensions(room)
-        self.parameters, self.seed, self.drawn = table(self.axes["region"]), 0, {}
+        self.parameters = table(self.axes["region"])
+        self.seed = 0
+        self.drawn = {}
         with problems.under("seed"):
             self.seed = scalars.whole_number(self.top.get("seed", 0))
         if "generator" in self.top:
@@ -130,7 +137,8 @@ class _Reader:
         self.faulty = set[str]()
 
     def _dimensions(self, room: Limit) -> dict[str, Axis]:
-        top, axes = {"time": 1, "commodities": 1} | self.top, dict[str, Axis]()
+        top = {"time": 1, "commodities": 1} | self.top
+        axes = dict[str, Axis]()
         with self.problems.under("time"):
             axes["time"] = read_time(top["time"], self.tables)
         with self.problems.under("commodities"):
@@ -159,12 +167,14 @@ class _Reader:
 
     def _members(self, section: str, dim: str) -> dict[str, dict[str, Any]]:
         """Read the named entries of a section, and make their axis."""
-        drawn, entries = self.drawn.get(f"{section}.*.limit"), self.top.get(section)
+        drawn = self.drawn.get(f"{section}.*.limit")
+        entries = self.top.get(section)
         names = () if drawn is None else numbered("row", drawn.shape[2])
         if entries is None:
             self.axes[dim] = Axis(dim, names)
             return {}
-        members, known = {}, keys_under(f"{section}.*.")
+        members = {}
+        known = keys_under(f"{section}.*.")
         if section == "links":
             with self.problems.under(section):
                 entries, written = None, entries
@@ -196,7 +206,8 @@ class _Reader:
         return member
 
     def inputs(self) -> dict[str, Array]:
-        inputs, regional = dict[str, Array](), bool(len(self.axes["region"]))
+        inputs = dict[str, Array]()
+        regional = bool(len(self.axes["region"]))
         markets = [self.axes[dim] for dim in self.parameters["demand.quantity"].dims]
         written = self._written()
         for key, parameter in self.parameters.items():
@@ -264,7 +275,8 @@ class _Reader:
 
     def _plain(self, parameter: Parameter) -> Array:
         section, _, name = parameter.key.rpartition(".")
-        value, drawn = self.sections[section].get(name), self.drawn.get(parameter.key)
+        value = self.sections[section].get(name)
+        drawn = self.drawn.get(parameter.key)
         if value is None and drawn is not None and not np.count_nonzero(np.isnan(drawn)):
             return drawn
         if parameter.range is PERIODS and isinstance(value, str) and scalars.folded(value) == "all":
@@ -276,9 +288,12 @@ class _Reader:
 
     def _stacked(self, parameter: Parameter) -> Array:
         assert parameter.across
-        axis, along = self.axes[parameter.across], 1 + parameter.dims.index(parameter.across)
-        reader, parts = ValueReader(parameter, self.axes, self.tables), {}
-        members, leaf = self.members[parameter.across], parameter.key.partition("*.")[2]
+        axis = self.axes[parameter.across]
+        along = 1 + parameter.dims.index(parameter.across)
+        reader = ValueReader(parameter, self.axes, self.tables)
+        parts = {}
+        members = self.members[parameter.across]
+        leaf = parameter.key.partition("*.")[2]
         written = {name: member.get(leaf, parameter.default) for name, member in members.items()}
         if parameter.range is SWITCH:
             written = {name: float(scalars.switch(value)) for name, value in written.items()}

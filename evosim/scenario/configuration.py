@@ -98,7 +98,8 @@ def configure(
     _refuse_unknown(settings)
     source = chosen_source(scenario, settings)
     solver = _chosen_solver(settings)
-    content, lines = source.content, dict(source.lines)
+    content = source.content
+    lines = dict(source.lines)
     editor = overrides.Editor()
     for place, (key, value) in enumerate(settings):
         group, _, rest = key.partition(".")
@@ -192,7 +193,8 @@ def _slips(settings: Sequence[Override], misses: Mapping[int, str]) -> Iterator[
 
 
 def read_solver(settings: Mapping[str, Any], problems: Problems) -> SolverOptions:
-    options, defaults = _DEFAULTS, vars(_DEFAULTS)
+    options = _DEFAULTS
+    defaults = vars(_DEFAULTS)
     for name, value in problems.section("solver", settings, defaults).items():
         with problems.under(f"solver.{name}"):
             if isinstance(defaults[name], int):

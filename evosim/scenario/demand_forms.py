@@ -30,7 +30,8 @@ def settle_forms(
     """Fill in `demand.form`, and put NaN for whatever a commodity's curve does not use."""
     shape = tuple(map(len, axes))
     ones = np.ones((1,) * (1 + len(shape)))
-    lines, form = by_line(inputs, shape), inputs.get("demand.form", UNNAMED * ones)
+    lines = by_line(inputs, shape)
+    form = inputs.get("demand.form", UNNAMED * ones)
 
     def whose(faulty: np.ndarray) -> str:
         names = ([a.labels[k] for a, k in zip(axes, at, strict=True)] for at in np.argwhere(faulty))
@@ -66,7 +67,8 @@ def narrowed(shifts: tuple[Shift, ...], lines: np.ndarray, problems: Problems) -
         if shift.target not in (*LINE_KEYS, *POINT_KEYS):
             yield shift
             continue
-        fits, chosen = lines == (shift.target in LINE_KEYS), shift.where[-1]
+        fits = lines == (shift.target in LINE_KEYS)
+        chosen = shift.where[-1]
         named = fits[
             np.ix_(*(at or range(n) for at, n in zip(shift.where, fits.shape, strict=True)))
         ]

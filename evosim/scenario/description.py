@@ -12,7 +12,9 @@ from evosim.market.options import SolverOptions
 LONGEST_SHOWN = 200  # entries of one list or mapping
 DEEPEST_SHOWN = 12
 _INFINITE = {inf: ".inf", -inf: "-.inf"}
-_NUMPY, _NAMED, _LISTED = np.generic | np.ndarray, dict | Mapping, list | tuple
+_NUMPY = np.generic | np.ndarray
+_NAMED = dict | Mapping
+_LISTED = list | tuple
 
 as_json = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
 
@@ -46,7 +48,9 @@ def abridged(value: Any, depth: int = 0) -> Any:
 
 def _entries(section: Mapping[Any, Any], depth: int) -> dict[str, Any]:
     """Beside an array that is too large to show, a section's other arrays would tell little."""
-    entries, arrays, largest = dict[str, Any](), [], 0
+    entries = dict[str, Any]()
+    arrays = []
+    largest = 0
     for key, entry in section.items():
         if type(entry) is np.ndarray and entry.ndim:
             arrays.append(str(key))

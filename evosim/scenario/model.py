@@ -118,13 +118,15 @@ class Scenario:
 
     @cached_property
     def constant(self) -> dict[str, Array]:
-        inputs, varying = self.inputs, self.varying
+        inputs = self.inputs
+        varying = self.varying
         return {key: self.full(key, _filled(key, inputs)) for key in inputs if key not in varying}
 
     @cached_property
     def block_length(self) -> int:
         sizes = self.sizes
-        outputs, ways = sizes["firm"] * sizes["commodity"], sizes["region"] + sizes["link"]
+        outputs = sizes["firm"] * sizes["commodity"]
+        ways = sizes["region"] + sizes["link"]
         numbers = sizes["firm"] * sizes["constraint"] + outputs * (4 + ways)  # the results
         numbers += sum(prod(self.shape(self.parameters[key].dims)) for key in self.varying)
         return max(1, min(BLOCK_NUMBERS // numbers, 1024))
@@ -141,7 +143,8 @@ class Scenario:
         if not self.steering and 0 < len(self.time) - self.since <= self.block_length:
             yield self._only_block
             return
-        unfolding, length = self.unfolding(), 1 if self.steering else self.block_length
+        unfolding = self.unfolding()
+        length = 1 if self.steering else self.block_length
         while (first := unfolding.next) < len(self.time):
             yield unfolding.block(first, min(first + length, len(self.time)))
             length = min(4 * length, self.block_length)
@@ -166,8 +169,11 @@ class Unfolding:
     """A scenario's shifts, applied to some periods after others."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.next = scenario, 0
-        parameters, seed, time = scenario.parameters, scenario.seed, scenario.time
+        self.scenario = scenario
+        self.next = 0
+        parameters = scenario.parameters
+        seed = scenario.seed
+        time = scenario.time
         self._running = [
             RunningShift(shift, scenario.shape(parameters[shift.target].dims), seed, time)
             for shift in scenario.merged_shifts
@@ -182,7 +188,8 @@ class Unfolding:
 
     def block(self, first: int, last: int, known: int | None = None) -> Block:
         """The next periods as they turn out, or as they are expected in the period `known`."""
-        scenario, self.next = self.scenario, last
+        scenario = self.scenario
+        self.next = last
         values = {key: scenario.inputs[key] for key in scenario.varying}
         values = {key: v[first:last] if len(v) > 1 else v for key, v in values.items()}
         # A parameter that follows another starts from that one's shifted values.

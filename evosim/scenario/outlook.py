@@ -20,7 +20,8 @@ class Outlook(NamedTuple):
         now = self.carried_out
         if last == now.last:
             return now
-        later, values = self.onward.fork().block(now.last, last, now.first), dict(now.values)
+        later = self.onward.fork().block(now.last, last, now.first)
+        values = dict(now.values)
         for key in self.onward.scenario.varying:
             parts = (
                 np.broadcast_to(each.values[key], (each.last - each.first, *values[key].shape[1:]))
@@ -32,7 +33,9 @@ class Outlook(NamedTuple):
 
 def outlooks(scenario: Scenario) -> Iterator[Outlook]:
     """Everyone plans again after `replan` periods, and whenever there is news."""
-    unfolding, first, count = scenario.unfolding(), scenario.since, len(scenario.time)
+    unfolding = scenario.unfolding()
+    first = scenario.since
+    count = len(scenario.time)
     usual = scenario.inputs.get("replan", [np.inf if scenario.foresight == np.inf else 1])[0]
     while first < count:
         last = int(min(first + usual, count, next_news(scenario, first)))

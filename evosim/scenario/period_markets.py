@@ -90,10 +90,8 @@ class Block:
 
         plain = Structure.plain(*self.values["floor"].shape[1:])
         structure = self.structures or Structure._make(np.asarray(v)[None] for v in plain)
-        market, structure = (
-            Market._make(map(cut, self.periods)),
-            Structure._make(map(cut, structure)),
-        )
+        market = Market._make(map(cut, self.periods))
+        structure = Structure._make(map(cut, structure))
         if "location" not in self.values:
             market, structure = in_one_region(market, structure)
         if previous is not None:

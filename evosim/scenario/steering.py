@@ -25,11 +25,13 @@ from evosim.scenario.values.names import Vocabulary
 
 def steered(run: Run, period: int, elapsed: float, key: str, value: Any, where: Any) -> Run:
     """`run` with this in force from `period` on; `run` itself if it was already."""
-    old, key = run.scenario, key.removeprefix("scenario.")
+    old = run.scenario
+    key = key.removeprefix("scenario.")
     vocabulary = Vocabulary.with_owners(old.axes["firm"], old.other_owners)
     shift = _read(old, key, value, where, vocabulary)
     parameter = old.parameters[shift.target]
-    shape, inputs = old.shape(parameter.dims), dict(old.inputs)
+    shape = old.shape(parameter.dims)
+    inputs = dict(old.inputs)
     before = old.steering.get(shift.target, np.full((1, *shape), np.nan))
     after = RunningShift(shift, shape, 0, old.time).apply(before, 0, 1)
     given = after[~np.isnan(after)]
@@ -120,7 +122,8 @@ def _read(scenario: Scenario, key: str, value: Any, where: Any, vocabulary: Voca
         raise ScenarioError(f"{key}: None is no value. What was set holds until it is set again.")
     if getattr(value, "ndim", None) == 0:  # such as period.price.max()
         value = value.item()
-    problems, spec = Problems(), {"target": key, "set": value, **where}
+    problems = Problems()
+    spec = {"target": key, "set": value, **where}
     shifts = read_shifts(
         {"": spec}, scenario.axes, problems, vocabulary, Tables(Path()), scenario.tags
     )

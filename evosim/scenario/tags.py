@@ -54,7 +54,8 @@ def read_tags(
 
 def tagged(name: str, words: Sequence[str], wanted: Sequence[Any]) -> set[int]:
     """The firms that have any of the `wanted` words."""
-    own, asked = list(map(scalars.folded, words)), set(map(scalars.folded, wanted))
+    own = list(map(scalars.folded, words))
+    asked = set(map(scalars.folded, wanted))
     if absent := [word for word in wanted if scalars.folded(word) not in own]:
         known = list(dict.fromkeys(filter(None, words)))
         raise ScenarioError(

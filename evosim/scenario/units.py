@@ -64,7 +64,8 @@ def labels(scenario: Scenario) -> dict[str, str | dict[str, str]]:
     def price(rate: str, stock: str) -> str:
         return _per(money, stock or rate * lasts_one)
 
-    rates, caps = _each(scenario, "quantity"), _each(scenario, "caps")
+    rates = _each(scenario, "quantity")
+    caps = _each(scenario, "caps")
     stocks = _each(scenario, "stock", [_over(rate, time) for rate in rates])
     prices = _each(scenario, "price", list(map(price, rates, stocks)))
     banks = [_over(cap, time) for cap in caps]
@@ -86,7 +87,8 @@ def labels(scenario: Scenario) -> dict[str, str | dict[str, str]]:
 
 
 def _each(scenario: Scenario, key: str, otherwise: list[str] | None = None) -> list[str]:
-    given, count = scenario.units.get(key, ""), len(scenario.axes[UNITS_VARY_BY[key]])
+    given = scenario.units.get(key, "")
+    count = len(scenario.axes[UNITS_VARY_BY[key]])
     given = [given] * count if isinstance(given, str) else given
     return [own or usual for own, usual in zip(given, otherwise or given, strict=True)]
 

@@ -22,7 +22,8 @@ TINY_PERIOD, TINY_RUN = 24, 1000  # unknowns
 
 def is_tiny(run: Run) -> bool:
     """Whether Python alone would finish it in about the time that loading numba takes."""
-    scenario, names = run.scenario, run.scenario.names
+    scenario = run.scenario
+    names = run.scenario.names
     unknowns = len(names.firm) * (len(names.commodity) + len(names.constraint))
     small = len(names.commodity) <= WIDTH and unknowns <= TINY_PERIOD
     simple = run.options == SolverOptions() and "leader" not in scenario.inputs

@@ -26,10 +26,8 @@ def one_by_one(store: Store) -> Iterator[Equilibrium]:
         for _, market, structure in block.markets(store.periods):
             if store.initial is None:
                 with default_initial(market):
-                    free, fixed = (
-                        market.without_costs_of_change(),
-                        [k for k in limits if "max_" not in k],
-                    )
+                    free = market.without_costs_of_change()
+                    fixed = [k for k in limits if "max_" not in k]
                     store.start_from(
                         _limited(solver, store, block, free, structure, fixed).production
                     )
@@ -48,7 +46,8 @@ def _limited(
     structure: Structure | None,
     keys: list[str],
 ) -> Equilibrium:
-    last, period = store.last, store.periods
+    last = store.last
+    period = store.periods
     if not keys:
         return solver.solve(market, structure, last)
     extracted = last.get("cumulative_production") if last and "reserves" in keys else 0.0

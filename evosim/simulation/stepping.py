@@ -31,7 +31,9 @@ class Period:
     """A solved period: its `time`, and each of the trajectory's results as a DataArray."""
 
     def __init__(self, scenario: Scenario, index: int, answer: Equilibrium, blanks: Any) -> None:
-        self._scenario, self._answer, self._blanks = scenario, answer, blanks
+        self._scenario = scenario
+        self._answer = answer
+        self._blanks = blanks
         self._index = index
 
     @property
@@ -69,8 +71,11 @@ class Simulation:
     ) -> None:
         self._open = False
         self._store = store = _opened(scenario, overrides, output)
-        self._run, self._answers, self._blanks = store.run, solved(store), dict[str, Any]()
-        self._recent, self._open = deque[Equilibrium](maxlen=store.run.scenario.memory), True
+        self._run = store.run
+        self._answers = solved(store)
+        self._blanks = dict[str, Any]()
+        self._recent = deque[Equilibrium](maxlen=store.run.scenario.memory)
+        self._open = True
 
     def __iter__(self) -> Iterator[Period]:
         while self._store.periods < len(self._run.scenario.time):
@@ -101,7 +106,8 @@ class Simulation:
             ScenarioError: The value is refused. The run is as it was.
             EvosimError: The run has stopped before its end.
         """
-        store, scenario = self._store, self._run.scenario
+        store = self._store
+        scenario = self._run.scenario
         if not self._open and store.periods < len(scenario.time):
             raise EvosimError("This run has stopped. Use evosim.branch on its dataset().")
         elapsed = scenario.elapsed
@@ -109,7 +115,8 @@ class Simulation:
             row = store.periods - 1 - store.block.first
             elapsed = float(in_period(store.block.values["duration"], row))
         self._run = steered(self._run, store.periods, elapsed, key, value, where)
-        now, before = self._run.scenario.steering, store.run.scenario.steering
+        now = self._run.scenario.steering
+        before = store.run.scenario.steering
         if all(k in before and np.array_equal(v, before[k], True) for k, v in now.items()):
             self._run = store.run  # set and set back, which is no news
 
@@ -155,7 +162,9 @@ class Simulation:
         return answer
 
     def _change_course(self) -> None:
-        old, new, store = self._store.run.scenario, self._run.scenario, self._store
+        old = self._store.run.scenario
+        new = self._run.scenario
+        store = self._store
         if (old.steering.keys(), old.other_owners) != (new.steering.keys(), new.other_owners):
             warn_of_new_slips(old, new)
             store = self._store = relaid(store, self._run)

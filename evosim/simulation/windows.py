@@ -26,11 +26,14 @@ WARM_WINDOWS = 32
 
 def in_windows(store: Store) -> Iterator[Equilibrium]:
     """The periods that `store` lacks. Each must be appended before the next is asked for."""
-    scenario, stored = store.run.scenario, store.periods
-    planner, memory = Planner(scenario.names, store.run.options), scenario.memory
+    scenario = store.run.scenario
+    stored = store.periods
+    planner = Planner(scenario.names, store.run.options)
+    memory = scenario.memory
     so_far = takewhile(lambda each: each.carried_out.first <= stored, outlooks(scenario))
     begun = sum(1 for _ in so_far) - 1 if stored > scenario.since else 0
-    again, past = begun - begun % WARM_WINDOWS, deque[Equilibrium](maxlen=memory)
+    again = begun - begun % WARM_WINDOWS
+    past = deque[Equilibrium](maxlen=memory)
     duration = scenario.elapsed
     for count, outlook in enumerate(outlooks(scenario)):
         now = outlook.carried_out
@@ -52,9 +55,11 @@ def in_windows(store: Store) -> Iterator[Equilibrium]:
 def _plan(
     store: Store, planner: Planner, outlook: Outlook, past: Sequence[Equilibrium], duration: float
 ) -> list[Equilibrium]:
-    scenario, first = store.run.scenario, outlook.carried_out.first
+    scenario = store.run.scenario
+    first = outlook.carried_out.first
     last = int(min(first + scenario.foresight, len(scenario.time)))
-    block, labels = outlook.expected(last), scenario.time.labels[first:last]
+    block = outlook.expected(last)
+    labels = scenario.time.labels[first:last]
     if scenario.steering:
         refuse_faults(store.run, block)
     window = block.window(first, last)
@@ -82,7 +87,8 @@ def _after(window: Window, past: Sequence[Equilibrium], duration: float) -> Wind
 
 def foresight_hint(store: Store, last: int) -> str:
     """Whether a plan from the run's start, or from its latest news, could have reached `last`."""
-    scenario, period = store.run.scenario, store.periods
+    scenario = store.run.scenario
+    period = store.periods
     if not period or scenario.since or store.initial is None or next_news(scenario, 0) <= period:
         return ""
     if last * store.initial.size > 200_000:  # too large to try
@@ -95,7 +101,8 @@ def foresight_hint(store: Store, last: int) -> str:
 
 def explain_period(store: Store, window: Window) -> None:
     """Raise an error that names the limits, if they leave this one period no feasible outputs."""
-    scenario, period = store.run.scenario, store.periods
+    scenario = store.run.scenario
+    period = store.periods
     labels = scenario.time.labels[period : period + 1]
     if error := Planner(scenario.names, store.run.options).clash(window, labels):
         raise EquilibriumError(f"{error}{foresight_hint(store, period + 1)}") from None

@@ -78,7 +78,8 @@ def branch(
 
 def branched(ds: xr.Dataset, start: Any, settings: Settings, path: Path | None) -> Store:
     """A store with the periods that are kept, ready to solve the rest."""
-    kept, problems = ds.sizes["time"], Problems()
+    kept = ds.sizes["time"]
+    problems = Problems()
     time = timeline_of(ds)
     if start is not None:
         with problems.under("start"):
@@ -177,7 +178,8 @@ def branch_sweep(
             "sweep with `evosim resume`, or branch its other runs one by one."
         )
     folder.refuse_taken()
-    made, said = list[Path](), list[str]()
+    made = list[Path]()
+    said = list[str]()
     try:
         for index in range(len(study.rows)):
             with notices.gathered() as doubts:

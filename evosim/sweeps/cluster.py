@@ -78,7 +78,9 @@ def _results(
     """Keep a few runs in flight for each thread. An exception stands in for a lost result."""
     from distributed import wait
 
-    waiting, flying, staffed = deque(indices), dict[Any, int](), True
+    waiting = deque(indices)
+    flying = dict[Any, int]()
+    staffed = True
     task = _checked_task()
     try:
         while waiting or flying:
@@ -90,7 +92,8 @@ def _results(
                     hosts[address.rpartition(":")[0]] += threads
             if staffed and not hosts:
                 notices.say("The Dask scheduler has no workers. Waiting for some.")
-            staffed, crowd = bool(hosts), max(hosts.values(), default=1)
+            staffed = bool(hosts)
+            crowd = max(hosts.values(), default=1)
             while hosts and waiting and len(flying) < (1 if alone else 4 * hosts.total()):
                 path = folder.trajectory(index := waiting.popleft())
                 so_far = path.read_bytes() if path.exists() else b""

@@ -116,7 +116,8 @@ class _Span:
         return cls(ends[0], ends[1], "log" in tags, "int" in tags)
 
     def at(self, shares: np.ndarray) -> list[Any]:
-        low, high = self.low, self.high + self.whole
+        low = self.low
+        high = self.high + self.whole
         values = low * (high / low) ** shares if self.log else shares * (high - low) + low
         return [int(min(v, self.high) // 1) for v in values] if self.whole else values.tolist()
 

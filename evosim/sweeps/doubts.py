@@ -36,7 +36,8 @@ def before(study: Study) -> list[str]:
 
 def after(folder: SweepFolder, said_before: Iterable[str] = ()) -> None:
     """Say once what the runs had to say and `before` did not, whatever numbers they put in it."""
-    said, runs = set(map(_gist, said_before)), dict[str, tuple[str, list[int]]]()
+    said = set(map(_gist, said_before))
+    runs = dict[str, tuple[str, list[int]]]()
     for index in range(len(folder.study.rows)):
         for doubt in dict.fromkeys(kept_warnings(folder.trajectory(index))):
             if (gist := _gist(doubt)) not in said:
@@ -97,7 +98,8 @@ def _idle_keys(study: Study) -> Iterator[str]:
         return _fingerprint(study.resolve(index))
 
     for position, key in enumerate(study.keys):
-        values, last = _values(study, position), len(study.rows) - 1
+        values = _values(study, position)
+        last = len(study.rows) - 1
         with suppress(ScenarioError):  # a value that is refused has an effect
             if len(values) > 1 and all(
                 _fingerprint(study.resolve_with(study.settings(k) | {key: value})) == usual(k)

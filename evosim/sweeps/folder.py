@@ -107,7 +107,8 @@ class SweepFolder:
         return (links if links.is_dir() else self.path) / str(index) / FILE_NAME
 
     def outcome(self, index: int) -> Outcome:
-        path, header = self.trajectory(index), None
+        path = self.trajectory(index)
+        header = None
         if path.exists():
             try:
                 header = read_header(path)

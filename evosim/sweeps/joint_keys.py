@@ -208,7 +208,8 @@ def _held(run: Run, key: str, runs: Sequence[Run]) -> Any:
 
 def _entry(run: Run, key: str) -> Any:
     """`leaf`. An entry of a list or a table is read from the stored input, if it is constant."""
-    value, owner = run.settings.leaf(key), run.settings.owner(key)
+    value = run.settings.leaf(key)
+    owner = run.settings.owner(key)
     is_whole = isinstance(value, list | dict) or bool(_ELIDED.search(str(value)))
     if not is_whole or key in run.settings.leaves or not owner:
         return value
@@ -226,7 +227,8 @@ def _entry(run: Run, key: str) -> Any:
 
 def _stored(run: Run, key: str) -> Any:
     """A parameter as the run stored it, if that is as it was given."""
-    found, member = parameters.find(key.removeprefix("scenario.")), run.row.member
+    found = parameters.find(key.removeprefix("scenario."))
+    member = run.row.member
     if not found or not member or run.settings.is_shifted(key):
         return None
     parameter, name = found
@@ -294,7 +296,8 @@ def _differing(runs: Sequence[Run], keys: Sequence[str]) -> list[str]:
 
 def _differs(runs: Sequence[Run], values: Sequence[str], choices: Sequence[str]) -> bool:
     """A setting that varies within a part follows a choice, so only like choices are compared."""
-    by_part, by_choice = defaultdict(set), defaultdict(set)
+    by_part = defaultdict(set)
+    by_choice = defaultdict(set)
     for run, value in zip(runs, values, strict=True):
         by_part[run.part].add(value)
         by_choice[tuple(_choice(run, key) for key in choices)].add(value)

@@ -38,7 +38,8 @@ class _Worker:
             start_new_session=True,  # Ctrl-C is the parent's to handle
         )
         assert self.process.stdin and self.process.stdout
-        self.orders, self.reports = self.process.stdin, self.process.stdout
+        self.orders = self.process.stdin
+        self.reports = self.process.stdout
         self.assigned = deque[int]()
 
     def assign(self, index: int) -> None:
@@ -85,7 +86,8 @@ def run(
             while busy.get_map():
                 for key, _ in busy.select():
                     worker = busy.unregister(key.fileobj).data
-                    index, (cause, alive) = worker.assigned.popleft(), worker.report()
+                    index = worker.assigned.popleft()
+                    cause, alive = worker.report()
                     if not alive:
                         waiting.extendleft(worker.assigned)
                         worker.close()

@@ -160,7 +160,8 @@ class Study:
             if isinstance(entry, int):
                 key, value = self.fixed[entry]
             elif entry in own:
-                key, value = entry, own[entry]
+                key = entry
+                value = own[entry]
             else:
                 continue
             if key == "scenario" or (key in self.chosen and not key.startswith(_SETTINGS)):

@@ -27,7 +27,8 @@ def offset(header: Header, period: int) -> int:
 
 
 def of(records: np.ndarray) -> bytes:
-    data, size = records.view(np.uint8).data, records.itemsize
+    data = records.view(np.uint8).data
+    size = records.itemsize
     return np.array([crc32(data[k : k + size]) for k in range(0, len(data), size)], ">u4").tobytes()
 
 

@@ -38,7 +38,8 @@ def good_periods(path: Path, file: BinaryIO, header: Header) -> int:
             bad = bad[first - before :]
         if not bad.any():
             break
-        good, last = first + int(bad.argmax()), first
+        good = first + int(bad.argmax())
+        last = first
     if not good and _reaches_inputs(file, header):
         raise ValueError("its periods are wiped, and its inputs may be too. Run the scenario again")
     return good
@@ -76,7 +77,8 @@ def _impossible(path: Path, header: Header, first: int, records: np.ndarray) -> 
     """
     names = records.dtype.names or ()
     bad = np.asarray(~records.view(np.uint8).reshape(len(records), -1).any(axis=1))
-    made, previous = records["production"], records["previous_production"]
+    made = records["production"]
+    previous = records["previous_production"]
     bad[:-1] |= _wiped(made[:-1], previous[1:])
     bad[1:] |= _wiped(previous[1:], made[:-1])
     if (total := "cumulative_production") in names:
@@ -103,11 +105,14 @@ def _turns_zero(values: np.ndarray) -> bool:
 
 
 def _off_plan(raw: RawFile, first: int, records: np.ndarray, names: list[str]) -> np.ndarray:
-    scenario, bad = run_in(raw).scenario, np.zeros(len(records), bool)
+    scenario = run_in(raw).scenario
+    bad = np.zeros(len(records), bool)
     for block in scenario.blocks():
-        low, high = max(block.first, first), min(block.last, first + len(records))
+        low = max(block.first, first)
+        high = min(block.last, first + len(records))
         if low < high:
-            rows, planned = slice(low - first, high - first), layout.block_values(scenario, block)
+            rows = slice(low - first, high - first)
+            planned = layout.block_values(scenario, block)
             for name in planned.keys() & names:
                 known = planned[name]
                 known = known.astype(np.int64) if known.dtype.kind == "M" else known

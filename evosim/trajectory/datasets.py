@@ -23,7 +23,8 @@ def to_dataset(
     coordinates: dict[str, Any] = {}
     data: dict[str, Any] = {}
     for name, variable in found.items():
-        dims, values = variable.dims, records.get(name, variable.data)
+        dims = variable.dims
+        values = records.get(name, variable.data)
         if dims == (name,):
             labels = pd.Index(values, values.dtype, copy=False, name=name)
             indexes[name] = xr.indexes.PandasIndex(labels, name, values.dtype, fastpath=True)

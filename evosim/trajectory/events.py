@@ -13,7 +13,8 @@ def events(attrs: Mapping[Any, Any], sudden: bool = False) -> list[tuple[int, st
     plan = json.loads(attrs["plan"])
     found = [(plan.get("branched", 0), "branch")]
     for shift in plan["shifts"]:
-        name, over = shift["name"], shift["end"] + 1
+        name = shift["name"]
+        over = shift["end"] + 1
         if name == "entry" and shift["kind"] == "set" and not shift["start"]:
             found.append((over, name))  # stored as the closure that it ends
         elif not sudden or shift["kind"] in ("set", "add", "times"):

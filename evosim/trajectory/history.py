@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 def records(ds: xr.Dataset, scenario: Scenario) -> dict[str, np.ndarray]:
     """Every period of `ds`, in each variable that this scenario stores period by period."""
-    found, usual = {}, _usual(ds, scenario)
+    found = {}
+    usual = _usual(ds, scenario)
     for name, variable in layout.variables(scenario).items():
         if variable.dims[:1] != ("time",):
             continue

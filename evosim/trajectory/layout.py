@@ -53,7 +53,8 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
         blank = np.empty((0, *scenario.shape(dims)), dtype)
         return Variable(("time", *dims), blank, long_name, texts)
 
-    time, inputs = scenario.time, scenario.inputs
+    time = scenario.time
+    inputs = scenario.inputs
     empty = frozenset(dim for dim, size in scenario.sizes.items() if not size)
     zone = time.zone if time.unit == "date" and time.zone != "UTC" else None
     found = {"time": Variable(("time",), time.coordinate(0, 0), "period", time.labels, zone)}
@@ -66,7 +67,9 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
     found["initial"] = Variable(OUTPUT, dense(initial, scenario.shape(OUTPUT)), INITIAL.long_name)
     for key, values in inputs.items():
         parameter = scenario.parameters[key]
-        name, dims, long_name = parameter.variable, parameter.dims, parameter.long_name
+        name = parameter.variable
+        dims = parameter.dims
+        long_name = parameter.long_name
         texts = scenario.vocabulary(key) if parameter.range is NAME else ()
         if key in scenario.constant:
             data = spelt(scenario, key, scenario.constant[key])[0, ...]
@@ -79,10 +82,8 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
         found[PLANNED + name] = _planned(dims, values, f"{long_name}, unshifted", texts)
     for k, shift in enumerate(scenario.shifts):
         if shift.amounts is not None:
-            dims, long_name = (
-                scenario.parameters[shift.target].dims,
-                f"amounts of the shift {shift.name}",
-            )
+            dims = scenario.parameters[shift.target].dims
+            long_name = f"amounts of the shift {shift.name}"
             found[AMOUNTS.format(k)] = _planned(dims, shift.amounts, long_name)
     found = {name: each for name, each in found.items() if empty.isdisjoint(each.dims)}
     return labelled(found, scenario) if scenario.units or scenario.tags else found
@@ -136,7 +137,8 @@ def block_values(scenario: Scenario, block: Block) -> dict[str, np.ndarray]:
 
 
 def attributes(run: Run) -> dict[str, Any]:
-    scenario, labels = run.scenario, run.scenario.time.labels
+    scenario = run.scenario
+    labels = run.scenario.time.labels
     plan: dict[str, Any] = {
         "time": {"start": labels[0], "stop": labels[-1], "step": labels.step}
         if isinstance(labels, range)

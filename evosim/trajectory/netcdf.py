@@ -17,7 +17,9 @@ MAGIC = b"CDF\x02"
 RECORD_COUNT_AT = 4
 CAUSE_BYTES = 1000
 MOST_RECORD_BYTES = 2**31 - 1  # NumPy has no larger structured type
-_DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
+_DIMENSIONS = 10
+_VARIABLES = 11
+_ATTRIBUTES = 12
 _TYPES = {1: "i1", 2: "S1", 3: ">i2", 4: ">i4", 5: ">f4", 6: ">f8"}
 _CODES = {np.dtype(name): code for code, name in _TYPES.items()}
 
@@ -125,7 +127,8 @@ def encode(header: Header, free: int = 0) -> bytes:
     }
     offset = sum(map(len, [*parts, *described.values()])) + 8 * len(entries)
     for entry in sorted(entries.values(), key=lambda entry: entry.is_record):
-        entry.begin, offset = offset + free * entry.is_record, offset + entry.padded_size
+        entry.begin = offset + free * entry.is_record
+        offset = offset + entry.padded_size
     parts += [described[name] + struct.pack(">Q", entry.begin) for name, entry in entries.items()]
     return b"".join(parts)
 
@@ -153,7 +156,9 @@ def decode(file: BinaryIO) -> Header:
     def attributes(places: dict[str, tuple[int, int]]) -> dict[str, Any]:
         attrs: dict[str, Any] = {}
         for _ in items():
-            name, code, count = take(integer()).decode(), integer(), integer()
+            name = take(integer()).decode()
+            code = integer()
+            count = integer()
             if code == 2:
                 places[name] = file.tell(), count
                 attrs[name] = take(count).rstrip(b"\0").decode(errors="ignore")
@@ -175,10 +180,13 @@ def decode(file: BinaryIO) -> Header:
         file.seek(start)
         header.variables = Variables()
         for _ in items():
-            name, dims = take(integer()).decode(), [sizes[integer()] for _ in range(integer())]
-            attrs, dtype = attributes({}), np.dtype(_TYPES[integer()])
+            name = take(integer()).decode()
+            dims = [sizes[integer()] for _ in range(integer())]
+            attrs = attributes({})
+            dtype = np.dtype(_TYPES[integer()])
             begin = int.from_bytes(take(12)[4:])
-            names, shape = tuple(dim for dim, _ in dims), tuple(length for _, length in dims)
+            names = tuple(dim for dim, _ in dims)
+            shape = tuple(length for _, length in dims)
             header.variables[name] = Entry(names, shape, dtype, attrs, begin)
     except LookupError:
         raise ValueError("the header is damaged") from None

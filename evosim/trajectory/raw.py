@@ -38,7 +38,8 @@ class RawFile:
 
     def stored(self, name: str) -> np.ndarray:
         """A read-only view, in the file's byte order."""
-        entry, (data, records) = self.header.variables[name], self._content
+        entry = self.header.variables[name]
+        data, records = self._content
         if entry.is_record:
             return records[name]
         return np.ndarray(entry.shape, entry.dtype, data, entry.begin)

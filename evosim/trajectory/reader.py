@@ -46,7 +46,8 @@ def read_header(path: Path, quiet: bool = False) -> netcdf.Header:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise TrajectoryError(f"{path} is not a readable evosim trajectory: {reason}.") from None
-    attrs, expected = header.attrs, header.records
+    attrs = header.attrs
+    expected = header.records
     if attrs.get("status") == "complete" and checksums.are_in(header):
         expected = attrs["planned_periods"]  # the status may reach the disk before the count
     if good < expected:

@@ -60,14 +60,16 @@ class Store(ABC):
         self.run = run
         self.periods = 0
         self.last: Equilibrium | None = None
-        self.tally, scenario = Tally(), run.scenario
+        self.tally = Tally()
+        scenario = run.scenario
         shape = scenario.shape(("firm", "commodity"))
         self.initial = None if scenario.initial is None else dense(scenario.initial, shape)
         self._threads = (run.options.threads or cores.own()) if prod(shape) >= LARGE else 1
 
     def begin(self, block: Block) -> None:
         columns = self._columns(block)
-        self._first, self.block = block.first, block
+        self._first = block.first
+        self.block = block
         for name, values in layout.block_values(self.run.scenario, block).items():
             if name in columns:
                 columns[name][...] = self._encoded(name, values)
@@ -91,12 +93,14 @@ class Store(ABC):
 
     def inherit(self, records: Mapping[str, np.ndarray], initial: Array) -> None:
         """Begin with these periods, which have every variable that runs along time."""
-        count, length = len(records["time"]), self.run.scenario.block_length
+        count = len(records["time"])
+        length = self.run.scenario.block_length
         for first in range(0, count, length):
             columns = self._columns(Block(first, last := min(first + length, count), {}))
             for name, values in records.items():
                 columns[name][...] = self._encoded(name, values[first:last])
-            self._first, self.periods = first, last
+            self._first = first
+            self.periods = last
         self.start_from(initial)
         self.remember({name: records[name] for name in RESULTS if name in records})
 
@@ -115,7 +119,8 @@ class Store(ABC):
             }
             return Equilibrium(**{**absent, **found})
 
-        self.recall, self.last = recall, recall(self.periods - 1)
+        self.recall = recall
+        self.last = recall(self.periods - 1)
 
     def start_from(self, production: Array) -> None:
         """Record the outputs before the first period, once they are solved for."""
@@ -162,7 +167,8 @@ class Store(ABC):
 class MemoryStore(Store):
     def __init__(self, run: Run) -> None:
         super().__init__(run)
-        self.variables, self.attrs = layout.variables(run.scenario), layout.attributes(run)
+        self.variables = layout.variables(run.scenario)
+        self.attrs = layout.attributes(run)
         empty = {name: v.data for name, v in self.variables.items() if v.dims[:1] == ("time",)}
         shapes = {name: (len(run.scenario.time), *data.shape[1:]) for name, data in empty.items()}
         Limit.RESULTS.enforce(sum(map(prod, shapes.values())))

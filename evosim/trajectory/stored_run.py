@@ -84,8 +84,10 @@ def _run(raw: _Stored, periods: int) -> Run:
     initial = raw.values("initial").astype(float) if plan["initial"] == "given" else None
     shifts = tuple(_shift(k, fields, raw) for k, fields in enumerate(plan["shifts"]))
     later = tuple((k, Shift(**fields)) for k, fields in plan.get("later_shifts", ()))
-    inputs, owners = dict[str, Array](), tuple(plan.get("owners", ()))
-    units, tags = plan.get("units", {}), {n: raw.labels(n) for n in tags_in(attrs) if n in raw.dims}
+    inputs = dict[str, Array]()
+    owners = tuple(plan.get("owners", ()))
+    units = plan.get("units", {})
+    tags = {n: raw.labels(n) for n in tags_in(attrs) if n in raw.dims}
     scenario = Scenario(
         attrs["title"],
         time,
@@ -112,7 +114,9 @@ def _as_changed(scenario: Scenario, raw: _Stored, branched: int, periods: int) -
     """With what a branch changed, and what had been set by the last of these periods."""
     variables = {key: scenario.parameters[key].variable for key in scenario.inputs}
     amended = frozenset(key for key, name in variables.items() if layout.PLANNED + name in raw.dims)
-    since, steering, elapsed = min(branched, periods), {}, 1.0
+    since = min(branched, periods)
+    steering = {}
+    elapsed = 1.0
     for key, name in variables.items():
         if layout.STEERED + name in raw.dims:
             given = raw.values(layout.STEERED + name)[:periods].astype(float)
@@ -134,7 +138,8 @@ def _as_changed(scenario: Scenario, raw: _Stored, branched: int, periods: int) -
 
 
 def _timeline(plan: dict[str, Any], raw: _Stored) -> Timeline:
-    span, calendar = plan["time"], plan.get("calendar", {})
+    span = plan["time"]
+    calendar = plan.get("calendar", {})
     if isinstance(span, dict):
         time = counted_timeline(*span.values())
     elif raw.values("time").dtype == object:  # text stays text, whatever it says

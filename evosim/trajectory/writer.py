@@ -28,7 +28,9 @@ class FileStore(Store):
 
     def __init__(self, run: Run, path: Path, file: BinaryIO, header: netcdf.Header) -> None:
         super().__init__(run)
-        self.path, self.file, self.header = path, file, header
+        self.path = path
+        self.file = file
+        self.header = header
         self.periods = self.written = self.counted = header.records
         self.start, self.record = header.variables.record_layout
         self.summed = checksums.are_in(header)
@@ -40,7 +42,8 @@ class FileStore(Store):
         attrs = layout.attributes(run)
         # Padded, so that they can be rewritten in place, even on a full disk.
         attrs |= {"status": "running".ljust(12, "\0"), "cause": "\0" * netcdf.CAUSE_BYTES}
-        header, fixed = netcdf.Header(attrs), []
+        header = netcdf.Header(attrs)
+        fixed = []
         variables = layout.variables(run.scenario)
         describing = {name: each.dims[0] for name, each in variables.items() if each.describes}
         for name, variable in variables.items():
@@ -172,7 +175,9 @@ def _check_size(header: netcdf.Header, path: Path) -> None:
 
 def _entry(name: str, variable: layout.Variable) -> netcdf.Entry:
     """Classic NetCDF has no strings, dates or 64-bit integers, so each gets a stand-in."""
-    dims, shape, attrs = variable.dims, variable.data.shape, variable.attrs
+    dims = variable.dims
+    shape = variable.data.shape
+    attrs = variable.attrs
     kind = variable.data.dtype.kind
     if kind == "O":
         width = max(len(label.encode()) for label in variable.texts) or 1

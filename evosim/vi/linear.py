@@ -68,14 +68,16 @@ def scales(matrix: Matrix, x: Array, force: Array) -> tuple[Array, Array]:
     With the matrix balanced, a variable is as large as the forces that it acts on, and a force as
     large as the variables that act on it. That also sizes the two sides of a linear program.
     """
-    squares, diagonal = abs(matrix) + abs(matrix).T, np.abs(matrix.diagonal())
+    squares = abs(matrix) + abs(matrix).T
+    diagonal = np.abs(matrix.diagonal())
     squares = squares * squares / 4
     inverse = 1 / np.where(diagonal > 1e-100, diagonal, 1.0)
     for _ in range(12):
         lengths = np.sqrt(inverse * (squares @ inverse))
         inverse /= np.where((lengths > 0) & (lengths < np.inf), lengths, 1.0)
     root = np.sqrt(inverse)
-    size, force = np.abs(x) / root, np.abs(force) * root
+    size = np.abs(x) / root
+    force = np.abs(force) * root
 
     def around(values: Array) -> Array:
         """The mean over each coordinate's neighbours that have a value."""
@@ -85,7 +87,8 @@ def scales(matrix: Matrix, x: Array, force: Array) -> tuple[Array, Array]:
     for _ in range(50):  # until the sizes have reached every idle corner that they can
         size = np.maximum(size, around(force))
         force = np.maximum(force, around(size))
-        before, faint = faint, np.sum(size * force <= 1e-4 * np.mean(size * force))
+        before = faint
+        faint = np.sum(size * force <= 1e-4 * np.mean(size * force))
         if faint in (0, before):
             break
     size, force = (np.where(v > 0, v, v.mean() or 1.0) for v in (size, force))

@@ -65,7 +65,8 @@ class PolyhedralL1(Coordinatewise):
         """False if the data span more than OSQP can hold."""
         import osqp
 
-        size, bounds = z.size, self.limits / self._lengths
+        size = z.size
+        bounds = self.limits / self._lengths
         sizes = np.abs(np.concatenate([self.center, bounds[np.isfinite(bounds)]]))
         self._unit = float(np.median(sizes[sizes > 0]) if sizes.any() else np.abs(z).max()) or 1.0
         eye = sparse.eye_array(size)
@@ -93,12 +94,14 @@ class PolyhedralL1(Coordinatewise):
         bounds = self.limits / self._lengths
         pull = self._normals.T @ duals
         for _ in range(5):
-            target, reach = z - pull / metric, self.weights / metric
+            target = z - pull / metric
+            reach = self.weights / metric
             side = np.sign(target - self.center) * (np.abs(target - self.center) > reach)
             free = (side != 0) | (self.weights == 0)
             gaps = self._normals @ rough - bounds
             active = duals > -gaps * metric.mean()
-            normals, mobility = self._normals[active], free / metric
+            normals = self._normals[active]
+            mobility = free / metric
             point = np.where(free, target - side * reach, self.center)
             gram = (normals * mobility) @ normals.T
             change = np.linalg.lstsq(gram, normals @ point - bounds[active])[0]

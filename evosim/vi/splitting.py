@@ -31,7 +31,8 @@ class ForwardBackward:
             metric = self.inflation * at.metric
             point = at.point if self.inflation == 1 else self.problem.prox(at.x, at.f, metric)
             change = self.problem.f(point) - at.f
-            moved, felt = _norm(point - at.x, metric), _norm(change, 1 / metric)
+            moved = _norm(point - at.x, metric)
+            felt = _norm(change, 1 / metric)
             if felt <= 0.95 * moved:
                 if felt < 0.4 * moved:
                     self.inflation = max(1.0, self.inflation / 2)
@@ -70,7 +71,8 @@ class DouglasRachford:
         def defect(z: Array) -> Array:
             return at.metric * (at.point - z) + (at.f - self.problem.f(z))
 
-        z, error = at.x, at.metric * (at.point - at.x)
+        z = at.x
+        error = at.metric * (at.point - at.x)
         size = first = _norm(error, 1 / at.metric)
         for _ in range(50):
             step = self.problem.solve_shifted(z, at.metric, error)
@@ -82,7 +84,8 @@ class DouglasRachford:
                     break
             else:
                 break
-            z, size = z + length * step, reached
+            z = z + length * step
+            size = reached
             if size <= 1e-4 * first:
                 break
         return None if z is at.x else self.problem.approximate(z)
@@ -97,12 +100,15 @@ class GoldenRatio:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.last: Approximation | None = None
-        self.length, self.theta = 1.0, 1.0
+        self.length = 1.0
+        self.theta = 1.0
 
     def __call__(self, at: Approximation) -> Approximation | None:
         if self.last is None:
             # The method's proof needs one metric throughout.
-            self.metric, self.average, self.last = at.metric, at.x, at
+            self.metric = at.metric
+            self.average = at.x
+            self.last = at
             return ForwardBackward(self.problem)(at)
         moved = _norm(at.x - self.last.x, self.metric)
         felt = _norm(at.f - self.last.f, 1 / self.metric)
@@ -116,7 +122,9 @@ class GoldenRatio:
             if math.isfinite(following.residual):
                 break
             length /= 2
-        self.theta, self.length, self.last = self.RATIO * length / self.length, length, at
+        self.theta = self.RATIO * length / self.length
+        self.length = length
+        self.last = at
         return following
 
 

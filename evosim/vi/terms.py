@@ -80,7 +80,8 @@ class Box(Coordinatewise):
     """
 
     def __init__(self, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
-        self.lower, self.upper = np.asarray(lower, float), np.asarray(upper, float)
+        self.lower = np.asarray(lower, float)
+        self.upper = np.asarray(upper, float)
         if not np.all(self.lower <= self.upper):
             raise ValueError("The box is empty: every lower bound must be at most its upper bound.")
 
@@ -98,11 +99,13 @@ class EuclideanNorm(ConvexTerm):
         self.weight = float(nonnegative("weight", weight))
 
     def prox(self, z: Array, step: float) -> Array:
-        length, reach = np.linalg.norm(z), step * self.weight
+        length = np.linalg.norm(z)
+        reach = step * self.weight
         return z * (1 - reach / length) if length > reach else np.zeros_like(z)
 
     def subspace(self, point: Array, subgradient: Array) -> tuple[Matrix, Matrix]:
-        identity, length = np.eye(point.size), np.linalg.norm(point)
+        identity = np.eye(point.size)
+        length = np.linalg.norm(point)
         if self.weight == 0:
             return identity, 0 * identity
         if length == 0:

@@ -19,12 +19,14 @@ def gains(ds: xr.Dataset, baseline: xr.Dataset, by: str | None = None) -> Chart:
     """Each party's gain. Firms that gain or lose little share a bar."""
     ds, baseline = _two_runs(ds, baseline, "welfare")
     means = mean_gains(ds, baseline, by)
-    rows, kinds = means.to_series(), means.kind.values
+    rows = means.to_series()
+    kinds = means.kind.values
     whole = "consumers" in kinds
     owners = rows[kinds == "firms"].dropna()
     owners = owners[owners != 0] if owners.any() else owners
     owners = owners.rename({name: f"{name} (firm)" for name in kinds if name != "firms"})
-    first, last = rows[kinds == "consumers"], rows[(kinds != "firms") & (kinds != "consumers")]
+    first = rows[kinds == "consumers"]
+    last = rows[(kinds != "firms") & (kinds != "consumers")]
     rows = pd.concat([first, _largest(owners, MOST_MOVERS - 2, add_up=True), last])
     if whole:
         rows = pd.concat([rows, pd.Series({"all together": welfare.net(rows.values)})])
@@ -78,7 +80,8 @@ def movers(
         along == "commodity"
         and len({units.unit_of(ds, values, c) for c in ds.commodity.values}) > 1
     ):
-        moved, along = moved.expand_dims(change=[values]), "change"
+        moved = moved.expand_dims(change=[values])
+        along = "change"
 
     adds = firms.adds_up(values)
 
@@ -107,7 +110,8 @@ def moves(ds: xr.Dataset, name: str, baseline: xr.Dataset | None, by: str | None
     if baseline is None:
         after, before = (rate(ds).isel(time=k, drop=True) for k in (-1, 0))
     else:
-        after, before = rate(ds), rate(baseline)
+        after = rate(ds)
+        before = rate(baseline)
     moved = welfare.change(after, before)
     if "firm" not in moved.dims:  # a market that has closed has no price, rather than one of 0
         moved = moved.where(after.notnull() & before.notnull())
@@ -121,7 +125,8 @@ def _largest(rows: pd.Series, most: int, add_up: bool) -> pd.Series:
     """Those that moved most either way, the largest first; then the others' sum, if it has one."""
     ranked = rows.iloc[np.argsort(-abs(rows.values), kind="stable")]
     most += len(rows) == most + 1
-    top, rest = ranked[:most], ranked[most:]
+    top = ranked[:most]
+    rest = ranked[most:]
     if add_up and len(rest):
         return pd.concat([top, pd.Series({f"{len(rest):,} others": rest.sum()})])
     return top

@@ -76,7 +76,8 @@ def production(ds: xr.Dataset, commodity: Chosen = None, by: str | None = None) 
     if run_dims(ds):
         return _totals(ds, values, "production", by, commodity=commodity)
     names, colours = grouping(ds, by, commodity=commodity)
-    values, title = groups.grouped(values, names), "Production" + by_words(ds, by)
+    values = groups.grouped(values, names)
+    title = "Production" + by_words(ds, by)
     return places.over_time(ds, values, "production", title, "group", colours, commodity=commodity)
 
 
@@ -85,19 +86,19 @@ def stacked(
 ) -> Chart:
     """All that is supplied, or what is sold in a `region`."""
     require_one_run(ds, "stacked")
-    values, title = (
-        measures.supply(ds),
-        "Supply, net of storage," if "storage_in" in ds else "Production",
-    )
+    values = measures.supply(ds)
+    title = "Supply, net of storage," if "storage_in" in ds else "Production"
     if region is not None:
-        values, title = measures.sales(ds), "Sales"
+        values = measures.sales(ds)
+        title = "Sales"
     names, colours = grouping(ds, by, commodity=commodity, region=region)
 
     def draw(part: xr.DataArray) -> Panel:
         layers = series.stack(groups.grouped(part, names), "group", colours)
         return timing.panel(ds, places.scale(ds, "production", part), layers)
 
-    values, title = largest_first(values, ds), title + by_words(ds, by)
+    values = largest_first(values, ds)
+    title = title + by_words(ds, by)
     return places.split(values, title, draw, commodity=commodity, region=region)
 
 
@@ -114,7 +115,8 @@ def inertia(ds: xr.Dataset) -> Chart:
     if run_dims(ds):
         return sweeps.inertia(ds)
     still = ds.evosim.stood_still().where(ds.production.notnull())
-    share, many = still.mean("commodity"), ds.sizes["firm"] > 24
+    share = still.mean("commodity")
+    many = ds.sizes["firm"] > 24
     share = share.sortby(-share.mean("time")) if many else share
     rows, cells = series.heat(share, "firm", "share", span=(0, 1))
     title = "Share of each firm's outputs that stood still" + ", stillest first" * many

@@ -18,7 +18,8 @@ MOST_BARS = 12
 
 
 def prices(ds: xr.Dataset, commodity: Chosen = None, region: Chosen = None) -> Chart:
-    chosen, values = {"commodity": commodity, "region": region}, largest_first(ds.price, ds)
+    chosen = {"commodity": commodity, "region": region}
+    values = largest_first(ds.price, ds)
     if run_dims(ds):
         return over_runs(ds, values, "price", "Price", **chosen)
     dim = "region" if "region" in values.dims else "commodity"
@@ -75,15 +76,19 @@ def duration(
     chosen = {"commodity": commodity, "region": region}
     data, words = shown.for_all_firms() if run_dims(ds) else (shown.data, shown.words)
     data = largest_first(data.broadcast_like(ds.residual), ds)
-    title, by = f"Duration curve of {words}", firms.added_by(data, by)
+    title = f"Duration curve of {words}"
+    by = firms.added_by(data, by)
     lengths = measures.duration(ds).broadcast_like(ds.residual)
     if run_dims(ds):
-        (data, title), dim = places.named_runs(ds, data, title), "run"
+        data, title = places.named_runs(ds, data, title)
+        dim = "run"
         lengths = lengths.assign_coords(run=data.run.values)
         colours = series.palette(data, dim)
     elif "firm" in data.dims:
         names, colours = firms.grouping(ds, by, commodity=commodity)
-        data, dim, title = groups.grouped(data, names), "group", title + firms.by_words(ds, by)
+        data = groups.grouped(data, names)
+        dim = "group"
+        title = title + firms.by_words(ds, by)
     else:
         dim = next((d for d in ("region", "link", "cap") if d in data.dims), "")
         data, dim = (data, dim) if dim else (data.expand_dims(curve=[""]), "curve")
@@ -108,12 +113,14 @@ def duration(
 def _curve(name: str, values: np.ndarray, lengths: np.ndarray, colour: str) -> Series:
     order = np.argsort(-values, kind="stable")[: np.count_nonzero(~np.isnan(values))]
     ends = 100 * np.cumsum(lengths[order]) / lengths[order].sum()
-    x, y = np.append(0, ends), values[np.append(order, order[-1])]
+    x = np.append(0, ends)
+    y = values[np.append(order, order[-1])]
     return Series("steps", name, x, y, colour)
 
 
 def flows(ds: xr.Dataset, commodity: Chosen = None, link: Chosen = None) -> Chart:
-    chosen, values = {"commodity": commodity, "link": link}, largest_first(ds.flow, ds)
+    chosen = {"commodity": commodity, "link": link}
+    values = largest_first(ds.flow, ds)
     if run_dims(ds):
         return over_runs(ds, values, "flow", "Flow", **chosen)
     colours = series.palette(only(ds.flow, **chosen), "link")
@@ -122,7 +129,8 @@ def flows(ds: xr.Dataset, commodity: Chosen = None, link: Chosen = None) -> Char
 
 def link_prices(ds: xr.Dataset, commodity: Chosen = None, link: Chosen = None) -> Chart:
     """The row under `flows`. All commodities share a link, so `commodity` does not narrow it."""
-    values, title = ds.link_price, "Price of each link's capacity"
+    values = ds.link_price
+    title = "Price of each link's capacity"
     if run_dims(ds):
         dearest = values.sortby(-series.sizes_along(values, "link"))
         return over_runs(ds, dearest, "link_price", title, link=link)
@@ -161,7 +169,8 @@ def greatest_held(ds: xr.Dataset) -> dict[str, float]:
 def held(name: str, ds: xr.Dataset, commodity: Chosen = None, by: str | None = None) -> Chart:
     """A stock, added capacity or a rent, for those who have one."""
     title = stocks.TITLES[name]
-    dim, rent = stocks.holder(ds[name]), name in stocks.KINDS["rents"][1]
+    dim = stocks.holder(ds[name])
+    rent = name in stocks.KINDS["rents"][1]
     if by not in (None, "firm") and (rent or run_dims(ds)):
         raise ValueError("`by` adds up stocks or capacity in one run. Rents for a unit do not add.")
 
@@ -179,10 +188,12 @@ def held(name: str, ds: xr.Dataset, commodity: Chosen = None, by: str | None = N
             title += ", highest of any firm" if rent else ", in total"
         else:  # a panel for each link or cap
             values = values.dropna(dim, how="all")
-            values, commodity = values.sortby(-series.sizes_along(values, dim)), None
+            values = values.sortby(-series.sizes_along(values, dim))
+            commodity = None
         return over_runs(ds, values, name, title, commodity=commodity)
     if dim == "firm" and by is not None:
-        values, dim = groups.grouped(values, groups.membership(ds, by)), "group"
+        values = groups.grouped(values, groups.membership(ds, by))
+        dim = "group"
         title += firms.by_words(ds, by)
     colours = series.palette(only(values, commodity=commodity), dim)
     return over_time(ds, values, name, title, dim, colours, commodity=commodity)

@@ -66,7 +66,8 @@ def _offers(ds: xr.Dataset, delivered: bool) -> xr.Dataset:
         cost = network.Network(ds).delivered(cost) + given(ds, "tariff", 0)
         return xr.Dataset({"made": ds.sales, "idle": 0 * ds.sales, "cost": cost, "price": ds.price})
     most = (ds.capacity + given(ds, "added_capacity", 0)) * given(ds, "availability", 1)
-    idle, price = (most - ds.production).where(most < np.inf), measures.across_regions(ds, ds.price)
+    idle = (most - ds.production).where(most < np.inf)
+    price = measures.across_regions(ds, ds.price)
     return xr.Dataset({"made": ds.production, "idle": idle, "cost": cost, "price": price})
 
 

@@ -8,7 +8,10 @@ import numpy as np
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and two darker ones.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#8c564b", "#5b4b9a")
-GREY, INK, GAIN, LOSS = "#b8bcc2", "#222222", COLOURS[0], COLOURS[3]
+GREY = "#b8bcc2"
+INK = "#222222"
+GAIN = COLOURS[0]
+LOSS = COLOURS[3]
 PLURALS = {"commodity": "commodities"}
 
 Style = Literal["line", "limit", "steps", "dots", "crowd", "band", "area", "blocks", "bars", "heat"]
@@ -64,7 +67,8 @@ class Series:
     def reach(self) -> tuple[float, float]:
         """The part of `x` that shows "bars", with room for their notes."""
         low, high = self.interval or (self.x, self.x)
-        least, most = float(low.min(initial=0)), float(high.max(initial=0))
+        least = float(low.min(initial=0))
+        most = float(high.max(initial=0))
         return 1.03 * least, most + 0.3 * (most - least or 1)
 
 

@@ -61,7 +61,8 @@ def split(
     The dimension `along` stays whole in each panel.
     """
     dims = [dim for dim in PLACES if dim in values.dims and dim != along]
-    sizes, values = {dim: values.sizes[dim] for dim in dims}, only(values, **chosen)
+    sizes = {dim: values.sizes[dim] for dim in dims}
+    values = only(values, **chosen)
     room = MOST_PANELS // math.prod(values.sizes[d] for d in dims if chosen.get(d) is not None)
     for dim in (dim for dim in dims if chosen.get(dim) is None):
         values = values.isel({dim: slice(max(1, room))})

@@ -41,7 +41,8 @@ def _split(values: xr.DataArray, dim: str, colours: Colours) -> tuple[dict, dict
 
 def lines(values: xr.DataArray, dim: str, colours: Colours, style: Style = "line") -> list[Series]:
     """One for each label of `dim`, grey unless it has a colour."""
-    x, (named, rest) = timing.positions(values.time), _split(values, dim, colours)
+    x = timing.positions(values.time)
+    named, rest = _split(values, dim, colours)
     found = [Series(style, str(name), x, row, colours[name]) for name, row in named.items()]
     if rest:
         ranked = sorted(rest, key=lambda name: np.nanmean(rest[name]))  # a sample keeps extremes
@@ -59,7 +60,8 @@ def others(count: int) -> str:
 
 def stack(values: xr.DataArray, dim: str, colours: Colours) -> list[Series]:
     """Amounts on top of each other, and negative ones below 0. The steadiest of many go first."""
-    x, (named, rest) = timing.positions(values.time), _split(values, dim, colours)
+    x = timing.positions(values.time)
+    named, rest = _split(values, dim, colours)
     layers = [(str(name), np.nan_to_num(row), colours[name]) for name, row in named.items()]
     if len(x) > timing.MOST_BARS:
         layers.sort(key=lambda layer: layer[1].std() / (abs(layer[1].mean()) or 1))
@@ -85,7 +87,8 @@ def fan(values: xr.DataArray) -> list[Series]:
         values.isel(time=known).quantile([0.05, 0.25, 0.5, 0.75, 0.95], run_dims(values)).values
     )
     if values.sizes["time"] == 1 and len(x):  # a band needs some width
-        x, levels = np.array([-0.3, 0.3]), levels.repeat(2, axis=1)
+        x = np.array([-0.3, 0.3])
+        levels = levels.repeat(2, axis=1)
     return [
         Series("band", "5-95% of runs", x, levels[4] - levels[0], opacity=0.18, base=levels[0]),
         Series("band", "25-75%", x, levels[3] - levels[1], opacity=0.35, base=levels[1]),
@@ -112,9 +115,11 @@ def runs(values: xr.DataArray) -> list[Series]:
 
 def heat(values: xr.DataArray, dim: str, name: str, **style: Any) -> tuple[Axis, Series]:
     """A row for each label of `dim`, over time. Over 1,000 periods are averaged in blocks."""
-    x, names = timing.positions(values.time), values[dim].values
+    x = timing.positions(values.time)
+    names = values[dim].values
     if (step := -(-len(x) // 1000)) > 1:
-        values, x = values.drop_vars("time").coarsen(time=step, boundary="pad").mean(), x[::step]
+        values = values.drop_vars("time").coarsen(time=step, boundary="pad").mean()
+        x = x[::step]
     z = values.transpose(dim, "time").values
     return Axis(names=shown(names)), Series("heat", name, x, np.arange(len(z)), z=z, **style)
 

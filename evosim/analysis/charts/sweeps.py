@@ -172,7 +172,8 @@ def response(
     key = _key(ds, x) if x else ranked_keys(ds, data, **chosen)[0]
 
     def draw(part: xr.DataArray) -> Panel:
-        settings, across = _setting(ds, key), Axis(short(key))
+        settings = _setting(ds, key)
+        across = Axis(short(key))
         if settings.dtype.kind not in "if" or not np.isfinite(settings).all():
             settings, names = pd.factorize(settings, use_na_sentinel=False)
             across = replace(across, names=series.shown(names))

@@ -79,7 +79,8 @@ def marks(ds: xr.Dataset) -> list[tuple[Any, str]]:
     named = defaultdict(list)
     for k, name in dated_events(ds):
         named[k].append(name)
-    x, few = positions(ds.time), len(named) <= MOST_MARKS
+    x = positions(ds.time)
+    few = len(named) <= MOST_MARKS
     return [
         (x[k], (", ".join(names[:2]) + f" +{len(names) - 2}" * (len(names) > 2)) * few)
         for k, names in named.items()

@@ -50,7 +50,8 @@ def _excess(
 ) -> xr.DataArray:
     """How far each row is past its limit, over the size of its terms."""
     terms = use * ds.production
-    gap, size = terms.sum(over) - limit, abs(terms).sum(over) + abs(limit)
+    gap = terms.sum(over) - limit
+    size = abs(terms).sum(over) + abs(limit)
     return (gap / size).where(gap != 0, 0).where(np.isfinite(limit), -1)
 
 
@@ -62,24 +63,36 @@ def optimality_residual(
     Outputs and stocks are judged only in periods whose plan is stored whole.
     """
     value, cost, yardstick, rounding = margins(ds)
-    x, before = ds.production, ds.previous_production
+    x = ds.production
+    before = ds.previous_production
     plans = plans or Plans(ds)
-    moves, errors, least, regional = [], [], ds.floor, "region" in ds.dims
+    moves = []
+    errors = []
+    least = ds.floor
+    regional = "region" in ds.dims
     ceiling = np.inf if "added_capacity" in ds else ds.capacity  # `stock_audit` tests that bound
     sound = (ds.floor <= x) & (x <= ceiling)
     if regional:
         trade = Trade(ds, measures.supply(ds), tolerance)
-        value, yardstick, rounding = trade.value, trade.yardstick, trade.rounding
-        moves, errors, joined = trade.moves, trade.errors, trade.joined
-        pulls, least = worth(trade.network.plant, -1), ds.floor.clip(min=0)
+        value = trade.value
+        yardstick = trade.yardstick
+        rounding = trade.rounding
+        moves = trade.moves
+        errors = trade.errors
+        joined = trade.joined
+        pulls = worth(trade.network.plant, -1)
+        least = ds.floor.clip(min=0)
         if "storage_in" in ds:
             least = least.where(~measures.stores(ds), ds.floor)
     else:
         pulls, joined = bids(ds)
     using = [pull._replace(cost=-pull.cost) for pull in pulls]
     stocks = Stocks(ds, plans, value, using, yardstick, tolerance)
-    net, up, down = value - cost - stocks.rent, stocks.up, stocks.down
-    pulls, joined = [*pulls, *stocks.pulls], joined | stocks.joined
+    net = value - cost - stocks.rent
+    up = stocks.up
+    down = stocks.down
+    pulls = [*pulls, *stocks.pulls]
+    joined = joined | stocks.joined
     for name, use, most, over in LIMITS:
         if name in ds:
             excess = _excess(ds, ds[use], ds[most], over)
@@ -89,13 +102,15 @@ def optimality_residual(
                 price = price.where(abs(price) > tolerance * stocks.permit_yardstick(), 0)
             pull, error = limit(name, price, ds[use], excess, tolerance)
             error = error.where(ds[name].notnull() | ds[most].isnull(), np.inf)
-            pulls, errors = [*pulls, pull], [*errors, error]
+            pulls = [*pulls, pull]
+            errors = [*errors, error]
             net = net - (ds[name] * ds[use]).sum("cap" if "firm" in over else "constraint")
             if "firm" in over:
                 joined = joined | (excess >= -tolerance).any("cap")
     # With regions, what can be sold nowhere is worth -inf.
     sound = sound & (net < np.inf if regional else np.isfinite(net))
-    follows, present = ~measures.leading(ds) & plans.stored, ds.floor.notnull()
+    follows = ~measures.leading(ds) & plans.stored
+    present = ds.floor.notnull()
     raising = (net - xr.where(x >= before, up, -down) + rounding) / yardstick
     cutting = (-net - xr.where(x <= before, down, -up) + rounding) / yardstick
     raising = raising.where(stocks.may_rise & follows, -np.inf).where(sound, np.inf)
@@ -109,15 +124,17 @@ def optimality_residual(
 
 def _accounts(ds: xr.Dataset) -> xr.DataArray:
     price, _, scale = demand(ds)
-    x, before, (up, down) = ds.production, ds.previous_production, rates_of_change(ds)
+    x = ds.production
+    before = ds.previous_production
+    up, down = rates_of_change(ds)
     length = measures.duration(ds)
-    rate, duty = given(ds, "tax_rate", 0), given(ds, "tax_per_unit", 0)
-    gross, earned, yardstick = (
-        accounts.takings(ds, price),
-        accounts.revenue(ds, price),
-        usual(scale),
-    )
-    cost, transport = accounts.costs(ds), network.transport_cost(ds)
+    rate = given(ds, "tax_rate", 0)
+    duty = given(ds, "tax_per_unit", 0)
+    gross = accounts.takings(ds, price)
+    earned = accounts.revenue(ds, price)
+    yardstick = usual(scale)
+    cost = accounts.costs(ds)
+    transport = network.transport_cost(ds)
     change = xr.where(x >= before, up * (x - before), down * (before - x))
     moved = length * (abs(x) + given(ds, "storage_in", 0) + given(ds, "storage_out", 0))
     terms = yardstick * moved + abs(earned) + abs(cost) + abs(transport) + change
@@ -137,7 +154,8 @@ def _accounts(ds: xr.Dataset) -> xr.DataArray:
         figures.append((ds.flow, measures.total(ds.shipment), measures.total(abs(ds.shipment))))
     if "shared_usage" in ds:
         terms = (ds.shared_use * x).stack(output=["firm", "commodity"], create_index=False)
-        used, size = measures.total(terms, "output"), abs(terms).sum("output")
+        used = measures.total(terms, "output")
+        size = abs(terms).sum("output")
         figures.append((ds.shared_usage, used, size))
     errors = [
         (abs(stored - right) / unit).where(stored != right, 0).fillna(np.inf).where(right.notnull())
@@ -177,7 +195,8 @@ def _labelled(found: Mapping[str, xr.DataArray]) -> xr.Dataset:
 
 
 def _at_once(ds: xr.Dataset, tolerance: float, plans: Plans) -> xr.Dataset:
-    residual, errors = optimality_residual(ds, tolerance, plans), _accounts(ds)
+    residual = optimality_residual(ds, tolerance, plans)
+    errors = _accounts(ds)
     ok = (residual <= tolerance) & (errors <= tolerance) & (ds.nash_gap == 0)
     ok = ok & (given(ds, "leader_residual", 0) <= LEADER_TOLERANCE)
     found = {"residual": residual, "accounts": errors, "ok": ok}

@@ -46,16 +46,20 @@ class Plans:
     """
 
     def __init__(self, ds: xr.Dataset, alike: bool = False) -> None:
-        foresight, count = given(ds, "foresight", 1), ds.sizes["time"]
+        foresight = given(ds, "foresight", 1)
+        count = ds.sizes["time"]
         self.position = xr.DataArray(np.arange(count), {"time": ds.time})
-        self.first, self.stored = self.position.copy(), (foresight == 1) & (self.position >= 0)
+        self.first = self.position.copy()
+        self.stored = (foresight == 1) & (self.position >= 0)
         if (alike or not run_dims(ds)) and is_whole(ds) and _left_alone(ds) and foresight > 1:
             replan = float(given(ds, "replan", np.inf if foresight == np.inf else 1))
-            news, first = _news(json.loads(ds.attrs["plan"])["shifts"], count), 0
+            news = _news(json.loads(ds.attrs["plan"])["shifts"], count)
+            first = 0
             while first < count:
                 last = int(min(first + replan, news[np.searchsorted(news, first, "right")]))
                 if last == min(first + float(foresight), count):
-                    self.first.values[first:last], self.stored.values[first:last] = first, True
+                    self.first.values[first:last] = first
+                    self.stored.values[first:last] = True
                 first = last
         self.continues = self.first != self.position
         self._length = duration(ds) * xr.ones_like(self.position)

@@ -73,7 +73,10 @@ def errors(ds: xr.Dataset) -> Iterator[xr.DataArray]:
     """Each over the size of its terms. Balances count only where no earlier period is missing."""
     if not any(name in ds for name in (*STOCKS, *LIMITS)):
         return
-    x, size, length, known = ds.production, volume(ds), duration(ds), plans.unbroken(ds)
+    x = ds.production
+    size = volume(ds)
+    length = duration(ds)
+    known = plans.unbroken(ds)
     present = x.notnull()
 
     def before(name: str, start: xr.DataArray | float = 0) -> xr.DataArray:
@@ -86,15 +89,19 @@ def errors(ds: xr.Dataset) -> Iterator[xr.DataArray]:
     if "availability" in ds or "added_capacity" in ds:
         yield _over(x, capacity(ds), size)
     if "cumulative_production" in ds:
-        taken, reserves = ds.cumulative_production, ds.reserves
-        stock, wanted = length * size + abs(taken), present & reserves.notnull()
+        taken = ds.cumulative_production
+        reserves = ds.reserves
+        stock = length * size + abs(taken)
+        wanted = present & reserves.notnull()
         yield _apart(taken, before("cumulative_production") + length * x, stock)
         yield _over(length * x, (reserves - taken + length * x).clip(min=0), stock)
         yield _apart(ds.reserves_left, (reserves - taken).clip(min=0), stock)
         yield _over(0, ds.scarcity_rent, abs(ds.scarcity_rent))
         yield from (_missing(each, wanted) for each in (taken, ds.scarcity_rent))
     if "storage_level" in ds:
-        level, put, drawn = ds.storage_level, ds.storage_in, ds.storage_out
+        level = ds.storage_level
+        put = ds.storage_in
+        drawn = ds.storage_out
         held = before("storage_level", given(ds, "storage_initial", 0))
         held = held * (1 - given(ds, "storage_loss", 0)) ** length
         gained = length * (given(ds, "storage_efficiency", 1) * put - drawn)
@@ -114,7 +121,8 @@ def errors(ds: xr.Dataset) -> Iterator[xr.DataArray]:
             yield _apart(ds.sales, measures.supply(ds).where(level.notnull()), size)
     for kind in ("", "link_"):
         if (name := f"{kind}added_capacity") in ds:
-            ordered, unit = ds[f"{kind}ordered_capacity"], link_volume(ds) if kind else size
+            ordered = ds[f"{kind}ordered_capacity"]
+            unit = link_volume(ds) if kind else size
             arriving = delayed(ordered, given(ds, f"{kind}investment_delay", 0))
             yield _apart(ds[name], surviving(ds, kind) * before(name) + arriving, unit)
             yield _over(ordered, given(ds, f"{kind}investment_limit", np.inf), unit)
@@ -127,7 +135,8 @@ def errors(ds: xr.Dataset) -> Iterator[xr.DataArray]:
             ].notnull()
             yield from (_missing(each, wanted) for each in (ds[name], ordered))
     if "shared_bank" in ds:
-        bank, banking = ds.shared_bank, ds.shared_banking > 0
+        bank = ds.shared_bank
+        banking = ds.shared_banking > 0
         saved = (ds.shared_limit - ds.shared_usage).where(banking & (ds.shared_limit < np.inf), 0)
         yield _apart(bank, before("shared_bank") + length * saved, permit_volume(ds))
         yield _over(0, bank, permit_volume(ds))

@@ -44,16 +44,22 @@ class Stocks:
         yardstick: xr.DataArray,
         tolerance: float,
     ) -> None:
-        self.ds, self.plans, self.yardstick, self.tolerance = ds, plans, yardstick, tolerance
+        self.ds = ds
+        self.plans = plans
+        self.yardstick = yardstick
+        self.tolerance = tolerance
         x = ds.production
         self.moves: list[Moves] = []
         self.pulls: list[Pull] = []
-        self.rent, self.joined = given(ds, "scarcity_rent", 0), xr.DataArray(False)
+        self.rent = given(ds, "scarcity_rent", 0)
+        self.joined = xr.DataArray(False)
         self.up, self.down = (rate / duration(ds) for rate in rates_of_change(ds))
-        self.may_rise, self.may_fall = x < ds.capacity, xr.DataArray(True)
+        self.may_rise = x < ds.capacity
+        self.may_fall = xr.DataArray(True)
         if not any(key in ds for key in (*STOCKS, *stock_audit.LIMITS, "foresight")):
             return
-        self.near, self.each = tolerance * stock_audit.volume(ds), numbered(x)
+        self.near = tolerance * stock_audit.volume(ds)
+        self.each = numbered(x)
         self.may_rise = x < stock_audit.capacity(ds) - self.near
         if "added_capacity" in ds:
             self._plants()
@@ -87,11 +93,15 @@ class Stocks:
 
     def _changes(self) -> None:
         """A plan's first change falls on the output itself; a later one has a price of its own."""
-        ds, later = self.ds, self.plans.continues
+        ds = self.ds
+        later = self.plans.continues
         change = ds.production - ds.previous_production
-        rise, fall = given(ds, "max_increase", np.inf), given(ds, "max_decrease", np.inf)
-        rises, falls = change < rise - self.near, -change < fall - self.near
-        self.may_rise, self.may_fall = self.may_rise & (rises | later), falls | later
+        rise = given(ds, "max_increase", np.inf)
+        fall = given(ds, "max_decrease", np.inf)
+        rises = change < rise - self.near
+        falls = -change < fall - self.near
+        self.may_rise = self.may_rise & (rises | later)
+        self.may_fall = falls | later
         if not later.any():
             return
         felt = later & ((self.up + self.down > 0) | (rise < np.inf) | (fall < np.inf))
@@ -100,11 +110,13 @@ class Stocks:
         earned = either_way("change", self.each, -1.0 * felt)
         self._add(-xr.where(change >= -self.near, self.up, -self.down), rises, False, earned, felt)
         self._add(xr.where(change <= self.near, self.down, -self.up), False, falls, earned, felt)
-        self.up, self.down = self.up.where(~later, 0), self.down.where(~later, 0)
+        self.up = self.up.where(~later, 0)
+        self.down = self.down.where(~later, 0)
 
     def _reserves(self) -> None:
         """A unit left in the ground costs this period's rent, and earns the next one's."""
-        ds, following = self.ds, self.plans.following
+        ds = self.ds
+        following = self.plans.following
         limited = ds.cumulative_production.notnull()
         left = ds.reserves - ds.cumulative_production
         spare = left > duration(ds) * self.near + self.tolerance * abs(ds.cumulative_production)
@@ -115,9 +127,13 @@ class Stocks:
 
     def _stores(self, value: xr.DataArray, using: list[Pull]) -> None:
         """The search for what a unit in store is worth starts from its value at the plant."""
-        ds, near, stores = self.ds, self.near, measures.stores(self.ds)
-        level, rate = ds.storage_level, given(ds, "storage_rate", np.inf)
-        efficiency, value = given(ds, "storage_efficiency", 1), value.where(stores, 0)
+        ds = self.ds
+        near = self.near
+        stores = measures.stores(self.ds)
+        level = ds.storage_level
+        rate = given(ds, "storage_rate", np.inf)
+        efficiency = given(ds, "storage_efficiency", 1)
+        value = value.where(stores, 0)
         giving = [pull._replace(cost=-pull.cost) for pull in using]
         held = either_way("held", self.each, 1.0 * stores)
         filling = [*using, *either_way("held", self.each, -efficiency * stores)]
@@ -126,12 +142,14 @@ class Stocks:
             (ds.storage_out, 0 * value, [*giving, *held]),
         ):
             self._add(gain, amount < rate - near, amount > near, pulls, stores)
-        kept, near = (1 - given(ds, "storage_loss", 0)) ** duration(ds), near * duration(ds)
+        kept = (1 - given(ds, "storage_loss", 0)) ** duration(ds)
+        near = near * duration(ds)
 
         def following(values: xr.DataArray) -> xr.DataArray:
             return self.plans.following(kept * values)
 
-        room, pulls = level < ds.storage_capacity - near, [*held, *ahead(held, following)]
+        room = level < ds.storage_capacity - near
+        pulls = [*held, *ahead(held, following)]
         self._add(following(value) - value, room, level > near, pulls, stores)
 
     def _plants(self) -> None:
@@ -159,10 +177,14 @@ class Stocks:
         self, kind: str, rent: xr.DataArray, earned: Pull, near: xr.DataArray, unit: xr.DataArray
     ) -> None:
         """A unit in service is worth its rents less its annuities, to the plan's end."""
-        ds, plans = self.ds, self.plans
-        ordered, delay = ds[f"{kind}ordered_capacity"], given(ds, f"{kind}investment_delay", 0)
-        offered, kept = ds[f"{kind}investment_cost"] < np.inf, stock_audit.surviving(ds, kind)
-        there, each = ordered.notnull(), numbered(ordered)
+        ds = self.ds
+        plans = self.plans
+        ordered = ds[f"{kind}ordered_capacity"]
+        delay = given(ds, f"{kind}investment_delay", 0)
+        offered = ds[f"{kind}investment_cost"] < np.inf
+        kept = stock_audit.surviving(ds, kind)
+        there = ordered.notnull()
+        each = numbered(ordered)
         worth = either_way(f"{kind}service", each, 1.0 * there)
         pulls = [earned, *worth, *ahead(worth, lambda v: plans.following_rate(kept * v))]
         self._add(rent - accounts.annuity(ds, kind), True, True, pulls, there, unit)
@@ -181,8 +203,10 @@ class Stocks:
 
     def _banks(self) -> None:
         """A banked permit costs this period's price, and earns the next one's."""
-        ds, following = self.ds, self.plans.following
-        banking, price = ds.shared_banking > 0, ds.shared_price
+        ds = self.ds
+        following = self.plans.following
+        banking = ds.shared_banking > 0
+        price = ds.shared_price
         spare = ds.shared_bank > self.tolerance * stock_audit.permit_volume(ds)
         paid = [Pull("shared_price", numbered(price), 1.0 * banking)]
         unit = self.permit_yardstick()

@@ -80,7 +80,8 @@ def least_gain(
     pairs = [np.stack([m.raising, m.cutting.transpose(*m.raising.dims)]) for m in moves]
     gains = np.concatenate([pair.reshape(2, -1) for pair in pairs], axis=1)
     _, member, sizes = np.unique(problems, return_inverse=True, return_counts=True)
-    batches, rise = (np.cumsum(sizes) // BATCH)[member], np.zeros(prices.max(initial=0) + 1)
+    batches = (np.cumsum(sizes) // BATCH)[member]
+    rise = np.zeros(prices.max(initial=0) + 1)
     order = np.argsort(batches, kind="stable")
     for k in np.split(order, np.flatnonzero(np.diff(batches[order])) + 1) if order.size else ():
         found, by = _least_gains(gains, problems[k], rows[k], prices[k], pulls[k])
@@ -104,11 +105,13 @@ def _anywhere(marked: xr.DataArray, problem: xr.DataArray) -> xr.DataArray:
 def _entries(moves: Sequence[Moves], problem: xr.DataArray) -> list[NDArray]:
     """The problem, move, price and size of each pull that matters."""
     kinds = list(dict.fromkeys(pull.kind for each in moves for pull in each.pulls))
-    entries, first = [], 0
+    entries = []
+    first = 0
     for each in moves:
         movable = ((abs(each.raising) < np.inf) | (abs(each.cutting) < np.inf)) & (problem >= 0)
         for kind, which, cost in each.pulls:
-            pull, price = cost / each.yardstick, which * len(kinds) + kinds.index(kind)
+            pull = cost / each.yardstick
+            price = which * len(kinds) + kinds.index(kind)
             wanted = movable & (abs(pull) < np.inf) & (pull != 0)
             parts = xr.broadcast(wanted, problem, numbered(each.raising, first), price, pull)
             wanted_at, *columns = (part.transpose(*parts[0].dims).values for part in parts)

@@ -38,7 +38,9 @@ def margins(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray, x
     The yardstick does not follow a price that runs away from marginal revenue and cost.
     """
     price, slope, scale = demand(ds)
-    x, sold, change = ds.production, measures.sales(ds), np.maximum(*rates_of_change(ds))
+    x = ds.production
+    sold = measures.sales(ds)
+    change = np.maximum(*rates_of_change(ds))
     exposed = slope * measures.owner_total(ds, (1 - given(ds, "tax_rate", 0)) * sold)
     felt = given(ds, "conduct", 1) * measures.with_substitutes(ds, exposed, back=True)
     revenue = accounts.received(ds, price) - felt
@@ -78,7 +80,8 @@ class Trade:
         self.network = network = Network(ds)
         ds, present = network.ds, ds.production.notnull()
         revenue, _, yardstick, rounding = margins(ds)
-        self.yardstick, self.rounding = usual(yardstick), ROUNDING * usual(demand(ds)[2])
+        self.yardstick = usual(yardstick)
+        self.rounding = ROUNDING * usual(demand(ds)[2])
         market = (ds.demand_quantity > 0) | measures.line(ds)[1].notnull()
         earned = revenue.fillna(np.inf).where(market & present, -np.inf)
         linked = ds.link_from.notnull() & (ds.link_from != "") if "link_from" in ds else False
@@ -119,7 +122,8 @@ class Trade:
         sending = arrived - network.fare - picked(values, network.start)
         carried = [full, *worth(network.start, 1), *worth(network.end, -network.arriving)]
         bid, idle = bids(ds)
-        sold, self.joined = [*worth(network.market, 1), *bid], self.joined | idle
+        sold = [*worth(network.market, 1), *bid]
+        self.joined = self.joined | idle
         self.moves = [
             moves(ds.sales, selling, market, (yardstick, rounding), sold, -measures.may_buy(ds)),
             moves(ds.shipment, sending, open_, (self.yardstick, self.rounding), carried),

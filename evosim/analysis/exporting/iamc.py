@@ -81,7 +81,8 @@ def _headers(time: xr.DataArray) -> list[Any]:
 
 
 def _meta(ds: xr.Dataset) -> pd.DataFrame:
-    keys, runs = swept(ds), ds.run.values
+    keys = swept(ds)
+    runs = ds.run.values
     meta = pd.DataFrame({name: ds[name].values for name in (*keys, "status")}, runs)
     settings = {key.removeprefix("scenario."): _spelt(ds[key].values) for key in keys}
 
@@ -107,9 +108,11 @@ def _spelt(values: np.ndarray) -> list[str]:
 
 def _series(ds: xr.Dataset) -> Iterator[pd.DataFrame]:
     """Rows by run, region, variable and unit, with a column for each period's position."""
-    consumption, price = measures.total(measures.sales(ds)), ds.price
+    consumption = measures.total(measures.sales(ds))
+    price = ds.price
     profit = ds.profit / measures.duration(ds)
-    world, regional = xr.DataArray(WORLD), "region" in ds.dims
+    world = xr.DataArray(WORLD)
+    regional = "region" in ds.dims
     plants, markets = ([ds.location], [ds.region]) if regional else ([], [])
     totals = [] if WORLD in _places(ds) else [world]
     has_regions = ds[REGIONAL].astype(bool) if REGIONAL in ds else xr.DataArray(True)

@@ -17,7 +17,8 @@ from evosim.progress import progress_bar
 from evosim.scenario import notices
 from evosim.trajectory import files
 
-SHEET_ROWS, SHEET_COLUMNS = 1_048_575, 16_384
+SHEET_ROWS = 1_048_575
+SHEET_COLUMNS = 16_384
 
 
 def export(
@@ -95,7 +96,8 @@ def _parquet(table: Table, path: Path) -> Path:
     frame = next(table.pieces)
     fields = map(described, pa.Schema.from_pandas(frame, preserve_index=False))
     attrs = {"PANDAS_ATTRS": json.dumps({"units": table.units})}  # where `read_parquet` looks
-    schema, draft = pa.schema(fields, attrs), files.draft_beside(path)
+    schema = pa.schema(fields, attrs)
+    draft = files.draft_beside(path)
     with files.writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -129,7 +131,8 @@ def _workbook(sheets: Sequence[Table], path: Path) -> Path:
         if not isinstance(value, str):
             return value
         made = WriteOnlyCell(sheet, value)
-        made.data_type, made.number_format = "s", "@"
+        made.data_type = "s"
+        made.number_format = "@"
         return made
 
     book = Workbook(write_only=True)

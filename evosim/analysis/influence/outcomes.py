@@ -46,7 +46,8 @@ def outcome(ds: xr.Dataset, data: xr.DataArray) -> tuple[xr.DataArray, str]:
 def _reduced(ds: xr.Dataset, data: xr.DataArray) -> tuple[xr.DataArray, list[str]]:
     picked = [dim for dim in measures.OWN_DIMS if dim in data.coords and not data[dim].ndim]
     data = data.expand_dims(picked).astype(float)
-    name, steps = data.name, []
+    name = data.name
+    steps = []
     labels = {dim: data[dim] for dim in data.dims if dim in ds.indexes and dim != "run"}
 
     def beside(other: xr.DataArray) -> xr.DataArray:

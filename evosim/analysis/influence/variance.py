@@ -39,7 +39,8 @@ def on_grid(factors: Sequence[Sequence[Key]], outcomes: np.ndarray) -> Shares | 
         return None
     means = np.transpose([np.bincount(cell, column) / counts for column in outcomes.T])
     within = np.mean((outcomes - means[cell]) ** 2, axis=0)
-    cube, axes = means.reshape(*shape, -1), range(len(shape))
+    cube = means.reshape(*shape, -1)
+    axes = range(len(shape))
 
     def mean(values: np.ndarray, over: Sequence[int]) -> np.ndarray:
         for axis in over:
@@ -80,7 +81,9 @@ def on_surrogate(factors: Sequence[Sequence[Key]], outcomes: np.ndarray) -> Shar
 
     means = [kernel.mean(axis=0) for kernel in kernels]
     squares = [kernel @ kernel / len(runs) for kernel in kernels]
-    totals, curves, firsts = [], [], []
+    totals = []
+    curves = []
+    firsts = []
     for k, (kernel, factor) in enumerate(zip(kernels, factors, strict=True)):
         centred = kernel - means[k]
         spread = centred.T @ centred / len(runs) * math.prod(squares[:k] + squares[k + 1 :])
@@ -110,7 +113,8 @@ def _fit(kernel: Any, noise: float, outcomes: np.ndarray) -> tuple[np.ndarray, n
 
 def _kernel(distances: np.ndarray, weight: float, length: float) -> tuple[np.ndarray, ...]:
     """A constant plus a Matérn 5/2 kernel, and its slopes in the two parameters' logarithms."""
-    r, share = distances / length, weight / (1 + weight)
+    r = distances / length
+    share = weight / (1 + weight)
     decay = share * np.exp(-r)
     varying = (1 + r + r * r / 3) * decay
     return 1 - share + varying, (1 - share) * (varying - share), r * r * (1 + r) / 3 * decay
@@ -124,7 +128,8 @@ def _tune(distances: Sequence[np.ndarray], outcomes: np.ndarray) -> tuple[float,
     firmness = np.array([0, *[0.02, 0.5] * len(distances)])
 
     def misfit(logs: np.ndarray) -> tuple[float, np.ndarray]:
-        noise, shapes = np.exp(logs[0]), np.exp(logs[1:]).reshape(-1, 2)
+        noise = np.exp(logs[0])
+        shapes = np.exp(logs[1:]).reshape(-1, 2)
         parts = [_kernel(each, *shape) for each, shape in zip(distances, shapes, strict=True)]
         kernel = math.prod(part[0] for part in parts)
         root = linalg.cho_factor(kernel + noise * np.eye(runs))
@@ -133,7 +138,8 @@ def _tune(distances: Sequence[np.ndarray], outcomes: np.ndarray) -> tuple[float,
         sizes = np.sum(outcomes * weights, axis=0) + 1e-12
         value = runs * np.log(sizes).mean() / 2 + np.log(np.diag(root[0])).sum()
         pull = (inverse - runs / columns * (weights / sizes) @ weights.T) / 2
-        slopes, scaled = [noise * np.trace(pull)], pull * kernel
+        slopes = [noise * np.trace(pull)]
+        scaled = pull * kernel
         for own, *changes in parts:
             slopes += [np.sum(scaled / own * change) for change in changes]
         away = logs - start

@@ -66,11 +66,13 @@ class Board:
     def card(self, make: Callable[..., Chart | None], obeys: str = "", *own: Switch) -> str:
         """`make` takes the switches named in `obeys`, and the card's `own`. None hides the card."""
         switches = [*(self.switches[name] for name in obeys.split()), *own]
-        views, wide = {}, False
+        views = {}
+        wide = False
         for key, chosen in _positions(switches):
             if chart := make(**chosen):
                 unchosen = {dim: n for dim, n in chart.sizes.items() if chosen.get(dim) is None}
-                title, panels = replace(chart, sizes=unchosen).heading, _retitled(chart)
+                title = replace(chart, sizes=unchosen).heading
+                panels = _retitled(chart)
                 views[key] = self._view(title, panels)
                 if self.smoothing and all(map(self.smoothing.applies, panels)):
                     title += f", in means of {self.smoothing.size:,} periods"

@@ -18,7 +18,9 @@ from evosim.analysis.report.board import Board, Switch
 from evosim.analysis.report.smoothing import smoothing_for
 
 # Every position of the switches is stored, so each offers only so many.
-MOST_COMMODITIES, MOST_MARKETS, MOST_MERIT_ORDERS = 12, 48, 24
+MOST_COMMODITIES = 12
+MOST_MARKETS = 48
+MOST_MERIT_ORDERS = 24
 LARGE = 2_000_000  # outputs over all periods, from which a page offers a quarter as many
 MOST_BLOCKS = 2000  # firms in a merit order
 LONG = 100  # periods, beyond which the first and the last say little
@@ -32,13 +34,15 @@ def is_long(ds: xr.Dataset) -> bool:
 
 def board_for(ds: xr.Dataset, runs: Switch | None = None, *leading: Switch) -> Board:
     runs = runs or Switch("run", "Run", {"": ds})
-    spent, shrink = places.spending(ds), 4 if ds.production.size > LARGE else 1
+    spent = places.spending(ds)
+    shrink = 4 if ds.production.size > LARGE else 1
 
     def largest(dim: str, most: int) -> dict[str, Any]:
         order = np.argsort(-series.sizes_along(spent, dim).values, kind="stable")
         return {str(name): name for name in ds[dim].values[order[: max(2, most // shrink)]]}
 
-    commodities, regions = largest("commodity", MOST_COMMODITIES), {"all": None}
+    commodities = largest("commodity", MOST_COMMODITIES)
+    regions = {"all": None}
     if "region" in ds.dims:
         named = largest("region", MOST_MARKETS // (len(commodities) * len(runs.options)))
         regions = {"all regions" + "*" * ("all regions" in named): None} | named
@@ -79,12 +83,14 @@ def merit(board: Board, ds: xr.Dataset) -> str:
     if not (active := np.flatnonzero(series.sizes_along(ds.production, "time"))).size:
         return ""
     ranked = active[np.argsort(level.fillna(level.mean()).values[active], kind="stable")]
-    typical, ends = ranked[(len(ranked) - 1) // 2], [active[-1], active[0]]
+    typical = ranked[(len(ranked) - 1) // 2]
+    ends = [active[-1], active[0]]
     wanted = [ranked[-1], typical, ranked[0]] if is_long(ds) else [*ends, ranked[-1]]
     wanted += [k - before for k, _ in timing.dated_events(ds) for before in (0, 1) if k]
     wanted += range(level.size) if level.size * views <= MOST_MERIT_ORDERS else []
     chosen = list(dict.fromkeys(wanted))[: max(2, MOST_MERIT_ORDERS // views)]
-    labels, remarks = timing.labels(ds.time), {ranked[0]: ", cheapest", ranked[-1]: ", dearest"}
+    labels = timing.labels(ds.time)
+    remarks = {ranked[0]: ", cheapest", ranked[-1]: ", dearest"}
     remarks = remarks if level[ranked[-1]] > level[ranked[0]] else {}
     options = {labels[k] + remarks.get(k, ""): ds.time[k : k + 1] for k in sorted(chosen)}
     period = Switch("period", "Period", options, sorted(chosen).index(chosen[0]), level.size)
@@ -134,5 +140,6 @@ def totals(ds: xr.Dataset, commodity: str, region: str | None = None) -> xr.Data
     if region:
         figures = xr.Dataset({"price": ds.price, "consumption": measures.total(ds.sales)})
         return figures.sel(region=region, commodity=commodity, drop=True)
-    price, output = measures.across_regions(ds, ds.price), measures.total(ds.production)
+    price = measures.across_regions(ds, ds.price)
+    output = measures.total(ds.production)
     return xr.Dataset({"price": price, "output": output}).sel(commodity=commodity, drop=True)

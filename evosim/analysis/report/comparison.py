@@ -47,7 +47,8 @@ def sections(results: Runs) -> tuple[Board, list[str]]:
     notes = [verdict.notes(ds, f"{name}: ") for name, ds in runs.items()]
     rows = settings.differences(runs)
     listed = markup.table("", rows, base) if len(rows) else paragraph("No setting differs.")
-    parts, board = [verdict.sizes(base), *(alarms for alarms, _ in notes)], Board()
+    parts = [verdict.sizes(base), *(alarms for alarms, _ in notes)]
+    board = Board()
     if (together := side_by_side(runs)).sizes["time"]:
         board = cards.board_for(together, Switch("run", "Run", runs, 1))
         parts += [board.text(partial(_opening, base), "run commodity region")]
@@ -66,13 +67,16 @@ def _overlap(ds: xr.Dataset, base: xr.Dataset) -> bool:
 
 
 def _opening(base: xr.Dataset, run: xr.Dataset, commodity: str, region: str | None) -> str:
-    new, old = run.attrs["label"], base.attrs["label"]
+    new = run.attrs["label"]
+    old = base.attrs["label"]
     if run is base:
         return paragraph(f"{old} is the baseline.", "lead")
     if not _overlap(run, base):
         market = "market" if "region" in run.dims else "commodity"
         return markup.note(f"{new} and {old} have no {market} and period in common.", False)
-    pair, tiles, moves = pairing.common(run, base), [], []
+    pair = pairing.common(run, base)
+    tiles = []
+    moves = []
     subject = story.price_words(run, commodity, region)
     lacking = paragraph(f"{new} and {old} do not both have a {subject}.", "lead")
     if any(commodity not in ds.commodity or (region and region not in ds.region) for ds in pair):
@@ -85,7 +89,8 @@ def _opening(base: xr.Dataset, run: xr.Dataset, commodity: str, region: str | No
         unit = units.unit_of(run, name, commodity)
         moves.append(story.moved(before, after, unit))
         tiles += [Tile(f"Mean {name}", rounded(after), unit, f"{moves[-1]} from {rounded(before)}")]
-    gains, unit = changes.mean_gains(*pair), units.unit(run, "money_rate")
+    gains = changes.mean_gains(*pair)
+    unit = units.unit(run, "money_rate")
     sums = gains.to_series().groupby(gains.kind.values, sort=False).sum()
     if "consumers" in sums:
         sums["all together"] = welfare.net(sums.values)

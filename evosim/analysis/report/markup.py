@@ -74,7 +74,8 @@ def table(title: str, frame: pd.DataFrame, ds: xr.Dataset) -> str:
             rows = rows.assign(**{f"unit_of_{kind}": labels})
     if "unit" in rows and not any(rows["unit"]):
         rows = rows.drop(columns="unit")
-    head, columns = "", []
+    head = ""
+    columns = []
     for name, column in rows.items():
         style = "number" if column.dtype.kind in "if" else "text"
         figure = name if style == "number" else ""  # a tag may have a figure's name

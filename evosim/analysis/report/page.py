@@ -19,11 +19,14 @@ def page(results: Mapping[str, xr.Dataset]) -> str:
     """`results` are by the path that they came from."""
     first = next(iter(results.values()))
     if len(results) > 1:
-        title, (board, parts) = comparison.title(results), comparison.sections(results)
+        title = comparison.title(results)
+        board, parts = comparison.sections(results)
     else:
         title = first.attrs.get("title") or "Sweep"
         board, parts = (sweep.sections if runs.dims_of(first) else run.sections)(first)
-    folder, data, (subtitle, *body) = resources.files(__package__), board.data(), parts
+    folder = resources.files(__package__)
+    data = board.data()
+    subtitle, *body = parts
     scripts = [get_plotlyjs(), (folder / "report.js").read_text("utf-8")] if data["cards"] else []
     stored = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
     return "\n".join(

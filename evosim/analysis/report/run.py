@@ -17,7 +17,8 @@ from evosim.analysis.report.board import Board
 
 def sections(ds: xr.Dataset) -> tuple[Board, list[str]]:
     alarms, assurance = verdict.notes(ds)
-    parts, board = [verdict.sizes(ds), alarms], Board()
+    parts = [verdict.sizes(ds), alarms]
+    board = Board()
     if ds.sizes["time"]:
         board = cards.board_for(ds)
         parts += [board.text(partial(story.opening, ds), "commodity region")]

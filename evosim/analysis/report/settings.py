@@ -29,7 +29,8 @@ def differences(runs: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     aligned = on_common_periods(list(runs.values()))
     given = any(json.loads(_note(ds, "plan")).get("initial") == "given" for ds in runs.values())
     for parameter in (*REGIONAL.values(), *[INITIAL] * given):  # else `initial` is a result
-        path, values = parameter.key.split("."), [ds.get(parameter.variable) for ds in aligned]
+        path = parameter.key.split(".")
+        values = [ds.get(parameter.variable) for ds in aligned]
         known = any(
             all(b in (a, "*") for a, b in zip(key, path, strict=False)) for key in explained
         )

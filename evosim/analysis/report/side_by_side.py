@@ -20,7 +20,8 @@ SHOWN = (
 
 
 def require_comparable(results: Mapping[str, xr.Dataset]) -> None:
-    runs, alone = list(results.values()), "Report on each alone."
+    runs = list(results.values())
+    alone = "Report on each alone."
     for path in (path for path, ds in results.items() if dims_of(ds)):
         raise TrajectoryError(f"{path} is a sweep. Report on it alone, or name runs inside it.")
     for ds in runs:
@@ -36,7 +37,8 @@ def require_comparable(results: Mapping[str, xr.Dataset]) -> None:
 def side_by_side(runs: Mapping[str, xr.Dataset]) -> xr.Dataset:
     """With the events of them all."""
     aligned = on_common_periods([ds.reset_coords(drop=True) for ds in runs.values()])
-    parts, events = [], []
+    parts = []
+    events = []
     for own, ds in zip(runs.values(), aligned, strict=True):
         shown = [name for name in SHOWN if name in ds and (name != "sales" or "region" in ds.dims)]
         lengths = measures.duration(ds).broadcast_like(ds.residual)

@@ -9,7 +9,8 @@ from evosim.analysis import measures
 from evosim.analysis.charts import timing
 from evosim.analysis.charts.model import Panel, Series
 
-MOST_UNSMOOTHED, MOST_BLOCKS = 1500, 800
+MOST_UNSMOOTHED = 1500
+MOST_BLOCKS = 800
 DAY, WEEK = 24, 168  # in hours
 
 

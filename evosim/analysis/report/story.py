@@ -47,7 +47,8 @@ def unsold(ds: xr.Dataset, commodity: str, region: str | None) -> str:
 
 def opening(ds: xr.Dataset, commodity: str, region: str | None) -> str:
     """A headline and figures for one market."""
-    figures, subject = cards.totals(ds, commodity, region), price_words(ds, commodity, region)
+    figures = cards.totals(ds, commodity, region)
+    subject = price_words(ds, commodity, region)
     for name in figures:
         figures[name].attrs = {"units": units.unit_of(ds, str(name), commodity)}
     profit = total(ds.profit) / measures.duration(ds)
@@ -71,9 +72,12 @@ def _peak(price: xr.DataArray) -> Tile:
 
 
 def _trends(ds: xr.Dataset, figures: xr.Dataset, subject: str) -> tuple[str, list[Tile]]:
-    when, tiles, moves = timing.spoken(figures.time), [], []
+    when = timing.spoken(figures.time)
+    tiles = []
+    moves = []
     for name, values in figures.items():
-        first, last = float(values[0]), float(values[-1])
+        first = float(values[0])
+        last = float(values[-1])
         moves.append(moved(first, last, values.units))
         remark = f"{moves[-1]} from {rounded(first)} in {when[0]}"
         tiles.append(Tile(f"{name} in {when[-1]}", rounded(last), values.units, remark))
@@ -84,7 +88,8 @@ def _trends(ds: xr.Dataset, figures: xr.Dataset, subject: str) -> tuple[str, lis
 
 
 def _levels(ds: xr.Dataset, figures: xr.Dataset, subject: str) -> tuple[str, list[Tile]]:
-    price, lone = figures.price, figures.sizes["time"] == 1
+    price = figures.price
+    lone = figures.sizes["time"] == 1
     tiles = [
         Tile(f"{name}", rounded(float(each[0])), each.units)
         if lone
@@ -106,11 +111,9 @@ def _span(values: xr.DataArray) -> str:
 
 def _steps(ds: xr.Dataset, price: xr.DataArray) -> Iterator[str]:
     """The largest that came with shifts. Other things may have moved in the same period."""
-    levels, when, named = (
-        price.reindex(time=ds.time).values,
-        timing.spoken(ds.time),
-        defaultdict(list),
-    )
+    levels = price.reindex(time=ds.time).values
+    when = timing.spoken(ds.time)
+    named = defaultdict(list)
     for k, name in timing.dated_events(ds, sudden=True):
         if k and np.isfinite(levels[k - 1 : k + 1]).all():
             named[k].append("the branch" if name == "branch" else name)
@@ -122,7 +125,8 @@ def _steps(ds: xr.Dataset, price: xr.DataArray) -> Iterator[str]:
 
 def who(ds: xr.Dataset, commodity: str, by: str) -> str:
     """Who makes most, and who grew or shrank most."""
-    made, words = ds.production.sel(commodity=commodity, drop=True), []
+    made = ds.production.sel(commodity=commodity, drop=True)
+    words = []
     now = ds if _in_levels(ds) else ds.isel(time=[-1])
     sums = groups.grouped(made.sel(time=now.time), groups.membership(now, by))
     sizes = (

@@ -117,7 +117,8 @@ def _settings(ds: xr.Dataset) -> Iterator[tuple[str, str]]:
             values = ds[name]
             if values.dtype.kind == "f":
                 ends = by_batch(_ends, values)
-                low, high = float(ends.low.min()), float(ends.high.max())
+                low = float(ends.low.min())
+                high = float(ends.high.max())
                 shown = f"{low:g}" if low == high else f"{low:g} to {high:g}"
                 shown = f"{shown} {units.unit_of(ds, name)}".rstrip()
             else:
@@ -145,7 +146,8 @@ def _absences(ds: xr.Dataset) -> pd.DataFrame:
     shut = (most == 0) & ~measures.stores(ds)
     shut = shut.all("commodity").transpose("firm", "time").values
     edges = np.diff(shut & ~shut.all(axis=1, keepdims=True), prepend=False, append=False)
-    (firm, period), labels = edges.nonzero(), np.array(timing.labels(ds.time), object)
+    firm, period = edges.nonzero()
+    labels = np.array(timing.labels(ds.time), object)
     spell = {"absent_from": labels[period[::2]], "to": labels[period[1::2] - 1]}
     return pd.DataFrame({"firm": ds.firm.values[firm[::2]], **spell})
 
@@ -153,7 +155,8 @@ def _absences(ds: xr.Dataset) -> pd.DataFrame:
 def _owners(ds: xr.Dataset) -> pd.DataFrame:
     """A row for each owner and spell in which it holds the same firms."""
     owner = measures.owners(ds).broadcast_like(ds.profit).transpose("time", "firm").values
-    revenue, profit = total(ds.evosim.revenue(), "commodity").values, ds.profit.values
+    revenue = total(ds.evosim.revenue(), "commodity").values
+    profit = ds.profit.values
     length = measures.duration(ds).broadcast_like(ds.residual).values
     changes = [0, *(1 + np.flatnonzero((owner[1:] != owner[:-1]).any(axis=1))), len(owner)]
     spells: dict[tuple[str, tuple[int, ...]], list[list[int]]] = {}

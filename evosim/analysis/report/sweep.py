@@ -36,7 +36,8 @@ def sections(ds: xr.Dataset) -> tuple[Board, list[str]]:
     keys = list(settings(ds))
     runs = ds[["status", "cause"]].to_dataframe().reset_index()[["run", *keys, "status", "cause"]]
     unfinished = runs[runs.status != "complete"]
-    parts, board = [verdict.sizes(ds)], Board()
+    parts = [verdict.sizes(ds)]
+    board = Board()
     if len(unfinished):
         words = f"{len(unfinished):,} of {counted(len(runs), 'run')} did not finish."
         parts.append(markup.note(words, False))
@@ -76,7 +77,8 @@ def _ranking(ds: xr.Dataset, name: str) -> Ranking:
 def _lead(result: str, ranking: Ranking) -> str:
     if isinstance(ranking, str):
         return markup.paragraph(ranking)
-    top, idle = ranking.iloc[0], ranking.index[ranking.high < SLIGHT]
+    top = ranking.iloc[0]
+    idle = ranking.index[ranking.high < SLIGHT]
     keys = next((each for each in ranking.attrs["confounded"] if top.name in each), [top.name])
     trend = {1: ", which rises with it", -1: ", which falls as it rises", 0: ""}[top.direction]
     share = f"{percent(top.effect)} of the variance in {result}"
@@ -96,11 +98,13 @@ def _finished(ds: xr.Dataset) -> np.ndarray:
 def _tiles(ds: xr.Dataset, commodity: str) -> str:
     totals = {f"Mean {name}": each for name, each in cards.totals(ds, commodity).items()}
     means = measures.time_mean(ds, totals, {"Mean profit of all firms": measures.total(ds.profit)})
-    tiles, kinds = [], ("price", "quantity", "money_rate")
+    tiles = []
+    kinds = ("price", "quantity", "money_rate")
     for kind, (name, values) in zip(kinds, means.isel(run=_finished(ds)).items(), strict=True):
         if len(known := values.dropna("run")):
             low, middle, high = map(rounded, np.quantile(known, [0, 0.5, 1]))
-            unit, remark = units.unit(ds, kind, commodity), f"median of runs from {low} to {high}"
+            unit = units.unit(ds, kind, commodity)
+            remark = f"median of runs from {low} to {high}"
             tiles.append(markup.Tile(str(name), middle, unit, remark))
     return markup.tiles(tiles)
 

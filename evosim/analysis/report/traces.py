@@ -76,7 +76,8 @@ def figure(panel: Panel, arrays: Arrays) -> Json:
 
 
 def _marks(panel: Panel) -> Json:
-    shapes, labels = [], []
+    shapes = []
+    labels = []
     for k, (at, name) in enumerate(panel.marks):
         x = float(_numbers(np.array([at]), panel.x)[0])
         line = {"type": "line", "line": {"color": "#555", "width": 1, "dash": "dash"}}
@@ -113,12 +114,15 @@ def _axis(scale: Axis, most: int) -> Json:
 
 
 def _traces(series: Series, panel: Panel, arrays: Arrays) -> list[Json]:
-    put, name, colour = arrays.put, plain(series.name), series.colour
+    put = arrays.put
+    name = plain(series.name)
+    colour = series.colour
     value = f"%{{y:{'.2e' if panel.y.log else NUMBER}}} {plain(panel.y.unit)}"
     x = put(_numbers(series.x, panel.x), exact=panel.x.whole)
     trace: Json = {"x": x, "name": plain(series.name, 32), "legendgroup": name, "type": "scatter"}
     trace |= {"mode": "lines", "hovertemplate": f"{name}{': ' * bool(name)}{value}<extra></extra>"}
-    notes, marker = list(map(plain, series.notes)), {"color": colour, "opacity": series.opacity}
+    notes = list(map(plain, series.notes))
+    marker = {"color": colour, "opacity": series.opacity}
     match series.style:
         case "crowd":
             trace |= {"line": {"color": colour, "width": 1}, "legendrank": 2000}
@@ -175,7 +179,8 @@ def _traces(series: Series, panel: Panel, arrays: Arrays) -> list[Json]:
 
 
 def _bars(series: Series, panel: Panel, arrays: Arrays) -> list[Json]:
-    put, (low, high) = arrays.put, series.interval or (series.x, series.x)
+    put = arrays.put
+    low, high = series.interval or (series.x, series.x)
     words = f"%{{y}}: %{{x:{NUMBER}}} {plain(panel.x.unit)}<extra></extra>"
     bars: Json = {"type": "bar", "orientation": "h", "x": put(series.x), "y": put(series.y)}
     bars |= {"marker": {"color": series.colour}, "hovertemplate": words, "width": 0.7}

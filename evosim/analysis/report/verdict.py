@@ -28,7 +28,8 @@ def notes(ds: xr.Dataset, prefix: str = "") -> tuple[str, str]:
         return alarms, ""
     checked = by_batch(lambda part: part.evosim.check(), ds, weight=2)
     solved = int(ds.residual.count())
-    passed, worst = int(checked.ok.sum()), float(checked.residual.max())
+    passed = int(checked.ok.sum())
+    worst = float(checked.residual.max())
     words = [
         f"{prefix}{passed:,} of {counted(solved, 'period')} passed an independent check from "
         f"the stored inputs; the largest residual is {worst:.1e}."

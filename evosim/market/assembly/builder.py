@@ -37,7 +37,8 @@ class Builder:
     gauges: Callable[[Array], tuple[Array, Array]]  # sizes and prices; see `Forces`
 
     def __init__(self, weight: Array, guesses: Guesses) -> None:
-        self._weight, self._guesses = weight, guesses
+        self._weight = weight
+        self._guesses = guesses
         self._weighted = bool((weight != 1).any())
         self.curves: list[Curve] = []
         self.positive: list[Numbers] = [_NONE]
@@ -151,7 +152,8 @@ class Builder:
 
     def finish(self) -> tuple[Separable, Array]:
         """The problem, and a guess at its (z, λ)."""
-        table, (right, prices) = np.hstack(self._traits), np.hstack(self._rows)
+        table = np.hstack(self._traits)
+        right, prices = np.hstack(self._rows)
         row, variable, values = map(np.concatenate, zip(*self._entries, strict=True))
         rows = Rows(row, variable, values.astype(float, copy=False), right, table.shape[1])
         trait = dict(zip(_TRAITS, table, strict=True))
@@ -170,7 +172,8 @@ class Builder:
         return known if known is not None and known.shape == where.shape else default
 
     def _number(self, kind: str, where: np.ndarray) -> tuple[Numbers, int]:
-        first, count = self._counts[kind], int(np.count_nonzero(where))
+        first = self._counts[kind]
+        count = int(np.count_nonzero(where))
         self._counts[kind] += count
         if count == where.size:
             return np.arange(first, first + count).reshape(where.shape), count

@@ -94,7 +94,8 @@ class Draft(Builder):
 
     def __init__(self, window: Window, guesses: Guesses) -> None:
         super().__init__(window.weight, guesses)
-        self.window, regions = window, window.market.quantity.shape[1]
+        self.window = window
+        regions = window.market.quantity.shape[1]
         shape = window.periods, regions + (regions > 1), window.shape[2]
         # There is a gauge for each market, and then one for each commodity as a whole.
         self.gauge = np.arange(np.prod(shape)).reshape(shape)
@@ -135,7 +136,9 @@ class Reading:
     """
 
     def __init__(self, draft: Draft, multipliers: Multipliers, least: int) -> None:
-        self._weight, self._multipliers, self.least = draft.weight, multipliers, least
+        self._weight = draft.weight
+        self._multipliers = multipliers
+        self.least = least
         self.z = multipliers.z
         self.results: dict[str, Array] = {}  # those of the components of earlier stages
 
@@ -147,7 +150,8 @@ class Reading:
 
     def price(self, limits: Numbers, ahead: bool = False) -> Array:
         """Of limits; with `ahead`, the later periods' count in the first ones'."""
-        found, first = self.multiplier(limits), slice(None if ahead and self.least else self.least)
+        found = self.multiplier(limits)
+        first = slice(None if ahead and self.least else self.least)
         if found[first].any():
             least = _spread(self._multipliers.least_prices, limits[first])
             found[first] = least / self._weight(limits)[first]
@@ -155,14 +159,16 @@ class Reading:
 
     def rent(self, variables: Numbers) -> Array:
         """What one more unit of each one's upper bound earns, in the first `least` periods."""
-        found, first = np.zeros(variables.shape), slice(self.least)
+        found = np.zeros(variables.shape)
+        first = slice(self.least)
         if self.least:
             found[first] = _spread(self._multipliers.least_rents, variables[first])
         return found / self._weight(variables)
 
 
 def _spread(read: Callable[[Numbers], Any], numbers: Numbers) -> Array:
-    found, present = np.zeros(numbers.shape), numbers != ABSENT
+    found = np.zeros(numbers.shape)
+    present = numbers != ABSENT
     found[present] = read(numbers[present])
     return found
 

@@ -61,16 +61,19 @@ class Forces:
             variables, column = np.unique(column, return_inverse=True)
             self._coupled = row, column, variables
         row, column, variables = self._coupled
-        values, sizes = np.concatenate([each[2] for each in entries]), self.gauges(z)[0]
+        values = np.concatenate([each[2] for each in entries])
+        sizes = self.gauges(z)[0]
         return diagonal, Coupling(row, column, values, variables, sizes[self.gauge[variables]])
 
     def scales(self, z: Array) -> tuple[Array, Array]:
         sizes, prices = self.gauges(z)
         size = np.maximum(self.share * sizes[self.gauge], np.abs(z))
-        force, (rows, slacks) = self.weight * prices[self.gauge], self.by_rows
+        force = self.weight * prices[self.gauge]
+        rows, slacks = self.by_rows
         if slacks.size:
             size[slacks] = 0.0
-            reach, terms = self.rows.reach(size / force)[rows], self.rows.terms(size)[rows]
+            reach = self.rows.reach(size / force)[rows]
+            terms = self.rows.terms(size)[rows]
             size[slacks] = np.maximum(terms, np.abs(z[slacks]))
             force[slacks] = terms / reach
         return size, force
@@ -101,10 +104,14 @@ class RisingCost:
         f[self.variables] += self.weight * self._at(z)
 
     def add_slope(self, z: Array, push: Array, diagonal: Array) -> Sequence[Entries]:
-        x, now, rise = z[self.variables], self._at(z), push[self.variables] / self.weight
+        x = z[self.variables]
+        now = self._at(z)
+        rise = push[self.variables] / self.weight
         slope = now / (self.elasticity * x + 1e-300)
         if (far := np.flatnonzero(np.abs(rise) > SHORT_MOVE * np.abs(now))).size:
-            scale, power, wanted = self.scale[far], self.elasticity[far], now[far] + rise[far]
+            scale = self.scale[far]
+            power = self.elasticity[far]
+            wanted = now[far] + rise[far]
             heading = np.copysign(scale * np.abs(wanted) ** power, wanted)
             stopped = heading < self.least[far]  # which is then 0
             secant = np.where(stopped, now[far] / x[far], rise[far] / (heading - x[far]))

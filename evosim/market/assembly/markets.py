@@ -24,16 +24,19 @@ class Markets:
     """`Markets`, and the `Curve` that gives each total its price."""
 
     def __init__(self, draft: Draft) -> None:
-        window, market = draft.window, draft.window.market
+        window = draft.window
+        market = draft.window.market
         self.present = present = draft.everywhere(market.quantity > 0)
-        self._quantity, self._whole = market.quantity * present, bool(present.all())
+        self._quantity = market.quantity * present
+        self._whole = bool(present.all())
         if not self._whole:
             point = ("elasticity", "quantity", "price")
             market = market._replace(
                 **{k: np.where(present, getattr(market, k), 1.0) for k in point}
             )
         self.demand = Demand(market, window.structure.linear)
-        self._curved, self._weight = present & ~self.demand.linear, draft.weight(present)
+        self._curved = present & ~self.demand.linear
+        self._weight = draft.weight(present)
         self._known: tuple[bytes, tuple[Array, Array, Array]] | None = None
         gauge = draft.gauge[:, : present.shape[1]]
 
@@ -50,7 +53,8 @@ class Markets:
         self._bought = (draft.balance.may_buy > 0).any(axis=1, keepdims=True) & (
             ~self._curved | (self.effects is not None)
         )
-        lower, self._offers = np.where(self._bought, 0.0, -np.inf), draft.offers
+        lower = np.where(self._bought, 0.0, -np.inf)
+        self._offers = draft.offers
         self.into_total, self.total = draft.sums("total", present, gauge=gauge, lower=lower)
         dims = ("region", "commodity") if "location" in window.values else ("", "commodity")
         draft.meanings["total"] = dims, "the need for some supply", None
@@ -62,7 +66,8 @@ class Markets:
             self._pairs = pairs.nonzero()
         draft.positive.append(self.felt[self._curved])
         self._unguessed = "location" in window.values and not draft.has_guess("sales")
-        self._totals, self._tax_rate = self.total[present], window.structure.tax_rate
+        self._totals = self.total[present]
+        self._tax_rate = window.structure.tax_rate
 
     def _of(self, z: Array) -> Array:
         return z[self.felt] if self._whole else np.where(self.present, z[self.felt], 1.0)
@@ -80,9 +85,11 @@ class Markets:
         if (emptied := self._bought & self.present & (found.z[self.total] == 0)).any():
             # Where stores buy all that is sold, they bid the price above what consumers would pay.
             _, region, commodity, terms = self._offers
-            sold, traded = sum(k * found.value(each) for each, k in terms), np.zeros(price.shape)
+            sold = sum(k * found.value(each) for each, k in terms)
+            traded = np.zeros(price.shape)
             np.add.at(traded.transpose(1, 2, 0), (region, commodity), np.abs(sold).T)
-            bidding, rates = emptied & (traded > 1e-12 * self._quantity), self._tax_rate
+            bidding = emptied & (traded > 1e-12 * self._quantity)
+            rates = self._tax_rate
             if np.any(bidding & (np.ptp(rates, axis=1, keepdims=True) > 0)):
                 raise EquilibriumError(
                     "stores buy all that is sold in some market, and their bid can be found only "
@@ -104,12 +111,14 @@ class Markets:
         z[self.total[priceless]] = self._quantity[priceless]
 
     def gauges(self, z: Array) -> tuple[Array, Array]:
-        size, price = self.demand.size(self._of(z)), self.demand.yardstick(self.at(z)[0])
+        size = self.demand.size(self._of(z))
+        price = self.demand.yardstick(self.at(z)[0])
         if size.shape[1] > 1:
             there = size * (self.present | ~self.present.any(axis=1, keepdims=True))
             overall = there.sum(axis=1, keepdims=True)
             usual = np.exp((there * np.log(price)).sum(axis=1, keepdims=True) / overall)
-            size, price = np.hstack([size, overall]), np.hstack([price, usual])
+            size = np.hstack([size, overall])
+            price = np.hstack([price, usual])
         return size.ravel(), price.ravel()
 
     def add_force(self, z: Array, f: Array) -> None:

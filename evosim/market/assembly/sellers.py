@@ -29,20 +29,26 @@ class Sellers:
 
     def __init__(self, draft: Draft) -> None:
         self.draft = weakref.proxy(draft)  # a cycle would keep old windows in memory
-        self.markets, window = draft.markets, draft.window
-        (firm, region, commodity, terms), structure = draft.offers, window.structure
-        period, total = np.arange(window.periods)[:, None], self.markets.total
+        self.markets = draft.markets
+        window = draft.window
+        firm, region, commodity, terms = draft.offers
+        structure = window.structure
+        period = np.arange(window.periods)[:, None]
+        total = self.markets.total
         market = np.ravel_multi_index((period, region, commodity), total.shape)
-        conduct, taxed = structure.conduct[:, firm, region], structure.tax_rate[:, firm, commodity]
+        conduct = structure.conduct[:, firm, region]
+        taxed = structure.tax_rate[:, firm, commodity]
         first, count = _partners(structure.owner[:, firm], market[:1], conduct > 0)
         leads = (first == np.arange(firm.size)) & (total.take(market) != ABSENT)
 
         # One variable stands for what a seller sells: the only term, or else a sum.
         several = (count > 1) | (sum(each != ABSENT for each, _ in terms) > 1)
         summed = leads & several & ((conduct > 0) | (taxed != 0))
-        gauge, share = draft.gauge[period, region, commodity], count / window.shape[1]
+        gauge = draft.gauge[period, region, commodity]
+        share = count / window.shape[1]
         rows, sums = draft.sums("owner's sales", summed, gauge=gauge, share=share)
-        into_total, own_row = self.markets.into_total.take(market), rows[period, first]
+        into_total = self.markets.into_total.take(market)
+        own_row = rows[period, first]
         draft.add(into_total, sums)
         for variables, coefficient in terms:
             draft.add(np.where(own_row == ABSENT, into_total, own_row), variables, coefficient)
@@ -50,8 +56,10 @@ class Sellers:
         def each(values: np.ndarray) -> np.ndarray:
             return (values if len(values) == len(leads) else values.repeat(len(leads), 0))[leads]
 
-        self.sold, self.market = each(np.where(summed, sums, terms[0][0])), each(market)
-        self.conduct, self.taxed = each(conduct), each(taxed)
+        self.sold = each(np.where(summed, sums, terms[0][0]))
+        self.market = each(market)
+        self.conduct = each(conduct)
+        self.taxed = each(taxed)
         self.owner = each(structure.owner[:, firm]).astype(np.intp)
         self.power = (1 - self.taxed) * self.conduct
         self.held = held = np.flatnonzero((self.power != 0) | (self.taxed != 0))
@@ -68,7 +76,9 @@ class Sellers:
     def _substitutes(self) -> tuple[Numbers, Numbers, Array]:
         """Pairs of one owner's sales in one region, and the weight of the second's restraint."""
         assert self.markets.effects is not None
-        (shape, effects), market = (self.markets.total.shape, self.markets.effects), self._held[1]
+        shape = self.markets.total.shape
+        effects = self.markets.effects
+        market = self._held[1]
         period, _, commodity = np.unravel_index(market, shape)
         strong = self.conduct[self.held] > 0
         place = (self.owner[self.held] * self.markets.total.size + market) // shape[2]
@@ -81,11 +91,9 @@ class Sellers:
         return self._held[0][one], partner, felt[one, other] * self._rates[0][partner]
 
     def add_force(self, z: Array, f: Array) -> None:
-        (sold, market), (power, taxed), (price, slope, _) = (
-            self._held,
-            self._rates,
-            self.markets.at(z),
-        )
+        sold, market = self._held
+        power, taxed = self._rates
+        price, slope, _ = self.markets.at(z)
         depressed = slope.take(market) * z[sold]
         f[sold] += power * depressed + taxed * price.take(market)
         if self._across:
@@ -93,7 +101,9 @@ class Sellers:
             np.add.at(f, one, rate * depressed[other])
 
     def add_slope(self, z: Array, push: Array, diagonal: Array) -> Sequence[Entries]:
-        (sold, market), (power, taxed), entries = self._held, self._rates, []
+        sold, market = self._held
+        power, taxed = self._rates
+        entries = []
         slope, bend = (values.take(market) for values in self.markets.at(z)[1:])
         diagonal[sold] += power * slope
         if (some := self._coupled).size:
@@ -112,10 +122,13 @@ class Sellers:
 
         Nor may the costs that rank several `marginal` plants be lost beside it.
         """
-        markets, market = self.markets, self.draft.window.market
+        markets = self.markets
+        market = self.draft.window.market
         if not markets.demand.any_curved:
             return gauged
-        x, (price, slope, _), sold = z[self.draft.output], markets.at(z), z[self.sold]
+        x = z[self.draft.output]
+        price, slope, _ = markets.at(z)
+        sold = z[self.sold]
         costs = np.abs(formulas.marginal_cost(market, x))
         costs += np.maximum(market.per_increase, market.per_decrease)
         mean_cost = (np.abs(x) * costs).sum(1, keepdims=True) / np.abs(x).sum(1, keepdims=True)

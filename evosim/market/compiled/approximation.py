@@ -67,12 +67,22 @@ def approximate_firms(
     the price takes the step again from there. The tallies are of the first steps: Σ G·u², the
     largest G·u/π, the number of firms whose prox failed, and the sum of squares of G·u/π.
     """
-    size, scratch, demand = x.shape[1], work.scratch[chunk], work.demand[APPROXIMATED]
-    price, sigma, start = demand[PRICE], demand[SLOPE], scratch[8]
-    energy, worst, squares, failures = ZERO, ZERO, ZERO, 0
+    size = x.shape[1]
+    scratch = work.scratch[chunk]
+    demand = work.demand[APPROXIMATED]
+    price = demand[PRICE]
+    sigma = demand[SLOPE]
+    start = scratch[8]
+    energy = ZERO
+    worst = ZERO
+    squares = ZERO
+    failures = 0
     for i in range(work.edges[chunk], work.edges[chunk + 1]):
         look_ahead(market, work, i, True)
-        use, limit, rows, counts = market.use[i], market.limit[i], work.rows[i], work.counts[i]
+        use = market.use[i]
+        limit = market.limit[i]
+        rows = work.rows[i]
+        counts = work.counts[i]
         firm = Outputs(
             market.previous[i],
             market.per_increase[i],
@@ -98,11 +108,13 @@ def approximate_firms(
                 moved = response(firm, j, own, ZERO, push)
                 firm.y[j], firm.subgradient[j], firm.mobility[j] = moved
 
-            factor, listed = work.factor[i], work.candidates[chunk]
+            factor = work.factor[i]
+            listed = work.candidates[chunk]
             if not meet_constraints(
                 firm, use, limit, mu[i], rows, counts, factor, scratch, listed, wary
             ):
-                counts[0], failures = FAILED, failures + 1
+                counts[0] = FAILED
+                failures = failures + 1
             again = False
             for j in lanes(size):
                 move = firm.y[j] - start[j]
@@ -110,7 +122,8 @@ def approximate_firms(
                 share = within(j, abs(force) / price[j])
                 again |= anywhere(j, share * lesser(abs(move / start[j]), 1.0) > enough)
                 if repeat == 0:
-                    energy, worst = energy + force * move, greater(worst, share)
+                    energy = energy + force * move
+                    worst = greater(worst, share)
                     squares = squares + share * share
             if failures or not again:
                 break

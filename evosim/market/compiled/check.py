@@ -56,11 +56,16 @@ def _measure_demand(market: Market, x: Array, demand: Array) -> bool:
             sizes = sizes + abs(x[i][block])
         yardstick[block] = sizes
     for j in range(x.shape[1]):
-        price, volume, stakes, costs = demand[PRICE, j], yardstick[j], 0.0, 0.0
+        price = demand[PRICE, j]
+        volume = yardstick[j]
+        stakes = 0.0
+        costs = 0.0
         for i in range(x.shape[0]):
-            y, change = x[i, j], max(market.per_increase[i, j], market.per_decrease[i, j])
+            y = x[i, j]
+            change = max(market.per_increase[i, j], market.per_decrease[i, j])
             rising = rising_cost(y, market.scale[i, j], market.cost_elasticity[i, j])
-            cost, weight = abs(market.per_unit[i, j] + rising) + change, abs(y) / volume
+            cost = abs(market.per_unit[i, j] + rising) + change
+            weight = abs(y) / volume
             stakes += MOST_LEVERAGE * weight * (abs(price - demand[SLOPE, j] * y) + cost)
             costs += weight * cost
             if stakes >= price:  # as it usually is after a thousandth of the firms
@@ -73,15 +78,22 @@ def _measure_demand(market: Market, x: Array, demand: Array) -> bool:
 def _check_firms(
     chunk: int, market: Market, work: Workspace, x: Array, mu: Array, into: Accounts
 ) -> None:
-    demand, tallies = work.demand[CHECKED], work.tallies[chunk]
-    rows, weights = work.candidates[chunk], work.scratch[chunk, 0]
-    tallies[0], tallies[1], tallies[2] = 0.0, math.inf, 0.0
-    worst, doubtful, worst_row = ZERO, ZERO, 0.0
+    demand = work.demand[CHECKED]
+    tallies = work.tallies[chunk]
+    rows = work.candidates[chunk]
+    weights = work.scratch[chunk, 0]
+    tallies[0] = 0.0
+    tallies[1] = math.inf
+    tallies[2] = 0.0
+    worst = ZERO
+    doubtful = ZERO
+    worst_row = 0.0
     for i in range(work.edges[chunk], work.edges[chunk + 1]):
         look_ahead(market, work, i, True)
         count = 0
         for row in range(market.limit.shape[1]):
-            use, limit = market.use[i, row], market.limit[i, row]
+            use = market.use[i, row]
+            limit = market.limit[i, row]
             if mu[i, row] == 0 and (limit == math.inf or dot(use, x[i]) <= limit):
                 continue
             gap, size = row_gap(use, x[i], limit)
@@ -94,10 +106,15 @@ def _check_firms(
 
         profit = ZERO
         for j in lanes(x.shape[1]):
-            y, kink, price = x[i][j], market.previous[i][j], demand[PRICE][j]
-            up, down = market.per_increase[i][j], market.per_decrease[i][j]
-            floor, capacity = market.floor[i][j], market.capacity[i][j]
-            delta, unit = market.cost_elasticity[i][j], market.per_unit[i][j]
+            y = x[i][j]
+            kink = market.previous[i][j]
+            price = demand[PRICE][j]
+            up = market.per_increase[i][j]
+            down = market.per_decrease[i][j]
+            floor = market.floor[i][j]
+            capacity = market.capacity[i][j]
+            delta = market.cost_elasticity[i][j]
+            unit = market.per_unit[i][j]
             rising = rising_costs(y, market.scale[i][j], delta)
             outlay = -less_rows(-unit, j, market.use[i], rows, count, weights)
             margin = price - demand[SLOPE][j] * y - rising - outlay

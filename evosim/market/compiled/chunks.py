@@ -18,7 +18,8 @@ SUMS = 8  # where a chunk's m sums begin among its tallies
 
 class _OverChunks(Compiled):
     def __call__(self, *arguments: Any) -> None:
-        run, work = super().__call__, arguments[2]
+        run = super().__call__
+        work = arguments[2]
         if len(work.tallies) == 1:
             run(*arguments)
             return
@@ -51,9 +52,14 @@ def conducting(function: Function) -> Function:
 @kernel
 def tally(work: Workspace) -> tuple[float, float, float, float]:
     """The chunks' four tallies, added up in a fixed order; of the second, the largest."""
-    first, largest, third, fourth = 0.0, 0.0, 0.0, 0.0
+    first = 0.0
+    largest = 0.0
+    third = 0.0
+    fourth = 0.0
     for chunk in range(work.tallies.shape[0]):
         own = work.tallies[chunk]
-        first, third, fourth = first + own[0], third + own[2], fourth + own[3]
+        first = first + own[0]
+        third = third + own[2]
+        fourth = fourth + own[3]
         largest = max(largest, own[1])
     return first, largest, third, fourth

@@ -56,15 +56,27 @@ def _correct_firms(
     The second tally is the largest force, the third counts firms still short of the `goal`, and
     the fifth is the most that any output has drifted.
     """
-    x, metric, point, size = step[0], step[1], step[2], step.shape[2]
-    demand, tallies, scratch = work.demand[TRIED], work.tallies[chunk], work.scratch[chunk]
-    force, before, weights, sums = scratch[0], scratch[1], scratch[2], tallies[SUMS:]
+    x = step[0]
+    metric = step[1]
+    point = step[2]
+    size = step.shape[2]
+    demand = work.demand[TRIED]
+    tallies = work.tallies[chunk]
+    scratch = work.scratch[chunk]
+    force = scratch[0]
+    before = scratch[1]
+    weights = scratch[2]
+    sums = tallies[SUMS:]
     for j in lanes(size):
         sums[j] = 0.0
-    worst, farthest, stragglers = ZERO, ZERO, 0
+    worst = ZERO
+    farthest = ZERO
+    stragglers = 0
     for i in range(work.edges[chunk], work.edges[chunk + 1]):
         look_ahead(market, work, i, False)
-        rows, count, again = work.rows[i], work.counts[i, 0], False
+        rows = work.rows[i]
+        count = work.counts[i, 0]
+        again = False
         for j in lanes(size):
             before[j] = target[i][j]
         for _ in range(MOST_CORRECTIONS):
@@ -72,15 +84,19 @@ def _correct_firms(
                 weights[k] = mu[i, rows[k]]
             again = False
             for j in lanes(size):
-                y, price, free = target[i][j], demand[PRICE][j], work.mobility[i][j] > 0.0
+                y = target[i][j]
+                price = demand[PRICE][j]
+                free = work.mobility[i][j] > 0.0
                 above = point[i][j] > market.previous[i][j]
                 cost = where(above, market.per_increase[i][j], -market.per_decrease[i][j])
                 cost = cost + rising_costs(y, market.scale[i][j], market.cost_elasticity[i][j])
                 left = price - demand[SLOPE][j] * y - market.per_unit[i][j] - cost
                 left = where(free, less_rows(left, j, market.use[i], rows, count, weights), 0.0)
-                share, moved = abs(left) / price, abs(y - x[i][j])
+                share = abs(left) / price
+                moved = abs(y - x[i][j])
                 drift = where(free, lesser(1.0, moved / abs(y)), 0.0)
-                worst, farthest = greater(worst, share), greater(farthest, drift)
+                worst = greater(worst, share)
+                farthest = greater(farthest, drift)
                 again |= anywhere(j, share * drift > goal)
                 # Where the curve bends too much for its slope to hold, the next prox does better.
                 most = 0.5 * metric[i][j] * moved + 1e-3 * price
@@ -109,7 +125,8 @@ def _gather(work: Workspace) -> float:
 @kernel
 def _price_change(work: Workspace) -> float:
     """The largest, relatively, from the Δt just solved for."""
-    demand, largest = work.demand[TRIED], 0.0
+    demand = work.demand[TRIED]
+    largest = 0.0
     for j in range(demand.shape[1]):
         largest = max(largest, abs(work.tallies[0, SUMS + j]) * demand[SLOPE, j] / demand[PRICE, j])
     return largest

@@ -41,7 +41,8 @@ def evaluate_demand(market: Market, x: Array, demand: Array) -> bool:
     sum_firms(x, demand[TOTAL])
     defined = True
     for j in range(x.shape[1]):
-        total, exponent = demand[TOTAL, j], 1 / market.elasticity[j]
+        total = demand[TOTAL, j]
+        exponent = 1 / market.elasticity[j]
         demand[PRICE, j] = market.price[j] * (total / market.quantity[j]) ** -exponent
         demand[SLOPE, j] = demand[PRICE, j] * exponent / total
         demand[BEND, j] = demand[SLOPE, j] * (1 + exponent) / total

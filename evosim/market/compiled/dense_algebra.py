@@ -46,7 +46,8 @@ def row_gap(row: Array, x: Array, limit: float) -> tuple[float, float]:
     total = size = ZERO
     for j in lanes(row.size):
         term = row[j] * x[j]
-        total, size = total + term, size + abs(term)
+        total = total + term
+        size = size + abs(term)
     return summed(total) - limit, summed(size) + abs(limit)
 
 
@@ -54,7 +55,8 @@ def row_gap(row: Array, x: Array, limit: float) -> tuple[float, float]:
 def _four(use: Array, rows: NDArray, first: int, count: int) -> tuple[Array, ...]:
     """Rows from `first` on, with the last repeated if they run out."""
     last = count - 1
-    a, b = use[rows[first]], use[rows[min(first + 1, last)]]
+    a = use[rows[first]]
+    b = use[rows[min(first + 1, last)]]
     return a, b, use[rows[min(first + 2, last)]], use[rows[min(first + 3, last)]]
 
 
@@ -66,7 +68,10 @@ def dots(use: Array, rows: NDArray, count: int, x: Array, weight: Array, into: A
         p = q = r = s = ZERO
         for j in lanes(a.size):
             v = x[j] * weight[j]
-            p, q, r, s = p + a[j] * v, q + b[j] * v, r + c[j] * v, s + d[j] * v
+            p = p + a[j] * v
+            q = q + b[j] * v
+            r = r + c[j] * v
+            s = s + d[j] * v
         into[k], into[k + 1], into[k + 2], into[k + 3] = summed(p), summed(q), summed(r), summed(s)
 
 
@@ -78,7 +83,10 @@ def loads(use: Array, rows: NDArray, count: int, x: Array, into: Array) -> None:
         p = q = r = s = ZERO
         for j in lanes(a.size):
             v = x[j]
-            p, q, r, s = p + a[j] * v, q + b[j] * v, r + c[j] * v, s + d[j] * v
+            p = p + a[j] * v
+            q = q + b[j] * v
+            r = r + c[j] * v
+            s = s + d[j] * v
         into[k], into[k + 1], into[k + 2], into[k + 3] = summed(p), summed(q), summed(r), summed(s)
 
 
@@ -93,7 +101,8 @@ def forward(factor: Array, rank: int, vector: Array) -> float:
     energy = 0.0
     for i in range(rank):
         scaled = vector[i] * factor[i, i]
-        energy, vector[i] = energy + vector[i] * scaled, scaled
+        energy = energy + vector[i] * scaled
+        vector[i] = scaled
     return energy
 
 
@@ -144,7 +153,8 @@ def add_outer(factor: Array, first: int, rank: int, vector: Array, weight: float
         if not 1e-6 < grown < 1e10:
             return i  # too much would cancel: the caller appends the rest afresh
         share = weight * entry * factor[i, i] / grown
-        factor[i, i], weight = factor[i, i] / grown, weight / grown
+        factor[i, i] = factor[i, i] / grown
+        weight = weight / grown
         for k in range(i + 1, rank):
             vector[k] -= entry * factor[k, i]
             factor[k, i] += share * vector[k]

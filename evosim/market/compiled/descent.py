@@ -26,7 +26,8 @@ class PotentialDescent:
 
     def __call__(self, at: Approximation) -> Approximation | None:
         assert isinstance(at, MarketApproximation)
-        problem, total = self.problem, at.x.sum(axis=0)
+        problem = self.problem
+        total = at.x.sum(axis=0)
         sigma = formulas.inverse_demand(problem.market, total)[1]
         answer, fall = self._minimise_model(at, sigma)
         move = answer.point - at.x
@@ -48,7 +49,8 @@ class PotentialDescent:
 
         This is Newton's method on the model's dual, which is concave in those m numbers.
         """
-        problem, fall = self.problem, np.zeros_like(sigma)
+        problem = self.problem
+        fall = np.zeros_like(sigma)
         answer = at
 
         def excess(length: float) -> Array:
@@ -64,7 +66,8 @@ class PotentialDescent:
             if not sigma @ gap**2 > 1e-3 * np.vdot(move, at.metric * move):
                 break
             hessian = problem.total_response(answer) + np.diag(1 / sigma)
-            start, step = fall, np.linalg.solve(hessian, gap).astype(float)
+            start = fall
+            step = np.linalg.solve(hessian, gap).astype(float)
             gap = ascend(excess, step, gap)
         return answer, fall
 
@@ -90,7 +93,8 @@ def damped(
         while length > 1e-18 and not resistance(length, True).sum() <= 1.2 * promised.sum():
             length /= 2
         # A near-monopoly's revenue can be almost flat. Stride on while the true f allows it.
-        stride, reach = np.ones_like(promised), np.abs(move).sum(axis=0) / np.abs(at.x.sum(axis=0))
+        stride = np.ones_like(promised)
+        reach = np.abs(move).sum(axis=0) / np.abs(at.x.sum(axis=0))
         for _ in range(30 if length == 1 else 0):
             flat = (stride * reach < 0.2) & (resistance(2 * stride, False) < 0.2 * promised)
             if not flat.any():

@@ -22,7 +22,8 @@ from evosim.vi.problem import Array
 
 NEAR = 1e-2  # the residual from which the face is likely to hold, so that corrections pay
 BUFFERS = 5
-EASING, MOST_EASING = 24.0, 0.12
+EASING = 24.0
+MOST_EASING = 0.12
 
 
 @conducting
@@ -41,8 +42,14 @@ def full_steps(
 
     `buffers` is BUFFERS arrays like x, and `expected` is one like `mu`.
     """
-    trial, metric, point, f, target = buffers[0], buffers[1], buffers[2], buffers[3], buffers[4]
-    demand, record, enough = work.demand[APPROXIMATED], math.inf, math.inf
+    trial = buffers[0]
+    metric = buffers[1]
+    point = buffers[2]
+    f = buffers[3]
+    target = buffers[4]
+    demand = work.demand[APPROXIMATED]
+    record = math.inf
+    enough = math.inf
     _copy(EVERY, market, work, x, trial)
     _ease_prices(EVERY, market, work, x, mu, expected)
     defined = evaluate_demand(market, x, demand)
@@ -56,7 +63,8 @@ def full_steps(
         if failures or not energy < (1 - DECREASE) ** 2 * record:
             return max(steps - 1, 0), math.inf, 0
         # After the Newton step prices are off by about the mean square, and no firm need do better.
-        record, enough = energy, max(squares / x.size, tolerance)
+        record = energy
+        enough = max(squares / x.size, tolerance)
         _copy(EVERY, market, work, trial, x)
         _copy(EVERY, market, work, expected, mu)
         if residual <= tolerance:  # x itself is checked, so that a market at rest stays put

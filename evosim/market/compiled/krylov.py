@@ -26,11 +26,21 @@ from evosim.vi.problem import Array
 @kernel
 def krylov_totals(market: Market, work: Workspace, x: Array, accuracy: float) -> bool:
     """Turn the first chunk's sums into Δt, measured against each total; False if it is slow."""
-    (firms, size), demand, sums = x.shape, work.demand[APPROXIMATED], work.tallies[0, SUMS:]
-    total, slope, bend = demand[TOTAL], demand[SLOPE], demand[BEND]
-    force, change, shift = work.scratch[0, 0], work.scratch[0, 1], work.scratch[0, 2]
-    vectors, triangle = work.krylov, work.krylov[KRYLOV_STEPS + 1 :]
-    unit, cosine, sine, right = triangle[-1], triangle[-2], triangle[-3], triangle[-4]
+    firms, size = x.shape
+    demand = work.demand[APPROXIMATED]
+    sums = work.tallies[0, SUMS:]
+    total = demand[TOTAL]
+    slope = demand[SLOPE]
+    bend = demand[BEND]
+    force = work.scratch[0, 0]
+    change = work.scratch[0, 1]
+    shift = work.scratch[0, 2]
+    vectors = work.krylov
+    triangle = work.krylov[KRYLOV_STEPS + 1 :]
+    unit = triangle[-1]
+    cosine = triangle[-2]
+    sine = triangle[-3]
+    right = triangle[-4]
     for j in lanes(size):
         diagonal: Lanes = 1.0
         for i in range(firms):
@@ -42,7 +52,8 @@ def krylov_totals(market: Market, work: Workspace, x: Array, accuracy: float) ->
     while not abs(right[steps]) <= accuracy * first:
         if steps == KRYLOV_STEPS:
             return False
-        last, new = vectors[steps], vectors[steps + 1]
+        last = vectors[steps]
+        new = vectors[steps + 1]
         for j in lanes(size):
             last[j] = last[j] / length
             new[j] = change[j] = unit[j] * last[j]
@@ -56,12 +67,15 @@ def krylov_totals(market: Market, work: Workspace, x: Array, accuracy: float) ->
             triangle[k, steps] = dot(vectors[k], new)
             add_multiple(new, -triangle[k, steps], vectors[k])
         for k in range(steps):
-            upper, lower = triangle[k, steps], triangle[k + 1, steps]
+            upper = triangle[k, steps]
+            lower = triangle[k + 1, steps]
             triangle[k, steps] = cosine[k] * upper + sine[k] * lower
             triangle[k + 1, steps] = cosine[k] * lower - sine[k] * upper
-        length, corner = math.sqrt(dot(new, new)), triangle[steps, steps]
+        length = math.sqrt(dot(new, new))
+        corner = triangle[steps, steps]
         triangle[steps, steps] = radius = math.sqrt(corner * corner + length * length)
-        cosine[steps], sine[steps] = corner / radius, length / radius
+        cosine[steps] = corner / radius
+        sine[steps] = length / radius
         right[steps], right[steps + 1] = cosine[steps] * right[steps], -sine[steps] * right[steps]
         steps += 1
 

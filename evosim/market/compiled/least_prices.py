@@ -28,7 +28,10 @@ def _touching(
     use: Array, limit: Array, x: Array, mu: Array, total: Array, rows: NDArray, scratch: Array
 ) -> int:
     """List the rows that x touches, and put in scratch[0] the moves that none would notice."""
-    count, near, blur, weights = 0, NEAR, scratch[0], scratch[1]
+    count = 0
+    near = NEAR
+    blur = scratch[0]
+    weights = scratch[1]
     for priced in range(1, -1, -1):
         for row in range(limit.size):
             if (mu[row] > 0) != priced or limit[row] == math.inf:
@@ -38,7 +41,8 @@ def _touching(
                 near = max(near, 2 * abs(gap) / (size + 1e-300))
             elif gap < -near * size:
                 continue
-            rows[count], weights[count] = row, 1 / (size + 1e-300)
+            rows[count] = row
+            weights[count] = 1 / (size + 1e-300)
             count += 1
     for j in lanes(x.size):
         heaviest = ZERO
@@ -65,7 +69,8 @@ def _unique(
         unique &= factored
     for j in lanes(x.size):
         room = lesser(x[j] - market.floor[i][j], market.capacity[i][j] - x[j])
-        to_kink, free = abs(x[j] - market.previous[i][j]), work.mobility[i][j] > 0.0
+        to_kink = abs(x[j] - market.previous[i][j])
+        free = work.mobility[i][j] > 0.0
         kinked = (market.per_increase[i][j] + market.per_decrease[i][j] > 0.0) & (
             to_kink <= blur[j]
         )
@@ -102,17 +107,22 @@ def _lower_prices(
         units[k], value[v], low[v], high[v] = largest, mu[rows[k]] * largest, 0.0, math.inf
         add_multiple(value[:size], value[v], tableau[k])
     for j in range(size):
-        y, kink, price = x[j], market.previous[i, j], demand[PRICE, j]
-        up, down = market.per_increase[i, j], market.per_decrease[i, j]
+        y = x[j]
+        kink = market.previous[i, j]
+        price = demand[PRICE, j]
+        up = market.per_increase[i, j]
+        down = market.per_decrease[i, j]
         margin = price - demand[SLOPE, j] * y - market.per_unit[i, j]
         margin -= rising_cost(y, market.scale[i, j], market.cost_elasticity[i, j])
         earned = (margin - (up if y >= kink - blur[j] else -down)) / price
         lost = (margin + (down if y <= kink + blur[j] else -up)) / price
         pull = value[j]
         # The solver's own error moves both ends, so that a free output's pull stays fixed.
-        full, idle = y >= market.capacity[i, j] - blur[j], y <= market.floor[i, j] + blur[j]
+        full = y >= market.capacity[i, j] - blur[j]
+        idle = y <= market.floor[i, j] + blur[j]
         error = min(0.0 if full else pull - earned, 0.0) + max(0.0 if idle else pull - lost, 0.0)
-        dependent[j], wanted[j] = j, earned + error
+        dependent[j] = j
+        wanted[j] = earned + error
         low[j] = -math.inf if full else min(earned + error, pull)
         high[j] = math.inf if idle else max(lost + error, pull)
 
@@ -121,9 +131,13 @@ def _lower_prices(
         prices, k = (capacity_price, v) if v < size else (mu, rows[v - size])
         if prices[k] > 0:
             if v < size:
-                sense, goal, unit = 1.0, wanted[v], demand[PRICE, v]
+                sense = 1.0
+                goal = wanted[v]
+                unit = demand[PRICE, v]
             else:
-                sense, goal, unit = -1.0, 0.0, 1 / units[v - size]
+                sense = -1.0
+                goal = 0.0
+                unit = 1 / units[v - size]
             least = distance_left(program, v, sense, goal) * unit
             sound &= least >= 0
             for other in range(independent.size):  # any that reached 0 on the way are settled
@@ -150,8 +164,12 @@ def lower_prices(
     `work` is as the solve of this market left it. `tableaus` is (chunks, p, m + 1), and `labels`
     is (chunks, 3, max(m, p)).
     """
-    size, scratch, failures = x.shape[1], work.scratch[chunk], 0
-    rows, blur, demand = labels[chunk, 0], scratch[0], work.demand[CHECKED]
+    size = x.shape[1]
+    scratch = work.scratch[chunk]
+    failures = 0
+    rows = labels[chunk, 0]
+    blur = scratch[0]
+    demand = work.demand[CHECKED]
     for i in range(work.edges[chunk], work.edges[chunk + 1]):
         look_ahead(market, work, i, True)
         priced = False

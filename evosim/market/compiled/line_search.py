@@ -20,12 +20,17 @@ def next_length(bracket: Array, attempt: int, length: float, slope: float, rise:
     if not slope < -1e-3 * rise and (attempt == 0 or not slope > 0.3 * rise):
         return 0.0
     if attempt == 0:
-        bracket[0], bracket[1], bracket[2], bracket[3] = 0.0, rise, length, slope
+        bracket[0] = 0.0
+        bracket[1] = rise
+        bracket[2] = length
+        bracket[3] = slope
     if slope > 0:
-        bracket[0], bracket[1] = length, slope
+        bracket[0] = length
+        bracket[1] = slope
     else:
         bracket[2], bracket[3], bracket[4], bracket[5] = length, slope, bracket[2], bracket[3]
-    low, high = bracket[0], bracket[2]
+    low = bracket[0]
+    high = bracket[2]
     if attempt % 2:  # secants alone crawl along a slope with a sharp corner
         return (low + high) / 2
     if bracket[5] < bracket[3]:  # exact, if the top lies on the high end's piece
@@ -37,7 +42,9 @@ def next_length(bracket: Array, attempt: int, length: float, slope: float, rise:
 
 def ascend(gradient: Callable[[float], Array], step: Array, first: Array) -> Array:
     """Try lengths of `step` up to 1, ending near the top, and return the gradient there."""
-    rise, bracket, length = float(np.vdot(first, step)), np.empty(BRACKET), 1.0
+    rise = float(np.vdot(first, step))
+    bracket = np.empty(BRACKET)
+    length = 1.0
     for attempt in range(ATTEMPTS):
         found = gradient(length)
         if not (length := next_length(bracket, attempt, length, float(np.vdot(found, step)), rise)):

@@ -46,8 +46,12 @@ def own_slope(
     firm: Outputs, j: Block, curve: Curve, x: Lanes, rising: Lanes, push: Lanes, price: Lanes
 ) -> Lanes:
     """`rising` is c'(x) - b, and `push` the marginal profit net of Ξᵀμ."""
-    (scale, elasticity, sigma), kink, up, down = curve, firm.kink[j], firm.up[j], firm.down[j]
-    floor, capacity = firm.floor[j], firm.capacity[j]
+    scale, elasticity, sigma = curve
+    kink = firm.kink[j]
+    up = firm.up[j]
+    down = firm.down[j]
+    floor = firm.floor[j]
+    capacity = firm.capacity[j]
     straight = (elasticity == 1.0) | (scale == math.inf)
     slope = sigma + where(straight, 1.0, rising) / where(straight, scale, elasticity * x)
     give = 1.0 / slope
@@ -58,13 +62,15 @@ def own_slope(
     idle = far & (x == 0.0) & (floor == 0.0) & (push <= where(kink <= 0.0, up, -down))
     if anywhere(j, idle):
         modest = lesser(power(0.1 * price, 1.0 - elasticity) / scale, STEEPEST * sigma)
-        slope, far = where(idle, sigma + modest, slope), far & ~idle
+        slope = where(idle, sigma + modest, slope)
+        far = far & ~idle
     if not anywhere(j, far):
         return slope
 
     level = rising + sigma * x + push
     at_kink = rising_costs(kink, scale, elasticity) + sigma * kink
-    rises, falls = level - up > at_kink, level + down < at_kink
+    rises = level - up > at_kink
+    falls = level + down < at_kink
     heading = where(rises | falls, _meet(curve, where(rises, level - up, level + down)), kink)
     heading = lesser(greater(heading, floor), capacity)
     far = far & ~((x != 0.0) & (abs(heading - x) <= 1e-3 * abs(x)))

@@ -57,15 +57,20 @@ def _sum_moves(work: Workspace, x: Array, base: Array) -> None:
 @over_chunks
 def reduce_firms(chunk: int, market: Market, work: Workspace, x: Array) -> None:
     """Sum this chunk's share of Σ Pᵢ·diag(cᵢ), with its diagonal part in a last row."""
-    size, system, demand = x.shape[1], work.systems[chunk], work.demand[APPROXIMATED]
-    basis, scaled = work.basis[chunk], work.basis[chunk, work.factor.shape[1] :]
+    size = x.shape[1]
+    system = work.systems[chunk]
+    demand = work.demand[APPROXIMATED]
+    basis = work.basis[chunk]
+    scaled = work.basis[chunk, work.factor.shape[1] :]
     free = work.candidates[chunk]
     for row in range(size + 1):
         for j in lanes(size):
             system[row][j] = 0.0
     for i in range(work.edges[chunk], work.edges[chunk + 1]):
         look_ahead(market, work, i, False)
-        mobility, factor, rank = work.mobility[i], work.factor[i], work.counts[i, 1]
+        mobility = work.mobility[i]
+        factor = work.factor[i]
+        rank = work.counts[i, 1]
         for j in lanes(size):
             coupling = demand[SLOPE][j] - x[i][j] * demand[BEND][j]
             system[size][j] = system[size][j] + mobility[j] * coupling
@@ -77,21 +82,27 @@ def reduce_firms(chunk: int, market: Market, work: Workspace, x: Array) -> None:
         count = 0
         for j in lanes(size if rank else 0):
             for row in positions(j, mobility[j] > 0.0):
-                free[count], count = row, count + 1
+                free[count] = row
+                count = count + 1
         for first in range(0, count, 2):  # two rows share each load
-            one, other = free[first], free[min(first + 1, count - 1)]
+            one = free[first]
+            other = free[min(first + 1, count - 1)]
             for j in lanes(size):
-                upper, lower = system[one][j], system[other][j]
+                upper = system[one][j]
+                lower = system[other][j]
                 for k in range(rank):
                     term = scaled[k][j]
-                    upper, lower = upper - basis[k, one] * term, lower - basis[k, other] * term
-                system[one][j], system[other][j] = upper, lower
+                    upper = upper - basis[k, one] * term
+                    lower = lower - basis[k, other] * term
+                system[one][j] = upper
+                system[other][j] = lower
 
 
 @kernel
 def _solve_totals(work: Workspace) -> bool:
     """Add up the chunks in a fixed order and factor the system, unless that has been done."""
-    system, size = work.systems[0], work.systems.shape[2]
+    system = work.systems[0]
+    size = work.systems.shape[2]
     if not work.pivots[-1]:
         for chunk in range(1, work.systems.shape[0]):
             for j in range(size + 1):
@@ -109,8 +120,10 @@ def _solve_totals(work: Workspace) -> bool:
 def _expand_firms(
     chunk: int, market: Market, work: Workspace, x: Array, base: Array, mu: Array
 ) -> None:
-    demand, change = work.demand[APPROXIMATED], work.tallies[0, SUMS:]
-    felt, shift = work.scratch[chunk, 0], work.scratch[chunk, 2]
+    demand = work.demand[APPROXIMATED]
+    change = work.tallies[0, SUMS:]
+    felt = work.scratch[chunk, 0]
+    shift = work.scratch[chunk, 2]
     for i in range(work.edges[chunk], work.edges[chunk + 1]):
         look_ahead(market, work, i, False)
         for j in lanes(x.shape[1]):

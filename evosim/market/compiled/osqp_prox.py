@@ -12,7 +12,8 @@ class FirmPrograms:
     """One period's quadratic programs, each set up when first needed and then warm-started."""
 
     def __init__(self, market: Market, work: Workspace) -> None:
-        self.market, self.work = market, work
+        self.market = market
+        self.work = work
         self.terms: dict[int, PolyhedralL1] = {}
 
     def _term(self, i: int) -> PolyhedralL1:
@@ -26,10 +27,13 @@ class FirmPrograms:
 
     def prox(self, i: int, x: Array, force: Array, metric: Array, mu: Array) -> Array:
         """Return firm i's prox, setting `mu` and its active set in the workspace."""
-        market, work = self.market, self.work
+        market = self.market
+        work = self.work
         if i not in self.terms:
             self.terms[i] = self._term(i)
-        term, floor, capacity = self.terms[i], market.floor[i], market.capacity[i]
+        term = self.terms[i]
+        floor = market.floor[i]
+        capacity = market.capacity[i]
         tilt = (market.per_increase[i] - market.per_decrease[i]) / 2
         point = np.clip(term.prox(x - (force + tilt) / metric, 1 / metric), floor, capacity)
 

@@ -40,7 +40,10 @@ class Outputs(NamedTuple):
 @small
 def response(firm: Outputs, j: Block, y: Lanes, held: Lanes, push: Lanes) -> tuple[Lanes, ...]:
     """The outputs, subgradients and mobilities that follow as marginal profit rises by `push`."""
-    kink, up, down, metric = firm.kink[j], firm.up[j], firm.down[j], firm.metric[j]
+    kink = firm.kink[j]
+    up = firm.up[j]
+    down = firm.down[j]
+    metric = firm.metric[j]
     give = 1.0 / metric
     new = lesser(greater(kink, y + ((held - up) + push) * give), y + ((held + down) + push) * give)
     new = where(abs(new) <= 1e-14 * abs(y), 0.0, new)  # nothing but cancellation
@@ -53,7 +56,10 @@ def response(firm: Outputs, j: Block, y: Lanes, held: Lanes, push: Lanes) -> tup
 @small
 def reach_of(firm: Outputs, j: Block, push: Lanes) -> Lanes:
     """How many times `push` each output can take before it is freed or pinned."""
-    y, kink, floor, capacity = firm.y[j], firm.kink[j], firm.floor[j], firm.capacity[j]
+    y = firm.y[j]
+    kink = firm.kink[j]
+    floor = firm.floor[j]
+    capacity = firm.capacity[j]
     rising = push > 0.0
     ceiling = where((y < kink) & (kink < capacity), kink, capacity)
     ground = where((y > kink) & (kink > floor), kink, floor)
@@ -74,7 +80,9 @@ def step_length(
     of lengths on either side of its kink.
     """
     size = firm.y.size
-    opens, closes, weights = scratch[9], scratch[10], scratch[11]
+    opens = scratch[9]
+    closes = scratch[10]
+    weights = scratch[11]
     steady = ZERO
     events = False
     for j in lanes(size):
@@ -84,9 +92,12 @@ def step_length(
         falling = summed(steady)
         return gain / falling if gain <= falling * longest else longest
     for j in lanes(size):
-        y, metric, per_push = firm.y[j], firm.metric[j], 1.0 / push[j]
+        y = firm.y[j]
+        metric = firm.metric[j]
+        per_push = 1.0 / push[j]
         kink = lesser(greater(firm.kink[j], firm.floor[j]), firm.capacity[j])
-        changing, lasting = reach[j] < longest, where(firm.mobility[j] > 0.0, math.inf, 0.0)
+        changing = reach[j] < longest
+        lasting = where(firm.mobility[j] > 0.0, math.inf, 0.0)
         weights[j] = push[j] * push[j] / metric
         for side in range(2):
             low, high = (kink, firm.capacity[j]) if side else (firm.floor[j], kink)
@@ -95,18 +106,21 @@ def step_length(
             b = (climb + metric * (high - y)) * per_push
             opens[side * size :][j] = where(changing, lesser(a, b), 0.0)
             closes[side * size :][j] = where(changing, greater(a, b), lasting if side else ZERO)
-    length, spent = 0.0, 1e-9 * gain
+    length = 0.0
+    spent = 1e-9 * gain
     while length < longest:
         rates = ZERO
         soonest: Lanes = -longest
         for side in range(2):
             for j in lanes(size):
-                start, end = opens[side * size :][j], closes[side * size :][j]
+                start = opens[side * size :][j]
+                end = closes[side * size :][j]
                 ahead = (end > length) & (start < end)
                 rates = rates + where(ahead & (start <= length), weights[j], 0.0)
                 event = where(start > length, start, end)
                 soonest = greater(soonest, where(ahead, -event, -longest))
-        falling, until = summed(rates), -greatest(soonest)
+        falling = summed(rates)
+        until = -greatest(soonest)
         if falling > 0:
             if gain <= falling * (until - length):
                 return length + gain / falling
@@ -122,7 +136,9 @@ def slide(firm: Outputs, j: Block, push: Lanes, leaving: Lanes) -> Lanes:
     """Move the outputs, of which only those `leaving` may change piece. Return those that were
     freed or pinned.
     """
-    y, held, mobility = firm.y[j], firm.subgradient[j], firm.mobility[j]
+    y = firm.y[j]
+    held = firm.subgradient[j]
+    mobility = firm.mobility[j]
     was_free = mobility > 0.0
     new = y + push * mobility, where(was_free, held, held + push), mobility
     if anywhere(j, leaving):

@@ -36,7 +36,8 @@ class MarketProblem:
         firms, constraints, commodities = shape
         self.options = options
         self.work = allocate(firms, commodities, constraints, options.threads)
-        self.demand, chunks = self.work.demand[APPROXIMATED], len(self.work.tallies)
+        self.demand = self.work.demand[APPROXIMATED]
+        chunks = len(self.work.tallies)
         self._buffers = aligned(BUFFERS, firms, commodities), np.empty((firms, constraints))
         self._simplex = (
             np.empty((chunks, constraints, commodities + 1)),
@@ -45,16 +46,19 @@ class MarketProblem:
         self._tuned = options.metric == "diagonal" and options.prox == "exact"
 
     def begin(self, market: Market, multipliers: Array) -> None:
-        self.market, self._expected = market, multipliers
+        self.market = market
+        self._expected = multipliers
         self._programs: Any = None
 
     def take_full_steps(self, x: Array, options: SolverOptions) -> int:
         """Move x on, for as many steps as are returned. `checked` tells whether that is enough."""
-        accounts, mu = self._blank_accounts(x), self._expected.copy()
+        accounts = self._blank_accounts(x)
+        mu = self._expected.copy()
         limits = float(options.tolerance), min(options.max_iterations, 2**31)
         found = full_steps(self.market, self.work, x, mu, accounts, *self._buffers, *limits)
         steps, residual, self.doubtful = found
-        self.checked, self._expected = self._answer(x, mu, accounts, steps, residual), mu
+        self.checked = self._answer(x, mu, accounts, steps, residual)
+        self._expected = mu
         return steps
 
     def f(self, x: Array) -> Array:
@@ -123,7 +127,8 @@ class MarketProblem:
         """The prox at x for a force f and a metric; without them, for the market's own."""
         given = f is not None
         if f is None or metric is None:
-            f, metric = np.empty_like(x), np.empty_like(x)
+            f = np.empty_like(x)
+            metric = np.empty_like(x)
         point = np.empty_like(x)
         approximate_firms(
             EVERY, self.market, self.work, x, f, metric, point, mu, given, True, math.inf
@@ -151,7 +156,8 @@ class MarketProblem:
 
     def newton_point(self, at: Approximation) -> Array | None:
         assert isinstance(at, MarketApproximation)
-        market, work = self.market, self.work
+        market = self.market
+        work = self.work
         if at is not self._latest:  # the workspace has moved on
             evaluate_demand(market, at.x, self.demand)
             at = self.respond(at.x, at.multipliers.copy(), at.f, at.metric)
@@ -194,7 +200,8 @@ class MarketProblem:
     def _answer(
         self, x: Array, mu: Array, accounts: Accounts, steps: int, residual: float
     ) -> Equilibrium:
-        price, (profit, change, rent) = self.work.demand[CHECKED, PRICE].copy(), accounts
+        price = self.work.demand[CHECKED, PRICE].copy()
+        profit, change, rent = accounts
         return Equilibrium(
             production=x,
             price=price,

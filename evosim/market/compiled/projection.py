@@ -18,7 +18,8 @@ def look_ahead(market: Market, work: Workspace, i: int, every_row: bool) -> None
     """Fetch a later firm's rows and factor. In a large market, waiting for them takes longest."""
     later = i + AHEAD
     if work.tallies.shape[0] > 1 and later < market.limit.shape[0]:
-        use, size = market.use[later], market.use.shape[2]
+        use = market.use[later]
+        size = market.use.shape[2]
         for k in range(use.shape[0] if every_row else work.counts[later, 1]):
             row = k if every_row else work.rows[later, k]
             if not every_row or market.limit[later, row] < math.inf:
@@ -32,7 +33,9 @@ def look_ahead(market: Market, work: Workspace, i: int, every_row: bool) -> None
 @small
 def project(use: Array, work: Workspace, i: int, force: Array, into: Array, shift: Array) -> None:
     """Add Pᵢ·force `into` a vector. `shift` gets the multipliers that absorb the rest."""
-    mobility, rows, rank = work.mobility[i], work.rows[i], work.counts[i, 1]
+    mobility = work.mobility[i]
+    rows = work.rows[i]
+    rank = work.counts[i, 1]
     dots(use[i], rows, rank, force, mobility, shift)
     forward(work.factor[i], rank, shift)
     backward(work.factor[i], rank, shift)
@@ -47,7 +50,9 @@ def rebase_firms(
     """Refactor for w = 1/`diagonal`, and add P·`mismatch` to `base`."""
     spare = work.scratch[chunk, 2]
     for i in range(work.edges[chunk], work.edges[chunk + 1]):
-        mobility, use, rank = work.mobility[i], market.use[i], 0
+        mobility = work.mobility[i]
+        use = market.use[i]
+        rank = 0
         for j in range(mobility.size):
             mobility[j] = 1 / diagonal[i, j] if mobility[j] > 0 else 0.0
         for k in range(work.counts[i, 0]):

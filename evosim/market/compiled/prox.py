@@ -49,18 +49,22 @@ def _most_violated(
                 candidates[listed] = row
                 listed += load[row] < math.inf
         loads(use, candidates, listed, y, load)
-        worst, chosen, kept = TIGHT, -1, 0
+        worst = TIGHT
+        chosen = -1
+        kept = 0
         for k in range(listed):
             row = candidates[k]
             if not load[k] <= limit[row]:
                 gap, size = row_gap(use[row], y, limit[row])
                 if gap > worst * size:
-                    worst, chosen = gap / size, kept
+                    worst = gap / size
+                    chosen = kept
                 candidates[kept] = row
                 kept += 1
         if chosen >= 0:
             row = candidates[chosen]
-            candidates[chosen], candidates[-1] = candidates[kept - 1], kept - 1
+            candidates[chosen] = candidates[kept - 1]
+            candidates[-1] = kept - 1
             return row
     candidates[-1] = 0
     return -1
@@ -89,7 +93,9 @@ def _ascent(
 
     Return the dual's slope along it, 0 if all rows hold, and the longest step worth trying.
     """
-    direction, column, count = scratch[2], scratch[5], counts[0]
+    direction = scratch[2]
+    column = scratch[5]
+    count = counts[0]
     for k in range(counts[1], count):
         rank = counts[1]
         if append_row(factor, rank, use, rows, k, firm.mobility, column):
@@ -98,7 +104,8 @@ def _ascent(
         excess, size = row_gap(use[rows[k]], firm.y, limit[rows[k]])
         for i in range(rank):
             gap, terms = row_gap(use[rows[i]], firm.y, limit[rows[i]])
-            excess, size = excess - column[i] * gap, size + abs(column[i]) * terms
+            excess = excess - column[i] * gap
+            size = size + abs(column[i]) * terms
         if abs(excess) > TIGHT * size:
             # The free outputs cannot meet this row too. Shift μ in a way they do not feel,
             # until a pinned output comes loose or a multiplier reaches 0.
@@ -137,11 +144,16 @@ def meet_constraints(
     for rounding. If `wary`, that is measured and removed too.
     """
     size = firm.y.size
-    push, direction, column, reach = scratch[1], scratch[2], scratch[5], scratch[7]
+    push = scratch[1]
+    direction = scratch[2]
+    column = scratch[5]
+    reach = scratch[7]
     counts[1] = candidates[-1] = 0
-    met, steady = False, 0
+    met = False
+    steady = 0
     for _ in range(100 + 20 * (size + limit.size)):
-        gain, longest = 0.0, 0.0
+        gain = 0.0
+        longest = 0.0
         if counts[0] > 0 and not met:
             gain, longest = _ascent(firm, use, limit, rows, counts, factor, scratch)
         if longest == 0:
@@ -149,13 +161,17 @@ def meet_constraints(
             if row < 0:
                 return True
             rows[counts[0]] = row
-            counts[0], met = counts[0] + 1, False
+            counts[0] = counts[0] + 1
+            met = False
             continue
 
-        count, rank, blocking = counts[0], counts[1], -1
+        count = counts[0]
+        rank = counts[1]
+        blocking = -1
         for k in range(count):
             if direction[k] < 0 and mu[rows[k]] < -direction[k] * longest:
-                longest, blocking = mu[rows[k]] / -direction[k], k
+                longest = mu[rows[k]] / -direction[k]
+                blocking = k
         for j in lanes(size):
             pushed = less_rows(ZERO, j, use, rows, count, direction)
             push[j], reach[j] = pushed, reach_of(firm, j, pushed)

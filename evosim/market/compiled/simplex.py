@@ -26,20 +26,25 @@ class Program(NamedTuple):
 
 @helper
 def _exchange(program: Program, row: int, column: int) -> None:
-    tableau, size = program.tableau, program.dependent.size
-    slopes, pivot = tableau[column, :size], tableau[column, row]
+    tableau = program.tableau
+    size = program.dependent.size
+    slopes = tableau[column, :size]
+    pivot = tableau[column, row]
     for c in range(program.independent.size):
-        other, share = tableau[c, :size], tableau[c, row] / pivot
+        other = tableau[c, :size]
+        share = tableau[c, row] / pivot
         if c != column and share != 0:
             for r in range(size):
                 new = other[r] - share * slopes[r]
                 other[r] = new if abs(new) > CANCELLED * abs(other[r]) else 0.0
             other[row] = -share
-    slopes[row], inverse = 1.0, 1 / pivot
+    slopes[row] = 1.0
+    inverse = 1 / pivot
     for r in range(size):
         slopes[r] *= inverse
     leaving = program.dependent[row]
-    program.dependent[row], program.independent[column] = program.independent[column], leaving
+    program.dependent[row] = program.independent[column]
+    program.independent[column] = leaving
 
 
 @helper
@@ -58,30 +63,46 @@ def distance_left(program: Program, variable: int, sense: float, goal: float) ->
         for r in range(dependent.size):
             own = r if dependent[r] == variable else own
         # The steepest edge and the largest pivot are quick, but only Bland's rule cannot cycle.
-        bland, column, rate, best = step > patience, -1, 0.0, -math.inf
+        bland = step > patience
+        column = -1
+        rate = 0.0
+        best = -math.inf
         for c in range(independent.size):
             v = independent[c]
             gain = sense * (tableau[c, own] if own >= 0 else 1.0 * (v == variable))
             rank = -1.0 * v if bland else abs(gain)
             if gain != 0 and rank > best and value[v] != (high[v] if gain > 0 else low[v]):
-                column, rate, best = c, gain, rank
+                column = c
+                rate = gain
+                best = rank
         if column < 0:
             return left
 
-        moved, way = independent[column], math.copysign(1.0, rate)
-        stopped, stop, length, row = variable, goal, left / abs(rate), -1
+        moved = independent[column]
+        way = math.copysign(1.0, rate)
+        stopped = variable
+        stop = goal
+        length = left / abs(rate)
+        row = -1
         bound = high[moved] if way > 0 else low[moved]
         if way * (bound - value[moved]) < length:
-            stopped, stop, length = moved, bound, way * (bound - value[moved])
+            stopped = moved
+            stop = bound
+            length = way * (bound - value[moved])
         best = math.inf
         for r in range(dependent.size):
             slope = way * tableau[column, r]
             if slope != 0:
                 v = dependent[r]
-                bound, rank = high[v] if slope > 0 else low[v], -1.0 * v if bland else abs(slope)
+                bound = high[v] if slope > 0 else low[v]
+                rank = -1.0 * v if bland else abs(slope)
                 room = (bound - value[v]) / slope
                 if room < length or (room == length and rank > best):
-                    stopped, stop, length, row, best = v, bound, room, r, rank
+                    stopped = v
+                    stop = bound
+                    length = room
+                    row = r
+                    best = rank
         value[moved] += way * length
         for r in range(dependent.size):
             v = dependent[r]

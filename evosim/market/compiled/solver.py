@@ -21,7 +21,8 @@ class PlainSolver:
 
     def __init__(self, names: Names, options: SolverOptions) -> None:
         shape = len(names.firm), len(names.constraint), len(names.commodity)
-        self.names, self.problem = names, MarketProblem(shape, options)
+        self.names = names
+        self.problem = MarketProblem(shape, options)
 
     @property
     def doubtful(self) -> bool:

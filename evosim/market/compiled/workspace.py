@@ -50,7 +50,8 @@ def allocate(firms: int, commodities: int, constraints: int, threads: int) -> Wo
     """The chunks depend on the market's shape alone, so results do too."""
     # Each chunk sums into an m × m matrix of its own, so it should hold at least m firms.
     chunks = max(1, min(firms * commodities // SMALLEST_CHUNK, firms // commodities, 64))
-    rank, wide = min(constraints, commodities), commodities >= FEWEST_FOR_KRYLOV
+    rank = min(constraints, commodities)
+    wide = commodities >= FEWEST_FOR_KRYLOV
     return Workspace(
         threads=min(threads or cores.own(), chunks) if chunks > 1 else 1,
         edges=np.array([firms * k // chunks for k in range(chunks + 1)]),

@@ -20,7 +20,8 @@ from evosim.vi.sparse.problem import LOWER, UPPER, Separable
 
 def unplanned(draft: Draft, found: Result, names: Names, tolerance: float) -> EquilibriumError:
     """For a feasible window on which the solver gave up."""
-    markets, remedy = draft.markets, "Raise solver.max_iterations, or check for extreme values."
+    markets = draft.markets
+    remedy = "Raise solver.max_iterations, or check for extreme values."
     inelastic = markets.present & ~markets.demand.linear & (markets.demand.market.elasticity <= 1)
     if inelastic.any():
         shrunk = np.where(inelastic, found.x[markets.felt] / markets.demand.market.quantity, np.inf)
@@ -60,11 +61,13 @@ def _priced(problem: Separable, z: Array) -> tuple[np.ndarray, np.ndarray] | Non
     from scipy import sparse
     from scipy.optimize import linprog
 
-    scale, count = problem.scale(z), problem.rows.shape[0]
+    scale = problem.scale(z)
+    count = problem.rows.shape[0]
     if not np.isfinite(scale.size).all():
         return None
     rows = sparse.diags_array(1 / scale.row_size) @ problem.rows.matrix()
-    rows, eye = rows @ sparse.diags_array(scale.size), sparse.eye_array(count)
+    rows = rows @ sparse.diags_array(scale.size)
+    eye = sparse.eye_array(count)
     bounds = np.hstack([problem.term[:2] / scale.size, np.tile([[0], [np.inf]], 2 * count)])
     bounds[LOWER, problem.positive] = 1e-7  # an isoelastic price needs some supply
     found = linprog(

@@ -36,7 +36,8 @@ def divided_owners(
         return
     for k, now in distinct(structures):
         firsts, group = np.unique(now.owner, return_index=True, return_inverse=True)[1:]
-        first, conduct = firsts[group], now.conduct.reshape(len(group), -1)
+        first = firsts[group]
+        conduct = now.conduct.reshape(len(group), -1)
         for key, differs, reason in (
             (
                 "conduct",
@@ -68,7 +69,8 @@ def unfit_leaders(
     for k, now in distinct(structures):
         if now.leader == NO_LEADER:
             continue
-        owners, leading = (*names.firm, *names.other_owners), now.leading()
+        owners = (*names.firm, *names.other_owners)
+        leading = now.leading()
         name = owners[int(now.leader)]
         if not leading.any():
             known = [*names.firm[:2000], *(owners[int(o)] for o in np.unique(now.owner)[-2000:])]

@@ -48,11 +48,13 @@ class Move(NamedTuple):
 
 def best_move(draft: Draft, problem: Separable, system: System, x: Array) -> Move | None:
     """The most profitable long move found from the solution x."""
-    markets, sellers = draft.markets, draft.sellers
+    markets = draft.markets
+    sellers = draft.sellers
     if not (markets.demand.any_curved and sellers.conduct.any()):
         return None
     with np.errstate(all="ignore"):
-        z, found = problem.split(x)[0], []
+        z = problem.split(x)[0]
+        found = []
         doubtful, most = _doubts(draft, z)
         for seller in np.flatnonzero(doubtful).tolist():
             found.append(_search(draft, problem, system, x, seller, most[seller]))
@@ -61,8 +63,11 @@ def best_move(draft: Draft, problem: Separable, system: System, x: Array) -> Mov
 
 def _doubts(draft: Draft, z: Array) -> tuple[np.ndarray, Array]:
     """The sellers for whom a long move might pay, and the most that each could want to sell."""
-    markets, sellers, market = draft.markets, draft.sellers, draft.window.market
-    shape, sold = markets.total.shape, z[sellers.sold]
+    markets = draft.markets
+    sellers = draft.sellers
+    market = draft.window.market
+    shape = markets.total.shape
+    sold = z[sellers.sold]
     period, _, commodity = np.unravel_index(sellers.market, shape)
     # Beyond what it has, or has been making, an owner sells only at a cost.
     paid = (market.per_unit + market.per_increase < 0) | (market.use < 0).any(axis=2)
@@ -78,12 +83,14 @@ def _doubts(draft: Draft, z: Array) -> tuple[np.ndarray, Array]:
         # Revenue is concave up to `edge`, and falls beyond it.
         gamma = np.broadcast_to(markets.demand.market.elasticity, shape).take(sellers.market)
         rest = z[markets.total.take(sellers.market)] / sellers.conduct - sold
-        edge, bending = 2 * gamma / (1 - gamma) * rest, curved.take(sellers.market) & (gamma < 1)
+        edge = 2 * gamma / (1 - gamma) * rest
+        bending = curved.take(sellers.market) & (gamma < 1)
         return bending & (sellers.conduct > 0) & (most >= edge) & (most > 0), most
     doubtful = (sellers.conduct > 0) & curved.any(axis=2).take(sellers.market // shape[2])
     for seller in np.flatnonzero(doubtful).tolist():
         # If no move beats the tangent, none beats costs that are convex.
-        own, step = _own(draft, seller), 1e-6 * z[markets.felt.take(sellers.market[seller])]
+        own = _own(draft, seller)
+        step = 1e-6 * z[markets.felt.take(sellers.market[seller])]
         tried = np.append(
             _tries(sold[seller], most[seller]), sold[seller] + step * np.array([-1, 1])
         )
@@ -106,7 +113,9 @@ def _tries(sold: float, most: float) -> Array:
 
 def _revenue(draft: Draft, z: Array, own: Numbers, plan: Array) -> float:
     """What an owner expects from these sales, as each total moves by its conduct's share."""
-    markets, sellers, shape = draft.markets, draft.sellers, draft.markets.total.shape
+    markets = draft.markets
+    sellers = draft.sellers
+    shape = draft.markets.total.shape
     moves = sellers.conduct[own] * (plan - z[sellers.sold[own]])
     change = np.bincount(sellers.market[own], moves, markets.total.size).reshape(shape)
     felt = z[markets.felt] + (change if markets.effects is None else change @ markets.effects.mT)
@@ -118,11 +127,15 @@ def _revenue(draft: Draft, z: Array, own: Numbers, plan: Array) -> float:
 def _search(
     draft: Draft, problem: Separable, system: System, x: Array, seller: int, most: float
 ) -> Move | None:
-    forces, sellers, z = problem.f, draft.sellers, problem.split(x)[0]
+    forces = problem.f
+    sellers = draft.sellers
+    z = problem.split(x)[0]
     assert isinstance(forces, Forces)
     place = np.unravel_index(sellers.market[seller], draft.markets.total.shape)
     owned = draft.everywhere(draft.window.structure.owner) == sellers.owner[seller]
-    term, own, variable = problem.term.copy(), _own(draft, seller), sellers.sold[seller]
+    term = problem.term.copy()
+    own = _own(draft, seller)
+    variable = sellers.sold[seller]
     rivals = (draft.firm_of >= 0) & ~owned[draft.period_of, draft.firm_of]
     term[LOWER, rivals] = term[UPPER, rivals] = z[rivals]
 

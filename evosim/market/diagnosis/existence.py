@@ -23,7 +23,8 @@ def most_possible(periods: Market, structures: Structure | None) -> Array:
     most = _within_own_limits(periods)
     if structures is None or not structures.shared_limit.size:
         return most
-    floor, use = periods.floor[:, None], structures.shared_use
+    floor = periods.floor[:, None]
+    use = structures.shared_use
     least = (use * np.where(np.isfinite(floor), floor, 0.0)).sum(axis=(2, 3))
     escapes = ((use < 0) | ((use > 0) & np.isinf(floor))).any(axis=(2, 3))
     full = (least >= structures.shared_limit) & ~escapes
@@ -59,7 +60,8 @@ def _count_by_owner(marked: np.ndarray, structures: Structure | None) -> np.ndar
     if structures is None:
         return marked
     marked, owner = np.broadcast_arrays(marked, structures.owner.astype(int)[..., None])
-    period, j = np.arange(len(marked))[:, None, None], np.arange(marked.shape[2])
+    period = np.arange(len(marked))[:, None, None]
+    j = np.arange(marked.shape[2])
     plants = np.zeros((len(marked), owner.max() + 1, marked.shape[2]))
     np.add.at(plants, (period, owner, j), marked)
     return plants[period, owner, j]
@@ -117,7 +119,8 @@ def too_inelastic(
     hopeless = hopeless & unpaid.all(axis=1) & falls_short
     counting = "" if structures is None else COUNTING
     for k, j in _first_periods(hopeless):
-        gamma, count = _at(periods, k).elasticity[j], in_period(makers, k)[j]
+        gamma = _at(periods, k).elasticity[j]
+        count = in_period(makers, k)[j]
         yield (
             k,
             (
@@ -144,7 +147,8 @@ def unbounded_profits(
         endless = endless & ~caps.any(axis=1) & _isoelastic(structures)[:, None]
     paying = endless & ((margin < 0) | ((margin == 0) & growing))
     length = max(len(periods.limit), len(periods.use), len(paying))
-    paying, tried = np.broadcast_to(paying, (length, *paying.shape[1:])), set()
+    paying = np.broadcast_to(paying, (length, *paying.shape[1:]))
+    tried = set()
     for k, i in np.argwhere(paying.any(axis=-1)).tolist():
         market = _at(periods, k)
         open_ended = in_period(endless, k)[i]

@@ -50,7 +50,8 @@ def unsolved(
             "demand.elasticity, loosen the limits, or add a dear firm without any."
         )
     elif (inelastic := np.flatnonzero((market.elasticity * makers <= 1 + 1e-8) & isoelastic)).size:
-        first, counting = inelastic[0], "" if structure is None else COUNTING
+        first = inelastic[0]
+        counting = "" if structure is None else COUNTING
         remedy = (
             f"Demand for {listing(names.commodity[j] for j in inelastic)} is so inelastic that "
             f"there may be none: with {makers[first]:.4g} making {names.commodity[first]}"

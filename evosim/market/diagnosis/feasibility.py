@@ -85,8 +85,10 @@ def _can_meet(fixed: list[Array], limits: Array) -> bool:
     if (floor > capacity).any():
         return False
     rows = sparse.vstack([sparse.block_diag(list(use)), shared.reshape(len(limits), -1)], "csr")
-    limit, guess = np.concatenate([limit.ravel(), limits]), np.clip(0.0, floor, capacity).ravel()
-    rows, limit = rows[np.isfinite(limit)], limit[np.isfinite(limit)]
+    limit = np.concatenate([limit.ravel(), limits])
+    guess = np.clip(0.0, floor, capacity).ravel()
+    rows = rows[np.isfinite(limit)]
+    limit = limit[np.isfinite(limit)]
     if np.all(rows @ guess - limit <= ROUNDING * (abs(rows) @ np.abs(guess))):
         return True
     lengths = abs(rows).max(axis=1).toarray().ravel()
@@ -104,7 +106,8 @@ def feasible_point(use: Array, limit: Array, floor: Array, capacity: Array) -> A
     guess = np.clip(0.0, floor, capacity)
     if _holds(use, limit, guess):
         return guess
-    use, limit = use[np.isfinite(limit)], limit[np.isfinite(limit)]
+    use = use[np.isfinite(limit)]
+    limit = limit[np.isfinite(limit)]
     least = np.where(use > 0, floor, np.where(use < 0, capacity, 0.0)) * use
     if np.any(least.sum(axis=1) - limit > ROUNDING * np.abs(least).sum(axis=1)):
         return None

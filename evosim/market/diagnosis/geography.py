@@ -24,7 +24,8 @@ def _changes(*arrays: np.ndarray) -> list[int]:
 
 def cut_off(window: Window, names: Names) -> Iterator[tuple[int, str]]:
     """Isoelastic markets that nobody can supply, and floors with no market to go to."""
-    values, market = window.values, window.market
+    values = window.values
+    market = window.market
     if "location" not in values:
         return
     keys = "location", "links.*.from", "links.*.to"
@@ -80,7 +81,8 @@ def paying_loops(window: Window, names: Names) -> Iterator[tuple[int, str]]:
 def _negative_loop(start: np.ndarray, end: np.ndarray, cost: Array) -> list[int]:
     """By Bellman and Ford: what still gets cheaper after a round for each place is past a loop."""
     places = 1 + max(start.max(), end.max())
-    distance, last = np.zeros(places), np.full(places, -1)
+    distance = np.zeros(places)
+    last = np.full(places, -1)
     for _ in range(places + 1):
         offered = distance[start] + cost
         if not (
@@ -88,7 +90,8 @@ def _negative_loop(start: np.ndarray, end: np.ndarray, cost: Array) -> list[int]
         ).size:
             return []
         better = better[np.argsort(-offered[better])]  # so that the cheapest is written last
-        distance[end[better]], last[end[better]] = offered[better], better
+        distance[end[better]] = offered[better]
+        last[end[better]] = better
     walked = [int(better[-1])]
     while (link := int(last[start[walked[-1]]])) not in walked:
         walked.append(link)
@@ -99,8 +102,10 @@ def strong_substitutes(window: Window, names: Names) -> Iterator[tuple[int, str]
     """Revenue is concave where the prices' slopes, by all the totals, make a definite matrix."""
     if "demand.substitutes" not in window.values:
         return
-    market, structure = window.market, window.structure
-    others, open_ = window.values["demand.substitutes"], market.quantity > 0
+    market = window.market
+    structure = window.structure
+    others = window.values["demand.substitutes"]
+    open_ = market.quantity > 0
     with np.errstate(all="ignore"):
         slopes = np.where(open_, Demand(market, structure.linear)(market.quantity)[1], np.nan)
     for k in _changes(others, np.nan_to_num(slopes), structure.tax_rate):

@@ -50,10 +50,12 @@ class _Owner:
     """One owner's choices while its rivals stand still. Outputs are (..., its firms, m)."""
 
     def __init__(self, industry: Industry, x: Array, firms: np.ndarray) -> None:
-        self.own, self.x = industry.part(firms), x[firms]
+        self.own = industry.part(firms)
+        self.x = x[firms]
         self.total = x.sum(axis=0)
         self.price = industry.demand(self.total)[0]
-        market, structure = self.own.market, self.own.structure
+        market = self.own.market
+        structure = self.own.structure
         self.conduct = structure.conduct[0]
         self.room = np.maximum(market.limit - np.einsum("ipm,im->ip", market.use, self.x), 0)
         self.cap_room = np.maximum(structure.shared_limit - industry.usage(x), 0)
@@ -70,8 +72,10 @@ class _Owner:
         They either pay an extra `charge` a unit, or else keep within every limit.
         """
         column = slice(j, j + 1)
-        own, now = self.own.part(slice(None), column), self.x[:, column]
-        market, total = own.market, self.total[j]
+        own = self.own.part(slice(None), column)
+        now = self.x[:, column]
+        market = own.market
+        total = self.total[j]
         far = 1e6 * (total + np.abs(market.previous).sum())
         low = max(market.floor.sum(), now.sum() - (1 - NEAREST) * total / self.conduct)
         high = min(market.capacity.sum(), far)
@@ -89,15 +93,19 @@ class _Owner:
 
         values = np.concatenate([[-np.inf], value(allocate(grid)), [-np.inf]])
         hills = np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:]))
-        best, gain, standing = now, 0.0, value(now[None])[0]
+        best = now
+        gain = 0.0
+        standing = value(now[None])[0]
         for hill in hills[np.argsort(-values[hills + 1])[:4]]:
-            zoom, top = grid, hill
+            zoom = grid
+            top = hill
             for _ in range(6):
                 ends = zoom[max(top - 1, 0)], zoom[min(top + 1, zoom.size - 1)]
                 zoom = np.union1d(np.linspace(*ends, 41), zoom[top])
                 top = value(allocate(zoom)).argmax()
             if (added := value(y := allocate(zoom[[top]]))[0] - standing) > gain:
-                best, gain = y[0], float(added)
+                best = y[0]
+                gain = float(added)
         return best[:, 0], gain
 
     def climb(self, start: Array) -> Array:
@@ -105,18 +113,21 @@ class _Owner:
         from scipy.linalg import block_diag
         from scipy.optimize import Bounds, LinearConstraint, minimize
 
-        own, x = self.own, self.x
+        own = self.own
+        x = self.x
         shared = own.structure.shared_use.reshape(-1, x.size)
         room = np.concatenate([self.room.ravel(), self.cap_room])
         use = np.vstack([block_diag(*own.market.use), shared])
         felt = np.isfinite(room) & use.any(axis=1)
-        use, room = use[felt], room[felt]
+        use = use[felt]
+        room = room[felt]
         if not room.size:
             return x
         unit = np.where(own.structure.linear, own.market.quantity, self.total) + 0 * x
         money = float(unit[0] @ own.demand.yardstick(self.price))
         sizes = np.abs(use) @ unit.ravel() + np.finfo(float).tiny
-        low, high = own.market.floor, own.market.capacity
+        low = own.market.floor
+        high = own.market.capacity
         found = minimize(
             lambda z: -self.earnings(x + z.reshape(x.shape) * unit, own) / money,
             ((start - x) / unit).ravel(),
@@ -134,7 +145,8 @@ def _merit_order(own: Industry, now: Array, charge: Array, far: float) -> Callab
     if len(now) == 1:
         return lambda totals: totals[:, None, None]
     market = own.market
-    low, high = np.maximum(market.floor, -far / 1e3), np.minimum(market.capacity, far)
+    low = np.maximum(market.floor, -far / 1e3)
+    high = np.minimum(market.capacity, far)
     knots = np.concatenate(
         [low + (high - low) * GRID[::4, None, None], [high, now, market.previous]]
     )
@@ -160,26 +172,28 @@ def best_deviation(industry: Industry, x: Array, pull: Array) -> Deviation | Non
 
     `pull` is what each output pays for limits, at prices that support x.
     """
-    market, owners = industry.market, industry.owners
-    gamma, found = market.elasticity, []
+    market = industry.market
+    owners = industry.owners
+    gamma = market.elasticity
+    found = []
     if not (bent := bending(market, industry.structure)).any():
         return None
     with np.errstate(all="ignore"):
         # Revenue is concave up to `edge` and falls beyond it. A better output needs either today's
         # to be beyond the edge, or a reward for going there.
-        conduct, held = (
-            industry.structure.conduct[owners.order[owners.starts], None],
-            owners.sums(x),
-        )
+        conduct = industry.structure.conduct[owners.order[owners.starts], None]
+        held = owners.sums(x)
         edge = 2 * gamma / (1 - gamma) * (x.sum(axis=0) / conduct - held)
-        cost, kink = market.per_unit + pull, np.clip(market.previous, market.floor, market.capacity)
+        cost = market.per_unit + pull
+        kink = np.clip(market.previous, market.floor, market.capacity)
         rewarded = np.where(cost < market.per_decrease, kink, market.floor)
         rewarded = np.where(cost < -market.per_increase, market.capacity, rewarded)
         doubtful = bent & (np.maximum(held, owners.sums(rewarded)) >= edge) & (conduct > 0)
         doubtful &= owners.sums(market.capacity - market.floor) > 0
         for group, j in np.argwhere(doubtful).tolist():
             firms = owners.members(group)
-            owner, y = _Owner(industry, x, firms), x[firms]
+            owner = _Owner(industry, x, firms)
+            y = x[firms]
             negligible = NEGLIGIBLE * (np.abs(y).sum(axis=0) @ np.abs(owner.price))
             y[:, j], gain = owner.peak(j, pull[firms, j])
             if gain <= negligible:

@@ -39,9 +39,11 @@ class Followers(ABC):
         self.firms = np.flatnonzero(industry.structure.leading())
         self.own = industry.part(self.firms)
         self.industry = industry.with_structure(leader=NO_LEADER)
-        self.last, self.iterations = last, 0
+        self.last = last
+        self.iterations = 0
         self.failure = EquilibriumError("the followers have no equilibrium.")
-        self.unit, self.yardstick = industry.market.quantity, industry.market.price
+        self.unit = industry.market.quantity
+        self.yardstick = industry.market.price
         self.latest: Answer | None = None  # where the next solve starts
         limit = industry.market.limit.copy()
         limit[self.firms] = np.inf
@@ -84,12 +86,14 @@ class Followers(ABC):
         market = self.own.market
         if not self.constrained:
             return np.minimum(np.maximum(y, market.floor), market.capacity)
-        mu, metric = np.zeros(market.limit.shape), weight / self.unit**2 + 0 * y
+        mu = np.zeros(market.limit.shape)
+        metric = weight / self.unit**2 + 0 * y
         return self._projection.respond(y, mu, np.zeros_like(y), metric).point
 
     def facing(self, y: Array) -> Industry:
         """The followers' market, in which the leader's firms are held at y."""
-        market, held = self.industry.market, {}
+        market = self.industry.market
+        held = {}
         for name, value in (("floor", y), ("capacity", y), ("limit", np.inf)):
             held[name] = getattr(market, name).copy()
             held[name][self.firms] = value

@@ -22,7 +22,8 @@ class GeneralFollowers(Followers):
         last: Equilibrium | None,
     ) -> None:
         super().__init__(industry, last)
-        self._solver, self._options = solver, options
+        self._solver = solver
+        self._options = options
         self._period = self._assembled(self.unlimited)
         self._held = self._period.draft.output[0, self.firms]
 
@@ -41,7 +42,9 @@ class GeneralFollowers(Followers):
         return found.production[0]
 
     def __call__(self, y: Array) -> Outcome:
-        period, own, unanswered = self._period, self.own, Outcome(y, -np.inf, 0 * y, None)
+        period = self._period
+        own = self.own
+        unanswered = Outcome(y, -np.inf, 0 * y, None)
         try:
             start = self.latest.state.x if self.latest else None
             found = period.solve(self._options, period.holding(self._held, y), start)

@@ -15,8 +15,10 @@ def leaders_prices(followers: Followers, best: Outcome, margin: Array) -> tuple[
     """Of its constraints and its capacities. `margin` is a gradient at which `best` is balanced."""
     from scipy.optimize import linprog
 
-    market, y = followers.own.market, best.y
-    binding, full = slack_of(followers, y)[1], y == market.capacity
+    market = followers.own.market
+    y = best.y
+    binding = slack_of(followers, y)[1]
+    full = y == market.capacity
     if not (binding.any() or full.any()):
         return np.zeros(binding.shape), np.zeros(y.shape)
     unit = np.broadcast_to(followers.unit, y.shape)
@@ -53,6 +55,7 @@ def leaders_prices(followers: Followers, best: Outcome, margin: Array) -> tuple[
     for k in np.flatnonzero(rows.any(axis=1)).tolist():
         outside = beyond(rows[k].reshape(y.shape) * unit).gradient
         worth[k] = max(0.0, earned(k, margin), earned(k, outside)) / sizes[k]
-    of_rows, of_capacity = np.zeros(binding.shape), np.zeros(y.shape)
+    of_rows = np.zeros(binding.shape)
+    of_capacity = np.zeros(y.shape)
     of_rows[binding], of_capacity[full] = np.split(worth, [binding.sum()])
     return of_rows, of_capacity

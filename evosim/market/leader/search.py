@@ -42,7 +42,8 @@ def lead(followers: Followers) -> tuple[Equilibrium, Equilibrium]:
             break
     best, balance = stationarity.confirm(followers, best)
     assert best.answer is not None
-    (supported, least), own = followers.equilibria(best.answer), followers.firms
+    supported, least = followers.equilibria(best.answer)
+    own = followers.firms
     prices = leaders_prices(followers, best, balance.margin)
     least.shadow_price[own], least.capacity_shadow_price[own] = prices
     least = least.updated(
@@ -71,16 +72,22 @@ def _climb(followers: Followers, start: Outcome) -> Outcome:
     """Go uphill by SLSQP, with each change split into a rise and a cut so that it is smooth."""
     from scipy.optimize import Bounds, LinearConstraint, minimize
 
-    market, money = followers.own.market, followers.unit @ followers.yardstick
-    unit, kink = np.tile(followers.unit, len(start.y)), followers.kink.ravel()
+    market = followers.own.market
+    money = followers.unit @ followers.yardstick
+    unit = np.tile(followers.unit, len(start.y))
+    kink = followers.kink.ravel()
     ways = np.concatenate([np.diag(unit), -np.diag(unit)])  # how each rise and cut moves y
-    up, down = market.per_increase.ravel() * unit, market.per_decrease.ravel() * unit
-    rates, round_trip = np.concatenate([up, down]), up + down
-    best, followers.latest = start, start.answer
+    up = market.per_increase.ravel() * unit
+    down = market.per_decrease.ravel() * unit
+    rates = np.concatenate([up, down])
+    round_trip = up + down
+    best = start
+    followers.latest = start.answer
 
     def loss(z: Array) -> tuple[float, Array]:
         nonlocal best
-        rise, cut = z[: kink.size], z[kink.size :]
+        rise = z[: kink.size]
+        cut = z[kink.size :]
         y = (kink + (rise - cut) * unit).reshape(start.y.shape)
         at = followers(stationarity.tidy(followers, y))
         best = at if at.profit > best.profit else best
@@ -93,7 +100,8 @@ def _climb(followers: Followers, start: Outcome) -> Outcome:
 
     within = []
     if (felt := np.isfinite(market.limit).ravel() & followers.rows.any(axis=1)).any():
-        use, limit = followers.rows[felt], market.limit.ravel()[felt]
+        use = followers.rows[felt]
+        limit = market.limit.ravel()[felt]
         sizes = np.abs(use) @ unit + np.finfo(float).tiny
         within = [LinearConstraint(use @ ways.T / sizes[:, None], ub=(limit - use @ kink) / sizes)]
     with warnings.catch_warnings():
@@ -112,7 +120,9 @@ def _climb(followers: Followers, start: Outcome) -> Outcome:
 
 def _hills(followers: Followers, best: Outcome, j: int) -> list[Outcome]:
     """The other peaks that a scan of commodity j finds, the highest first."""
-    market, unit, now = followers.own.market, followers.unit[j], best.y[:, j]
+    market = followers.own.market
+    unit = followers.unit[j]
+    now = best.y[:, j]
     ends = _far_ends(followers, best.y, j)
     totals = np.array([ends[0].sum(), now.sum(), ends[1].sum()])
     paths = np.column_stack([ends[0], now, ends[1]])
@@ -128,7 +138,8 @@ def _hills(followers: Followers, best: Outcome, j: int) -> list[Outcome]:
         return _most_between(followers, line[low], line[high])
 
     grid = [*np.linspace(totals[0], totals[2], SCAN_POINTS), market.previous[:, j].sum()]
-    line, followers.latest = {float(totals[1]): best}, best.answer
+    line = {float(totals[1]): best}
+    followers.latest = best.answer
     spots = sorted(set(np.clip(grid, totals[0], totals[2]).tolist()) - set(line))
     line |= {total: at(total) for total in spots}
     for _ in range(SCAN_HALVINGS):
@@ -160,7 +171,8 @@ def _most_between(followers: Followers, low: Outcome, high: Outcome) -> float:
 def _far_ends(followers: Followers, y: Array, j: int) -> tuple[Array, Array]:
     """Outputs of j past which the leader cannot gain: a bound, or where cost passes any price."""
     own = followers.own if y.shape[1] == 1 else followers.own.part(slice(None), slice(j, j + 1))
-    market, steps = own.market, followers.unit[j] * 2.0 ** np.arange(-8, 12, 0.5)
+    market = own.market
+    steps = followers.unit[j] * 2.0 ** np.arange(-8, 12, 0.5)
     lowest = np.maximum(market.floor[:, 0], np.minimum(y[:, j], 0) - followers.unit[j])
     outputs = np.minimum(np.maximum(y[:, [j]], 0) + steps[:, None, None], market.capacity)
     price = own.demand(outputs)[0]  # as if nobody else made any

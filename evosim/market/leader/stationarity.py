@@ -28,7 +28,8 @@ class Balance(NamedTuple):
 
 def tidy(followers: Followers, y: Array) -> Array:
     """Make y feasible, and put it exactly on the kinks and bounds that it all but touches."""
-    y, near = followers.nearest(y), TOUCHING * followers.unit
+    y = followers.nearest(y)
+    near = TOUCHING * followers.unit
     if np.count_nonzero(np.abs(y - followers.marks) <= near):
         for mark in followers.marks:
             y = np.where(np.abs(y - mark) <= near, mark, y)
@@ -36,7 +37,8 @@ def tidy(followers: Followers, y: Array) -> Array:
 
 
 def confirm(followers: Followers, best: Outcome) -> tuple[Outcome, Balance]:
-    seen, followers.latest = [best], best.answer
+    seen = [best]
+    followers.latest = best.answer
     for remaining in range(60 + 20 * best.y.size, -1, -1):
         seen = [at for at in seen if np.all(np.abs(at.y - best.y) <= RADIUS * followers.unit)]
         balance = _balance(followers, best.y, [at.gradient for at in seen if at.answer])
@@ -82,12 +84,15 @@ def _balance(followers: Followers, y: Array, gradients: list[Array]) -> Balance:
     """Least squares over the gradients' weights, the multipliers and the outputs' subgradients."""
     from scipy.optimize import lsq_linear
 
-    market, scale = followers.own.market, np.broadcast_to(followers.yardstick, y.shape).ravel()
-    up, down = market.per_increase, -market.per_decrease
+    market = followers.own.market
+    scale = np.broadcast_to(followers.yardstick, y.shape).ravel()
+    up = market.per_increase
+    down = -market.per_decrease
     raising = np.where(y >= market.previous, up, down)
     least = np.where(y == market.floor, -np.inf, np.where(y <= market.previous, down, up)).ravel()
     most = np.where(y == market.capacity, np.inf, raising).ravel()
-    pinned, binding = least < most, slack_of(followers, y)[1]
+    pinned = least < most
+    binding = slack_of(followers, y)[1]
     unpinned = (np.reshape(gradients, (-1, y.size)) - np.where(pinned, 0, most)) / scale
     margins = np.array(sorted(set(map(tuple, unpinned.tolist()))))
     rows = followers.rows[binding.ravel()] / scale
@@ -115,7 +120,9 @@ def _step(followers: Followers, start: Outcome, ascent: Array, seen: list[Outcom
     """Follow `ascent` until profit stops rising, or to the leader's next kink, bound or limit."""
     from scipy.optimize import brentq
 
-    market, y, move = followers.own.market, start.y, ascent / followers.yardstick
+    market = followers.own.market
+    y = start.y
+    move = ascent / followers.yardstick
     if not move.any():
         return start
     move = move / np.abs(move / followers.unit).max()
@@ -124,7 +131,8 @@ def _step(followers: Followers, start: Outcome, ascent: Array, seen: list[Outcom
         marks = [(mark - y) / move for mark in (market.previous, market.floor, market.capacity)]
         marks.append((slack / np.einsum("ipm,im->ip", market.use, move))[~binding])
     longest = min(np.min(each[each > 0], initial=1.0) for each in marks)
-    tried, side = {0.0: start}, y + longest / 2 * move
+    tried = {0.0: start}
+    side = y + longest / 2 * move
 
     def slope(length: float) -> float:
         if length not in tried:
@@ -132,9 +140,11 @@ def _step(followers: Followers, start: Outcome, ascent: Array, seen: list[Outcom
             seen.append(tried[length])
         return followers.slope(tried[length], move, side) if tried[length].answer else -1.0
 
-    low, high = 0.0, min(RADIUS / 2, longest)
+    low = 0.0
+    high = min(RADIUS / 2, longest)
     while slope(high) > 0 and high < longest:
-        low, high = high, min(8 * high, longest)
+        low = high
+        high = min(8 * high, longest)
     if slope(high) <= 0 < slope(low):
         high = brentq(slope, low, high, xtol=1e-4 * RADIUS, disp=False)
     elif slope(high) <= 0:

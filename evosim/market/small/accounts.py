@@ -18,8 +18,10 @@ def close_accounts(t: Tables) -> None:
     for i in range(t.firms.shape[1]):
         t.firms[at.PROFIT, i] = 0.0
     for v in range(out.shape[1]):
-        x, price = out[at.X, v], t.markets[at.PRICE, t.labels[at.COMMODITY, v]]
-        change, delta = x - out[at.PREVIOUS, v], out[at.COST_ELASTICITY, v]
+        x = out[at.X, v]
+        price = t.markets[at.PRICE, t.labels[at.COMMODITY, v]]
+        change = x - out[at.PREVIOUS, v]
+        delta = out[at.COST_ELASTICITY, v]
         out[at.CHANGE, v] = out[at.UP if change > 0 else at.DOWN, v] * abs(change)
         kept = (1 - out[at.TAX_RATE, v]) * price
         out[at.RECEIVED, v] = kept - out[at.TAX, v]
@@ -31,30 +33,36 @@ def close_accounts(t: Tables) -> None:
 @kernel
 def price_limits(t: Tables) -> bool:
     """Fill in LEAST and RENT. False if they are in doubt, or if other outputs would do as well."""
-    out, limits = t.outputs, t.limits
+    out = t.outputs
+    limits = t.limits
     for v in range(out.shape[1]):
-        x, near = out[at.X, v], _near(t, v)
+        x = out[at.X, v]
+        near = _near(t, v)
         out[at.LOW, v], out[at.HIGH, v] = subgradients(out, v, near)
         rate = -out[at.DOWN, v] if x < out[at.PREVIOUS, v] - near else out[at.UP, v]
         gain = -out[at.NET, v] - rate
         out[at.RENT, v] = gain if gain > 0 and x >= out[at.CAPACITY, v] - near else 0.0
         out[at.PUSH, v] = 0.0
     for k in range(limits.shape[1]):
-        limits[at.LEAST, k], limits[at.GAP, k] = limits[at.CHARGE, k], 0.0
+        limits[at.LEAST, k] = limits[at.CHARGE, k]
+        limits[at.GAP, k] = 0.0
     if _tied(t):
         return False
 
     # A limit's price is unique if the free outputs pin it down. If none is in it, it has a range.
     any_active = False
     for k in range(limits.shape[1]):
-        room, felt = limits[at.LIMIT, k] - limits[at.USAGE, k], False
+        room = limits[at.LIMIT, k] - limits[at.USAGE, k]
+        felt = False
         touched = limits[at.CHARGE, k] > 0 or room <= UNFELT * limits[at.TERMS, k] < math.inf
         for v in range(out.shape[1]):
             felt |= t.use[k, v] != 0 and out[at.LOW, v] == out[at.HIGH, v]
-        limits[at.ACTIVE, k], limits[at.SLACK, k] = touched and felt, not touched
+        limits[at.ACTIVE, k] = touched and felt
+        limits[at.SLACK, k] = not touched
         any_active |= touched and felt
     for v in range(out.shape[1]):
-        ranging, near = 0, 0.0
+        ranging = 0
+        near = 0.0
         for k in range(limits.shape[1]):
             if t.use[k, v] and not limits[at.SLACK, k]:
                 ranging += not limits[at.ACTIVE, k]
@@ -75,7 +83,8 @@ def price_limits(t: Tables) -> bool:
 @helper
 def _near(t: Tables, v: int) -> float:
     """How far from a kink or a bound output v still counts as on it."""
-    out, size = t.outputs, t.markets[at.SIZE, t.labels[at.COMMODITY, v]]
+    out = t.outputs
+    size = t.markets[at.SIZE, t.labels[at.COMMODITY, v]]
     shortest = min(size, out[at.CAPACITY, v] - out[at.FLOOR, v])
     for k in range(t.limits.shape[1]):
         if t.use[k, v] and t.limits[at.LIMIT, k] < math.inf:
@@ -86,7 +95,9 @@ def _near(t: Tables, v: int) -> float:
 @helper
 def _tied(t: Tables) -> bool:
     """Whether outputs with flat costs could trade places."""
-    out, limits, any_flat = t.outputs, t.limits, False
+    out = t.outputs
+    limits = t.limits
+    any_flat = False
     for k in range(limits.shape[1]):
         limits[at.ACTIVE, k] = 0.0
     for v in range(out.shape[1]):
@@ -106,14 +117,17 @@ def _tied(t: Tables) -> bool:
 @helper
 def _use_range(t: Tables, k: int) -> None:
     """Limit k's price may change until one of its outputs would move. Lower it, and their rents."""
-    out, charge = t.outputs, t.limits[at.CHARGE, k]
-    fall, rise = charge, math.inf
+    out = t.outputs
+    charge = t.limits[at.CHARGE, k]
+    fall = charge
+    rise = math.inf
     for v in range(out.shape[1]):
         use = t.use[k, v]
         if use:
             idle = max(out[at.NET, v] + out[at.HIGH, v], 0.0) / abs(use)
             busy = max(-out[at.NET, v] - out[at.LOW, v], 0.0) / abs(use)
-            fall, rise = min(fall, idle if use > 0 else busy), min(rise, busy if use > 0 else idle)
+            fall = min(fall, idle if use > 0 else busy)
+            rise = min(rise, busy if use > 0 else idle)
     t.limits[at.LEAST, k] = charge - fall if charge - fall > 1e-11 * charge else 0.0
     for v in range(out.shape[1]):
         use = t.use[k, v]

@@ -20,7 +20,8 @@ MOST_CONTRAST = 1e7  # and how many times the costs by which plants are ranked
 @helper
 def subgradients(out: Array, v: int, near: float) -> tuple[float, float]:
     """The ends of ∂q, where output v counts as on a kink or a bound that is this `near`."""
-    x, kink = out[at.X, v], out[at.PREVIOUS, v]
+    x = out[at.X, v]
+    kink = out[at.PREVIOUS, v]
     least = out[at.UP, v] if x > kink + near else -out[at.DOWN, v]
     most = -out[at.DOWN, v] if x < kink - near else out[at.UP, v]
     return (
@@ -37,42 +38,57 @@ def odd_power(base: float, exponent: float) -> float:
 @helper
 def evaluate(t: Tables) -> bool:
     """Fill in demand, NET and the limits' USAGE. False if one of them is not finite."""
-    out, markets, limits, labels = t.outputs, t.markets, t.limits, t.labels
-    count, commodities = out.shape[1], markets.shape[1]
+    out = t.outputs
+    markets = t.markets
+    limits = t.limits
+    labels = t.labels
+    count = out.shape[1]
+    commodities = markets.shape[1]
     for j in range(commodities):
         total = 0.0
         for v in range(j, count, commodities):
             total += out[at.X, v]
             out[at.SOLD, v] = 0.0
             out[at.SOLD, labels[at.SELLER, v]] += out[at.X, v]
-        gamma, quantity = markets[at.ELASTICITY, j], markets[at.QUANTITY, j]
+        gamma = markets[at.ELASTICITY, j]
+        quantity = markets[at.QUANTITY, j]
         if markets[at.LINEAR, j]:
             drop = markets[at.REFERENCE, j] / gamma
-            yardstick, slope, bend = markets[at.REFERENCE, j] + drop, drop / quantity, 0.0
-            price, size = yardstick - slope * total, abs(total) + 0.01 * quantity
+            yardstick = markets[at.REFERENCE, j] + drop
+            slope = drop / quantity
+            bend = 0.0
+            price = yardstick - slope * total
+            size = abs(total) + 0.01 * quantity
         elif total > 0:
             price = yardstick = markets[at.REFERENCE, j] * (total / quantity) ** (-1 / gamma)
-            slope, size = price / (gamma * total), total
+            slope = price / (gamma * total)
+            size = total
             bend = slope * (1 + 1 / gamma) / total
         else:
             return False
         if not (yardstick > 0 and size > 0 and bend < math.inf):
             return False
-        markets[at.PRICE, j], markets[at.SLOPE, j], markets[at.BEND, j] = price, slope, bend
-        markets[at.SIZE, j], markets[at.YARDSTICK, j] = size, yardstick
+        markets[at.PRICE, j] = price
+        markets[at.SLOPE, j] = slope
+        markets[at.BEND, j] = bend
+        markets[at.SIZE, j] = size
+        markets[at.YARDSTICK, j] = yardstick
     overall = 0.0
     for v in range(count):
-        j, kept = labels[at.COMMODITY, v], 1 - out[at.TAX_RATE, v]
+        j = labels[at.COMMODITY, v]
+        kept = 1 - out[at.TAX_RATE, v]
         rising = odd_power(out[at.X, v] / out[at.SCALE, v], 1 / out[at.COST_ELASTICITY, v])
         out[at.RISING, v], out[at.SOLD, v] = rising, out[at.SOLD, labels[at.SELLER, v]]
         own = kept * t.firms[at.CONDUCT, labels[at.FIRM, v]] * markets[at.SLOPE, j]
         net = out[at.PER_UNIT, v] + rising - (kept * markets[at.PRICE, j] - own * out[at.SOLD, v])
         for k in range(limits.shape[1]):
             net += limits[at.CHARGE, k] * t.use[k, v]
-        out[at.NET, v], out[at.BY_SELLER, v] = net, own
+        out[at.NET, v] = net
+        out[at.BY_SELLER, v] = own
         overall += abs(net)
     for k in range(limits.shape[1]):
-        usage, terms = 0.0, TINY
+        usage = 0.0
+        terms = TINY
         for v in range(count):
             usage += t.use[k, v] * out[at.X, v]
             terms += abs(t.use[k, v] * out[at.X, v])
@@ -87,28 +103,43 @@ def residual(t: Tables) -> float:
     the largest error in a limit, over its terms. As in `Sellers.yardsticks`, a price that has run
     away from margins and costs is no yardstick.
     """
-    out, markets, limits, labels = t.outputs, t.markets, t.limits, t.labels
-    count, commodities, worst = out.shape[1], markets.shape[1], 0.0
+    out = t.outputs
+    markets = t.markets
+    limits = t.limits
+    labels = t.labels
+    count = out.shape[1]
+    commodities = markets.shape[1]
+    worst = 0.0
     for j in range(commodities):
         yardstick = strict = markets[at.YARDSTICK, j]
-        largest, made, spent, volume, earned, dearest, rivals = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0
+        largest = 0.0
+        made = 0.0
+        spent = 0.0
+        volume = 0.0
+        earned = 0.0
+        dearest = 0.0
+        rivals = 0
         for v in range(j, count, commodities):
             least, most = subgradients(out, v, 0.0)
             gain = max(out[at.NET, v] + least, -out[at.NET, v] - most) / yardstick + ROUNDING
-            largest, sold = max(largest, gain), out[at.SOLD, v]
+            largest = max(largest, gain)
+            sold = out[at.SOLD, v]
             if markets[at.LINEAR, j]:
                 continue
             cost = abs(out[at.PER_UNIT, v] + out[at.RISING, v])
             cost += max(out[at.UP, v], out[at.DOWN, v])
-            made, spent = made + abs(out[at.X, v]), spent + abs(out[at.X, v]) * cost
+            made = made + abs(out[at.X, v])
+            spent = spent + abs(out[at.X, v]) * cost
             if labels[at.SELLER, v] == v:
                 margin = (1 - out[at.TAX_RATE, v]) * yardstick - out[at.BY_SELLER, v] * sold
-                volume, earned = volume + abs(sold), earned + abs(sold * margin)
+                volume = volume + abs(sold)
+                earned = earned + abs(sold * margin)
             ranked = t.firms[at.CONDUCT, labels[at.FIRM, v]] == 0
             for w in range(j, count, commodities):
                 ranked |= w != v and labels[at.SELLER, w] == labels[at.SELLER, v]
             if ranked and gain > -1e-9:
-                dearest, rivals = max(dearest, cost), rivals + 1
+                dearest = max(dearest, cost)
+                rivals = rivals + 1
         if spent > 0:
             strict = min(strict, MOST_LEVERAGE * (earned / volume + spent / made))
         if rivals > 1 and dearest > 0:

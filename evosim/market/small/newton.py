@@ -16,10 +16,15 @@ SHORT_MOVE = 1e-3  # relative to a rising cost; the tangent serves for anything 
 @helper
 def find_slopes(t: Tables, lent: float) -> None:
     """∇f. Flat costs are `lent` a slope, and curved ones give their secant over a long PUSH."""
-    out, markets = t.outputs, t.markets
+    out = t.outputs
+    markets = t.markets
     for v in range(out.shape[1]):
-        j, x, now = t.labels[at.COMMODITY, v], out[at.X, v], out[at.RISING, v]
-        scale, delta, push = out[at.SCALE, v], out[at.COST_ELASTICITY, v], out[at.PUSH, v]
+        j = t.labels[at.COMMODITY, v]
+        x = out[at.X, v]
+        now = out[at.RISING, v]
+        scale = out[at.SCALE, v]
+        delta = out[at.COST_ELASTICITY, v]
+        push = out[at.PUSH, v]
         usual = markets[at.YARDSTICK, j] / markets[at.SIZE, j]
         if delta == 1 or scale == math.inf or not out[at.FREE, v]:
             slope = 1 / scale
@@ -46,15 +51,23 @@ def solve_step(t: Tables, smallest: float, give: float) -> int:
     counts as 0 below `smallest` times its equation's largest entry. Limits `give` way by that share
     of their terms for a charge of the usual size.
     """
-    out, markets, limits, labels, system = t.outputs, t.markets, t.limits, t.labels, t.system
-    unknown, unit, found, size = labels[at.UNKNOWN], system[-1], system[-2], 0
+    out = t.outputs
+    markets = t.markets
+    limits = t.limits
+    labels = t.labels
+    system = t.system
+    unknown = labels[at.UNKNOWN]
+    unit = system[-1]
+    found = system[-2]
+    size = 0
     for k in range(limits.shape[1]):
         limits[at.STEP, k] = 0.0
         if limits[at.ACTIVE, k]:
             pull = 0.0
             for v in range(out.shape[1]):
                 pull = max(pull, abs(t.use[k, v]) / markets[at.YARDSTICK, labels[at.COMMODITY, v]])
-            unknown[size], unit[size] = k, 1 / pull if pull > 0 else 1.0
+            unknown[size] = k
+            unit[size] = 1 / pull if pull > 0 else 1.0
             size += 1
     active = size
     for v in range(out.shape[1]):
@@ -65,9 +78,11 @@ def solve_step(t: Tables, smallest: float, give: float) -> int:
             unknown[size], unit[size] = v, markets[at.SIZE, j] / math.sqrt(1 + abs(stiffness))
             size += 1
     for e in range(size):
-        v, largest = unknown[e], 0.0
+        v = unknown[e]
+        largest = 0.0
         for c in range(size):
-            w, entry = unknown[c], 0.0
+            w = unknown[c]
+            entry = 0.0
             if (e < active) != (c < active):
                 entry = t.use[v, w] if e < active else t.use[w, v]
             elif e >= active and labels[at.COMMODITY, v] == labels[at.COMMODITY, w]:
@@ -81,14 +96,17 @@ def solve_step(t: Tables, smallest: float, give: float) -> int:
         else:  # the terms of an entry may cancel, as where a monopolist's revenue is constant
             largest = max(largest, markets[at.SLOPE, labels[at.COMMODITY, v]] * unit[e])
         system[e, size] = limits[at.GAP, v] if e < active else out[at.PUSH, v]
-        system[e, size + 1], found[e] = smallest * largest, 0.0
+        system[e, size + 1] = smallest * largest
+        found[e] = 0.0
 
     status = REGULAR
     for e in range(size):
-        pivot, largest = -1, system[e, size + 1]
+        pivot = -1
+        largest = system[e, size + 1]
         for c in range(size):
             if abs(system[e, c]) > largest:
-                pivot, largest = c, abs(system[e, c])
+                pivot = c
+                largest = abs(system[e, c])
         if pivot < 0:
             if e >= active:
                 return SINGULAR
@@ -96,7 +114,9 @@ def solve_step(t: Tables, smallest: float, give: float) -> int:
                 return STRANDED
             for c in range(size + 1):
                 system[e, c] = 0.0
-            status, pivot, system[e, e] = DEPENDENT, e, 1.0
+            status = DEPENDENT
+            pivot = e
+            system[e, e] = 1.0
         labels[at.PIVOT, e] = pivot
         for later in range(e + 1, size):
             if system[later, pivot]:
@@ -106,7 +126,8 @@ def solve_step(t: Tables, smallest: float, give: float) -> int:
                 system[later, pivot] = 0.0
 
     for e in range(size - 1, -1, -1):
-        rest, pivot = system[e, size], labels[at.PIVOT, e]
+        rest = system[e, size]
+        pivot = labels[at.PIVOT, e]
         for c in range(size):
             rest -= system[e, c] * found[c]
         found[pivot] = rest / system[e, pivot]

@@ -47,11 +47,14 @@ def settle(t: Tables, tolerance: float, most_steps: int) -> tuple[int, float]:
 @helper
 def _begin(t: Tables) -> None:
     """Name the sellers, and bring the guess within bounds and to where each price is defined."""
-    out, firms, commodities = t.outputs, t.firms, t.markets.shape[1]
+    out = t.outputs
+    firms = t.firms
+    commodities = t.markets.shape[1]
     for j in range(commodities):
         total = 0.0
         for i in range(firms.shape[1]):
-            first, v = 0 if firms[at.CONDUCT, i] else i, i * commodities + j
+            first = 0 if firms[at.CONDUCT, i] else i
+            v = i * commodities + j
             while first < i and firms[at.OWNER, first] != firms[at.OWNER, i]:
                 first += 1
             t.labels[at.SELLER, v] = first * commodities + j
@@ -69,23 +72,32 @@ def _begin(t: Tables) -> None:
 @helper
 def _release(out: Array, v: int, rising: bool) -> None:
     """Free an output, on the piece above it or on that below."""
-    x, kink, low, high = out[at.X, v], out[at.PREVIOUS, v], out[at.FLOOR, v], out[at.CAPACITY, v]
+    x = out[at.X, v]
+    kink = out[at.PREVIOUS, v]
+    low = out[at.FLOOR, v]
+    high = out[at.CAPACITY, v]
     above = x > kink or (x == kink and rising)
     if out[at.UP, v] + out[at.DOWN, v] > 0:
         low, high = (max(low, kink), high) if above else (low, min(high, kink))
-    out[at.FREE, v], out[at.LOW, v], out[at.HIGH, v] = 1.0, low, high
+    out[at.FREE, v] = 1.0
+    out[at.LOW, v] = low
+    out[at.HIGH, v] = high
     out[at.SUBGRADIENT, v] = out[at.UP, v] if above else -out[at.DOWN, v]
 
 
 @helper
 def _choose_pieces(t: Tables) -> None:
     """An output that is all but ready to move, as it is if it moved last period, starts free."""
-    out, limits = t.outputs, t.limits
+    out = t.outputs
+    limits = t.limits
     for v in range(out.shape[1]):
-        (least, most), margin = subgradients(out, v, 0.0), -out[at.NET, v]
+        least, most = subgradients(out, v, 0.0)
+        margin = -out[at.NET, v]
         near = 1e-9 * t.markets[at.YARDSTICK, t.labels[at.COMMODITY, v]]
-        out[at.FREE, v], out[at.SUBGRADIENT, v] = 0.0, margin
-        out[at.LOW, v], out[at.HIGH, v] = least, most
+        out[at.FREE, v] = 0.0
+        out[at.SUBGRADIENT, v] = margin
+        out[at.LOW, v] = least
+        out[at.HIGH, v] = most
         if not least + near < margin < most - near:
             _release(out, v, margin >= most - near)
     for k in range(limits.shape[1]):
@@ -96,7 +108,8 @@ def _choose_pieces(t: Tables) -> None:
 
 @helper
 def _measure_errors(t: Tables) -> None:
-    out, limits = t.outputs, t.limits
+    out = t.outputs
+    limits = t.limits
     for v in range(out.shape[1]):
         out[at.PUSH, v] = -out[at.NET, v] - out[at.SUBGRADIENT, v]
     for k in range(limits.shape[1]):
@@ -112,8 +125,14 @@ def _longest_step(t: Tables) -> tuple[float, int]:
 
     That is an output's number, or a limit's counted on from the outputs, or -1.
     """
-    out, markets, limits, labels = t.outputs, t.markets, t.limits, t.labels
-    count, commodities, length, blocker = out.shape[1], markets.shape[1], 1.0, -1
+    out = t.outputs
+    markets = t.markets
+    limits = t.limits
+    labels = t.labels
+    count = out.shape[1]
+    commodities = markets.shape[1]
+    length = 1.0
+    blocker = -1
     for j in range(commodities):
         fall = 0.0
         for v in range(j, count, commodities):
@@ -121,7 +140,9 @@ def _longest_step(t: Tables) -> tuple[float, int]:
         if not markets[at.LINEAR, j] and length * fall > (1 - KEPT_SHARE) * markets[at.SIZE, j]:
             length = (1 - KEPT_SHARE) * markets[at.SIZE, j] / fall
     for v in range(count):
-        j, place, noise = labels[at.COMMODITY, v], out[at.X, v], 0.0
+        j = labels[at.COMMODITY, v]
+        place = out[at.X, v]
+        noise = 0.0
         if not out[at.FREE, v]:
             move = out[at.PUSH, v]
             for w in range(j, count, commodities):
@@ -134,27 +155,36 @@ def _longest_step(t: Tables) -> tuple[float, int]:
             noise = NOISE * markets[at.YARDSTICK, j]
         room = out[at.HIGH, v] - place if out[at.MOVE, v] > 0 else place - out[at.LOW, v]
         if length * abs(out[at.MOVE, v]) > room + noise:
-            length, blocker = room / abs(out[at.MOVE, v]), v
+            length = room / abs(out[at.MOVE, v])
+            blocker = v
     for k in range(limits.shape[1]):
-        room, noise = limits[at.CHARGE, k], 0.0
+        room = limits[at.CHARGE, k]
+        noise = 0.0
         if not limits[at.ACTIVE, k]:
             limits[at.STEP, k] = limits[at.GAP, k]
             for v in range(count):
                 if out[at.FREE, v]:
                     limits[at.STEP, k] -= t.use[k, v] * out[at.MOVE, v]
-            room, noise = limits[at.SLACK, k], NOISE * limits[at.TERMS, k]
+            room = limits[at.SLACK, k]
+            noise = NOISE * limits[at.TERMS, k]
         if -length * limits[at.STEP, k] > room + noise:
-            length, blocker = room / -limits[at.STEP, k], count + k
+            length = room / -limits[at.STEP, k]
+            blocker = count + k
     return length, blocker
 
 
 @helper
 def _advance(t: Tables, length: float, blocker: int) -> None:
-    out, limits = t.outputs, t.limits
+    out = t.outputs
+    limits = t.limits
     for v in range(out.shape[1]):
         moving = at.X if out[at.FREE, v] else at.SUBGRADIENT
-        old, move, low, high = out[moving, v], out[at.MOVE, v], out[at.LOW, v], out[at.HIGH, v]
-        new, near = old + length * move, 10 * NOISE * abs(old)
+        old = out[moving, v]
+        move = out[at.MOVE, v]
+        low = out[at.LOW, v]
+        high = out[at.HIGH, v]
+        new = old + length * move
+        near = 10 * NOISE * abs(old)
         if v == blocker:
             new = high if move > 0 else low
         elif new - low <= near or high - new <= near:

@@ -22,7 +22,10 @@ def hold(t: Tables, firms: NDArray[np.intp], y: Array) -> None:
 @kernel
 def leaders_margins(t: Tables, firms: NDArray[np.intp], gradient: Array) -> tuple[bool, float]:
     """Fill the `gradient` of these firms' profit. Return whether it exists, and that profit."""
-    out, labels, commodities, profit = t.outputs, t.labels, gradient.shape[1], 0.0
+    out = t.outputs
+    labels = t.labels
+    commodities = gradient.shape[1]
+    profit = 0.0
     for k in range(t.limits.shape[1]):
         t.limits[at.GAP, k] = 0.0
     for v in range(out.shape[1]):

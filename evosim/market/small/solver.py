@@ -25,14 +25,17 @@ class SmallSolver:
         self._tables = t = at.Tables.sized(firms, commodities, own + structure.shared_limit.size)
         self._tolerance = options.tolerance
         self._most_steps = min(options.max_iterations, 30 + 3 * t.labels.shape[1])
-        self._steps, self._residual = 0, np.inf
+        self._steps = 0
+        self._residual = np.inf
         self.steps = Steps()  # of the latest `settle`
 
         outputs = t.outputs.reshape(-1, firms, commodities)
-        self.production, self.charges = outputs[at.X], t.limits[at.CHARGE]
+        self.production = outputs[at.X]
+        self.charges = t.limits[at.CHARGE]
         self._given = outputs[: at.X + 1].reshape(-1, commodities)
         self._results = outputs[at.X : at.TAXES + 1]
-        self._demand, self._players = t.markets[: at.PRICE].ravel(), t.firms[: at.PROFIT].ravel()
+        self._demand = t.markets[: at.PRICE].ravel()
+        self._players = t.firms[: at.PROFIT].ravel()
         blocks = t.use[:own].reshape(firms, each, firms, commodities)
         self._use = np.einsum("ipim->ipm", blocks)  # a view of the diagonal blocks
         self._shared_use = t.use[own:].reshape(-1, firms, commodities)
@@ -57,7 +60,8 @@ class SmallSolver:
         np.concatenate((structure.conduct, structure.owner), out=self._players)
         self.charges.fill(0.0)
         if self._own:
-            self._use[:], self._limit[:] = market.use, market.limit
+            self._use[:] = market.use
+            self._limit[:] = market.limit
             if last is not None:
                 self._shadow_price[:] = last.shadow_price
         if structure.shared_limit.size:
@@ -73,11 +77,13 @@ class SmallSolver:
 
     def equilibrium(self, previous: Array) -> Equilibrium | None:
         """The settled period with the least prices, unless those or its outputs are in doubt."""
-        t, own = self._tables, self._own
+        t = self._tables
+        own = self._own
         if not price_limits(t):
             return None
         close_accounts(t)
-        results, least = self._results.copy(), t.limits[at.LEAST].copy()
+        results = self._results.copy()
+        least = t.limits[at.LEAST].copy()
         return Equilibrium(
             production=results[0],
             price=t.markets[at.PRICE].copy(),

@@ -47,5 +47,6 @@ class Tables(NamedTuple):
         labels[:SELLER, :outputs] = np.divmod(np.arange(outputs), commodities)
         shapes = (MOVE + 1, outputs), (YARDSTICK + 1, commodities), (PROFIT + 1, firms)
         o, m, f = map(np.zeros, shapes)
-        rows, use = np.zeros((STEP + 1, limits)), np.zeros((limits, outputs))
+        rows = np.zeros((STEP + 1, limits))
+        use = np.zeros((limits, outputs))
         return cls(o, m, f, rows, use, np.zeros((size + 2, size + 2)), labels)

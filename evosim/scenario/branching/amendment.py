@@ -47,17 +47,21 @@ def _section(key: str) -> str:
 
 def amended(run: Run, settings: Settings, start: int, elapsed: float) -> Run:
     """`run` with these settings in force from the period `start` on."""
-    old, tables, problems = run.scenario, Tables(Path()), Problems()
+    old = run.scenario
+    tables = Tables(Path())
+    problems = Problems()
     for key, _ in settings:
         if _section(key) in ("", *_AXES, "generator", "calibrated", *["initial"] * bool(start)):
             problems.add(key, "a branch cannot change this. Run the scenario afresh.")
     problems.refuse()
     record = json.loads(run.description).get("scenario") or {}
-    labels, by_key = old.time.labels, any(key.startswith("scenario.time.") for key, _ in settings)
+    labels = old.time.labels
+    by_key = any(key.startswith("scenario.time.") for key, _ in settings)
     if by_key and isinstance(labels, range) and not isinstance(record.get("time"), dict):
         record["time"] = {"start": labels[0], "stop": labels[-1], "step": labels.step}
     chosen = configure(Source(record, Path()), settings)
-    written, time = dict(chosen.source.content), old.time
+    written = dict(chosen.source.content)
+    time = old.time
     if written.get("time") != record.get("time"):
         with problems.under("time"):
             time = read_time(written.get("time"), tables)
@@ -166,7 +170,8 @@ def _continuing(old: Scenario, new: Scenario, start: int, problems: Problems) ->
     for name in (name for name, words in old.tags.items() if new.tags.get(name) != words):
         problems.add(f"tags.{name}", "a branch can add a tag, but not change one. Add another.")
     problems.refuse()
-    inputs, changed = dict(new.inputs), set(old.varying)
+    inputs = dict(new.inputs)
+    changed = set(old.varying)
     for key, parameter in new.parameters.items():
         usual = parameter.unset()
         added = parameter.across in grown
@@ -174,7 +179,8 @@ def _continuing(old: Scenario, new: Scenario, start: int, problems: Problems) ->
             inputs.setdefault(key, usual)
         if key not in inputs:
             continue
-        was, now = old.inputs.get(key, usual), inputs[key]
+        was = old.inputs.get(key, usual)
+        now = inputs[key]
         if added and parameter.across:
             members = range(len(old.axes[parameter.across]))
             now = now.take(members, 1 + parameter.dims.index(parameter.across), mode="clip")

@@ -30,7 +30,8 @@ def still_steered(
     steering = dict(old.steering)
     for edit in held.edits:
         for key in [key for key in targets(edit, old) if key in steering]:
-            parameter, named = old.parameters[key], np.array(True)
+            parameter = old.parameters[key]
+            named = np.array(True)
             if reader := EntryReader.of(edit.key, new, held.source.content, tables):
                 found = reader.named(edit.given)
                 named = named if found is None else found

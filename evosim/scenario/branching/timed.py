@@ -27,15 +27,18 @@ def timed_keys(
     for key in ("shifts", "entry", "exit"):
         if isinstance(record.get(key), str) and written.get(key) != record[key]:
             raise ScenarioError(f"{key}: it was too long to record, so a branch cannot change it.")
-    ordered, shifts = list(old.shifts), dict[Any, Any]()
+    ordered = list(old.shifts)
+    shifts = dict[Any, Any]()
     for place, shift in old.later_shifts:
         ordered.insert(place, shift)
     for shift in ordered:
-        name, due = shift.name, len(old.time) <= shift.start < periods
+        name = shift.name
+        due = len(old.time) <= shift.start < periods
         if name in reread and name not in before:
             continue
         same = after.get(name) == before.get(name)
-        entry, moved = _mapping(after.get(name)), periods != len(old.time) and not due
+        entry = _mapping(after.get(name))
+        moved = periods != len(old.time) and not due
         if moved and shift.kind == "ramp" and "ramp" in entry and entry.get("end") is None:
             after[name] = entry | {"end": old.time.labels[min(shift.end, len(old.time) - 1)]}
             written["shifts"] = after

@@ -78,7 +78,8 @@ def _find_idle(fates: Sequence[_Fate], reader: EntryReader | None, is_drawn: boo
     """Mark the edits of one key that give it what it had."""
     current = None
     for fate in fates:
-        before, given = fate.edit.before, fate.edit.given
+        before = fate.edit.before
+        given = fate.edit.given
         fate.is_idle = _is_same(before, given)
         if reader is None or given is None or (fate is fates[0] and _replaces_table(fate.edit)):
             current = None
@@ -113,7 +114,8 @@ def _replaces_table(edit: Edit) -> bool:
 
 def _with_default(reader: EntryReader, value: Any, is_drawn: bool) -> np.ndarray | None:
     """An optional key acts by being there, even at its default: it adds results, or says so."""
-    values, parameter = reader.read(value), reader.parameter
+    values = reader.read(value)
+    parameter = reader.parameter
     is_switched_on = value is not None or not parameter.optional
     if values is None or parameter.default is None or is_drawn or not is_switched_on:
         return values

@@ -76,13 +76,15 @@ def _chosen(scenario: Scenario, shift: Shift) -> np.ndarray:
 
 def _replaced(scenario: Scenario, key: str, after: int = -1) -> Unread:
     """By the shifts past that position: throughout the run, or for as long as that shift acts."""
-    first, last = 0, len(scenario.time) - 1
+    first = 0
+    last = len(scenario.time) - 1
     if after >= 0 and not (earlier := scenario.shifts[after]).touches(last, _an_entry(earlier)):
         last = earlier.end
     first = scenario.shifts[after].start if after >= 0 else first
     ramped = any(shift.kind == "ramp" and shift.target == key for shift in scenario.shifts)
     if ramped:  # a ramp remembers the value that it started from
-        first, last = 0, len(scenario.time) - 1
+        first = 0
+        last = len(scenario.time) - 1
     for shift in scenario.shifts[after + 1 :]:
         if (shift.target, shift.kind) == (key, "set") and shift.start <= first <= last <= shift.end:
             amounts = getattr(shift, "amounts", None)
@@ -120,7 +122,8 @@ def _idle_entries(scenario: Scenario, key: str, value: Any) -> Iterator[tuple[st
     parameter = scenario.parameters[key]
     if not (reasons := [*_unread(scenario, key), *_replaced(scenario, key)]):
         return
-    shape, idle = scenario.shape(parameter.dims), np.False_
+    shape = scenario.shape(parameter.dims)
+    idle = np.False_
     for entries, why in reasons:
         if (idle := idle | entries).all():
             if not np.all(scenario.inputs[key] == parameter.default):

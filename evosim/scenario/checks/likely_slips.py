@@ -23,7 +23,8 @@ def warn(scenario: Scenario) -> None:
 
 
 def _idle_shifts(scenario: Scenario) -> Iterator[str]:
-    replaced, scalable = set[str](), dict[str, tuple[Array, np.ndarray]]()
+    replaced = set[str]()
+    scalable = dict[str, tuple[Array, np.ndarray]]()
     for shift in scenario.shifts:
         if shift.kind not in SCALING:
             replaced.add(shift.target)

@@ -25,7 +25,8 @@ def check(scenario: Scenario, problems: Problems) -> None:
 
 def loosened(block: Block) -> Block:
     """With the widest capacities and caps that could apply, so that a refusal is certain."""
-    values, capacity = block.values, block.values["capacity"]
+    values = block.values
+    capacity = block.values["capacity"]
     if "investment.cost" in values:
         capacity = np.where(np.isfinite(values["investment.cost"]), np.inf, capacity)
     if "availability" in values:
@@ -56,7 +57,8 @@ def unavailable_floors(block: Block, names: Names) -> Iterator[tuple[int, str]]:
 
 
 def doubts(scenario: Scenario) -> Iterator[str]:
-    inputs, time = scenario.inputs, scenario.time
+    inputs = scenario.inputs
+    time = scenario.time
     timed = [key for key in inputs if PARAMETERS[key].counts_time]
     if timed and "duration" not in inputs and time.unit == "year" and time.near:
         step = np.diff(time.stamps).max(initial=1)

@@ -47,7 +47,8 @@ def check_periods(
     blocks: Sequence[Block] = (),
 ) -> None:
     """Note each fault once, in the first period that has it. `inputs` lacks the `faulty` keys."""
-    sound, seen = set(PARAMETERS) - faulty, set[str]()
+    sound = set(PARAMETERS) - faulty
+    seen = set[str]()
     if faulty:
         stand_ins = {
             key: np.ones((1,) * (1 + len(scenario.parameters[key].dims))) for key in faulty
@@ -147,7 +148,8 @@ def _subject(cause: str) -> str:
 
 
 def _out_of_range(scenario: Scenario, block: Block, key: str) -> Iterator[tuple[str, str]]:
-    parameter, values = scenario.parameters[key], block.values[key]
+    parameter = scenario.parameters[key]
+    values = block.values[key]
     if parameter.range.admits(values):
         return
     inside = parameter.range.holds(values)
@@ -156,7 +158,8 @@ def _out_of_range(scenario: Scenario, block: Block, key: str) -> Iterator[tuple[
     if inside.all():
         return
     offset, *entry = (int(k) for k in np.unravel_index(inside.argmin(), inside.shape))
-    period, value = block.first + offset, values[offset, *entry]
+    period = block.first + offset
+    value = values[offset, *entry]
     names = [scenario.axes[dim].labels[k] for dim, k in zip(parameter.dims, entry, strict=True)]
     blamed = [
         s.name for s in scenario.shifts if s.target == key and s.touches(period, tuple(entry))

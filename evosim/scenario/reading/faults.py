@@ -57,7 +57,8 @@ class _Filing:
     __slots__ = ("key", "problems")
 
     def __init__(self, problems: Problems, key: str) -> None:
-        self.problems, self.key = problems, key
+        self.problems = problems
+        self.key = key
 
     def __enter__(self) -> None:
         pass

@@ -24,7 +24,8 @@ class Limit(Enum):
     YAML_VALUES = 2_000_000, "values once aliases are expanded (put large data in tables)"
 
     def __init__(self, most: int, what: str) -> None:
-        self.most, self.what = most, what
+        self.most = most
+        self.what = what
 
     def enforce(self, size: int) -> int:
         if size > self.most:

@@ -61,7 +61,8 @@ def _code_page(data: bytes, origin: str, names: Iterable[str]) -> str:
     import chardet
 
     lines = dict.fromkeys(line for line in data.splitlines() if not line.isascii())
-    sample, readings = b"\n".join(lines), {}
+    sample = b"\n".join(lines)
+    readings = {}
     for page in CODE_PAGES:
         try:
             readings[page] = sample.decode(page)

@@ -80,7 +80,9 @@ class _Reader:
     deepest: int = 0
 
     def node(self, event: Any, key: str, depth: int) -> Any:
-        line, before, outer = event.start_mark.line + 1, self.values, self.deepest
+        line = event.start_mark.line + 1
+        before = self.values
+        outer = self.deepest
         value: Any
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:

@@ -37,7 +37,8 @@ def read_amounts(
 
     The value may cover the whole market and run, or only the periods and names that are shifted.
     """
-    time, dims = axes["time"], ("time", *target.own_dims)
+    time = axes["time"]
+    dims = ("time", *target.own_dims)
     assert isinstance(time, Timeline)
     allowed = NAME if target.range is NAME else _ANY
     parameter = replace(target, range=allowed, default=np.nan, optional=True, follows="")
@@ -70,6 +71,8 @@ def read_amounts(
 def _part(axis: Axis, positions: Any) -> Axis:
     if isinstance(axis, Timeline):
         cut = slice(positions.start, positions.stop)
-        labels, ordinals, lengths = axis.labels[cut], axis.ordinals[cut], axis.lengths[cut]
+        labels = axis.labels[cut]
+        ordinals = axis.ordinals[cut]
+        lengths = axis.lengths[cut]
         return replace(axis, labels=labels, ordinals=ordinals, lengths=lengths)
     return Axis(axis.dim, tuple(axis.labels[k] for k in positions))

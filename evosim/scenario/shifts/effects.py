@@ -93,7 +93,9 @@ class RunningShift:
     """Applies a shift to consecutive blocks of periods, remembering what a ramp or noise needs."""
 
     def __init__(self, shift: Shift, shape: tuple[int, ...], seed: int, time: Timeline) -> None:
-        self.shift, self.shape, self.time = shift, shape, time
+        self.shift = shift
+        self.shape = shape
+        self.time = time
         self.chosen = shift.chosen(shape)
         self.memory: Array | float = 0.0  # a ramp's origin, the noise's last z, or growth so far
         if shift.kind == "noise":
@@ -136,7 +138,8 @@ class RunningShift:
                     steps = since.clip(0, span) - before.clip(0, span)
                     factors = np.cumprod((1 + amount) ** steps, axis=0)
                     factors *= self.memory if first > shift.start else 1
-                    shifted, self.memory = values * factors, factors[-1]
+                    shifted = values * factors
+                    self.memory = factors[-1]
                 case "growth":
                     shifted = values * (1 + amount) ** np.minimum(np.maximum(since, 0.0), span)
                 case "cycle":
@@ -159,7 +162,8 @@ class RunningShift:
         shift = self.shift
         if shift.per == "period":
             began = shift.start - shift.lead
-            since, span = periods - began, float(shift.end - began)
+            since = periods - began
+            span = float(shift.end - began)
         else:
             points = self.time.bounds[0][periods.clip(0)]
             since = elapsed(self.time, shift.origin, points, shift.per).clip(0)

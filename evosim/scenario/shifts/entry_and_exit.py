@@ -20,14 +20,18 @@ Absences = dict[tuple[str, int, int], list[int]]  # firms by key, first period a
 
 
 def read_absences(top: Mapping[str, Any], axes: Mapping[str, Axis], problems: Problems) -> Absences:
-    time, absences, entered = axes["time"], defaultdict(list), {}
+    time = axes["time"]
+    absences = defaultdict(list)
+    entered = {}
     assert isinstance(time, Timeline)
     for key in ("entry", "exit"):
         for name, label in problems.section(key, top.get(key)).items():
             with problems.under(f"{key}.{name}"):
-                firm, period = axes["firm"].index(name), first_period(label, time)
+                firm = axes["firm"].index(name)
+                period = first_period(label, time)
                 if key == "entry":
-                    entered[firm], span = period, (0, period - 1)
+                    entered[firm] = period
+                    span = (0, period - 1)
                 elif period <= entered.get(firm, -1):
                     raise ScenarioError(
                         f"{label} is not after its entry. For a pause, shift its capacity to 0."

@@ -37,9 +37,11 @@ def read_shifts(
     tags: Tags,
 ) -> tuple[Shift, ...]:
     """All the shifts, even those that start after the run."""
-    shifts, time = [], axes["time"]
+    shifts = []
+    time = axes["time"]
     assert isinstance(time, Timeline)
-    known, table = dict.fromkeys((*KEYS, *tags)), parameters.table(axes["region"])
+    known = dict.fromkeys((*KEYS, *tags))
+    table = parameters.table(axes["region"])
     if not (entries := problems.section("shifts", value)):
         return ()
     span = Span.of(time)
@@ -47,7 +49,8 @@ def read_shifts(
         if isinstance(entry, Shift):  # that of a stored run
             shifts.append(entry)
             continue
-        key, before = f"shifts.{name}", len(problems.found)
+        key = f"shifts.{name}"
+        before = len(problems.found)
         spec = problems.section(key, entry, known)
         fields: dict[str, Any] = {}
         target, member = parameters.find(str(spec.get("target")), table) or (None, "")
@@ -126,11 +129,9 @@ def _where(
     if parameter.across and member != "*":
         chosen[parameter.across] = (axes[parameter.across].index(member),)
     for selector in filter(spec.__contains__, (*SELECTORS, *tags)):
-        dim, given, place = (
-            "firm" if selector in tags else selector,
-            spec[selector],
-            f"{key}.{selector}",
-        )
+        dim = "firm" if selector in tags else selector
+        given = spec[selector]
+        place = f"{key}.{selector}"
         names = given if isinstance(given, list | tuple | np.ndarray) else [given]
         if dim not in parameter.dims:
             problems.add(place, f"{spec['target']} does not vary by {dim}. Remove this key.")

@@ -41,7 +41,9 @@ def read_timing(
     name: str, spec: Mapping[str, Any], kind: str, span: Span, problems: Problems
 ) -> dict[str, Any]:
     """The fields of a `Shift` that say when it acts; none if they are at fault."""
-    key, before, per = f"shifts.{name}", len(problems.found), "period"
+    key = f"shifts.{name}"
+    before = len(problems.found)
+    per = "period"
     time, grid, start, end = span
     last = end.period
     if "per" in spec:
@@ -122,7 +124,10 @@ def _edge(label: Any, time: Timeline, grid: Grid | None, closing: bool) -> _Edge
     if whole and int(label) in time.labels:  # the common case, kept quick
         return _at(time.labels.index(int(label)), time)
     found = place([label], time)
-    fit, first, begins, ends = found.fit[0], int(found.first[0]), found.start[0], found.end[0]
+    fit = found.fit[0]
+    first = int(found.first[0])
+    begins = found.start[0]
+    ends = found.end[0]
     if fit == Fit.UNREAD:
         raise ScenarioError(time.unknown(label))
     if fit == Fit.SKIPPED:
@@ -141,7 +146,8 @@ def _edge(label: Any, time: Timeline, grid: Grid | None, closing: bool) -> _Edge
         low = round(grid.steps_to(math.floor(begins)), 6)
     elif time.unit == "date" and high - low < 1 and fit != Fit.BETWEEN:
         low = math.floor(low)
-    opening, last = math.ceil(low), max(math.ceil(high) - 1, math.floor(low))
+    opening = math.ceil(low)
+    last = max(math.ceil(high) - 1, math.floor(low))
     if opening > last:
         return _Edge(last if closing else opening, float(begins), countable=False)
     if closing:

@@ -32,12 +32,16 @@ class _Arrangement:
     """Works on a grid of (known times, series), where a series is a combination of names."""
 
     def __init__(self, cells: Cells, parameter: Parameter, axes: Mapping[str, Axis]) -> None:
-        self.cells, self.parameter, self.spec = cells, parameter, cells.spec
+        self.cells = cells
+        self.parameter = parameter
+        self.spec = cells.spec
         time = axes["time"]
         assert isinstance(time, Timeline)
-        self.time, self.axes = time, [axes[dim] for dim in parameter.own_dims]
+        self.time = time
+        self.axes = [axes[dim] for dim in parameter.own_dims]
         self.shape = [len(axis) if axis.dim in cells.labels else 1 for axis in self.axes]
-        self.timed, self.faults = "time" in cells.labels, list[str]()
+        self.timed = "time" in cells.labels
+        self.faults = list[str]()
         self.strangers: dict[str, list[str]] = {}  # the labels that are not on an axis
         self.written = ~np.isnan(cells.values)
         self.numeric = self.written.copy()
@@ -49,14 +53,17 @@ class _Arrangement:
             raise ScenarioError("this parameter has no default. Give `missing` a number.")
 
     def array(self) -> Array:
-        cells, how = self.cells, self.spec.gaps if self.timed else "error"
+        cells = self.cells
+        how = self.spec.gaps if self.timed else "error"
         series = self._series_and_times()
         count = prod(self.shape)
         size = Limit.ENTRIES.enforce(len(self.known) * count)
         source = np.flatnonzero((series >= 0) & (self.when >= 0))
         slots = self.when[source] * count + series[source]
-        listed, present = np.zeros(size, bool), np.zeros(size, bool)
-        listed[slots], present[slots[self.written[source]]] = True, True
+        listed = np.zeros(size, bool)
+        present = np.zeros(size, bool)
+        listed[slots] = True
+        present[slots[self.written[source]]] = True
         mentioned = listed.reshape(-1, count).sum(axis=0) > 0
         anchors = present if self.fill is None else listed
         needed = gaps.needed(anchors.reshape(-1, count), self.run, how).ravel()
@@ -99,9 +106,12 @@ class _Arrangement:
 
     def _series_and_times(self) -> Indices:
         """Return each cell's series, and note `when` it is among the `known` times; -1 for none."""
-        cells, size = self.cells, self.cells.values.size
-        self.known, self.run = np.zeros(1), np.zeros(1, np.intp)
-        self.when, self.unplaced = np.zeros(size, np.intp), np.zeros(size, bool)
+        cells = self.cells
+        size = self.cells.values.size
+        self.known = np.zeros(1)
+        self.run = np.zeros(1, np.intp)
+        self.when = np.zeros(size, np.intp)
+        self.unplaced = np.zeros(size, bool)
         inside = np.ones(size, bool)
         if self.timed:
             column = Coded(*cells.labels["time"])
@@ -118,7 +128,8 @@ class _Arrangement:
             self.when = np.where(self.known[found] == at, found, -1)[column.codes]
             self.unplaced = unplaced[column.codes]
             inside = ~np.isin(cells.placed.fit, periods.OUTSIDE)[column.codes]
-        series, known = np.zeros(size, np.intp), np.ones(size, bool)
+        series = np.zeros(size, np.intp)
+        known = np.ones(size, bool)
         positions = {
             axis.dim: self._positions(axis) for axis in self.axes if axis.dim in cells.labels
         }
@@ -142,7 +153,8 @@ class _Arrangement:
         return [(str(labels[codes[k]]), k) for k in firsts]
 
     def _unknown_names(self, axis: Axis, unknown: Mask, inside: Mask) -> None:
-        place, strict = self.cells.place, self.spec.others == "error"
+        place = self.cells.place
+        strict = self.spec.others == "error"
         found = self._firsts(axis.dim, np.flatnonzero(unknown & inside))
         if strict and self.spec.gaps != "error":  # a misspelt name's row could have been an anchor
             earlier = self._firsts(axis.dim, np.flatnonzero(unknown & ~inside))[:100]
@@ -178,10 +190,13 @@ class _Arrangement:
         """Numbers whose label is no period: a fault where they could fill a gap, else a warning."""
         if not chosen.size:
             return
-        cells, time, spec = self.cells, self.time, self.spec
+        cells = self.cells
+        time = self.time
+        spec = self.spec
         assert cells.placed
         down = "time" in cells.headings or not spec.table
-        strict, holes = down and spec.others == "error", lacking.sum(axis=1) > 0
+        strict = down and spec.others == "error"
+        holes = lacking.sum(axis=1) > 0
         for label, k in self._firsts("time", chosen)[:100]:
             code = cells.labels["time"][1][k]
             fit, first, last = (each[code] for each in cells.placed[:3])

@@ -64,7 +64,8 @@ def _pieces(text: str) -> Iterator[io.StringIO]:
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
     """Yield each row that is not blank, with the line that it starts on."""
     lines = chain(chain.from_iterable(_pieces(text)), ["\n", _END])
-    reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1
     try:
         for cells in reader:
             if cells and cells[-1].endswith(_END):

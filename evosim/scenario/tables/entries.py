@@ -57,9 +57,13 @@ def _aggregated(cells: Cells, used: Indices, slots: Indices) -> tuple[Indices, I
     starts = ends = np.zeros(used.size)
     if cells.placed:
         codes = cells.labels["time"][1][used]
-        starts, ends = cells.placed.start[codes], cells.placed.end[codes]
+        starts = cells.placed.start[codes]
+        ends = cells.placed.end[codes]
     order = np.lexsort((-ends, starts, slots))
-    used, slots, starts, ends = used[order], slots[order], starts[order], ends[order]
+    used = used[order]
+    slots = slots[order]
+    starts = starts[order]
+    ends = ends[order]
     same = np.diff(slots) == 0
     nested = same & (starts[1:] < ends[:-1] - 1e-9) & ((np.diff(starts) > 0) | (np.diff(ends) < 0))
     for k in np.flatnonzero(nested)[:1]:
@@ -68,7 +72,8 @@ def _aggregated(cells: Cells, used: Indices, slots: Indices) -> tuple[Indices, I
             "`aggregate` would count it twice. Leave one kind out, with `where` or `skip`."
         )
     firsts = np.flatnonzero(np.append(True, ~same))
-    counts, values = np.diff(firsts, append=used.size), cells.values[used]
+    counts = np.diff(firsts, append=used.size)
+    values = cells.values[used]
     how = cells.spec.aggregate
     if how in ("first", "last"):
         return used[firsts], slots[firsts], values[firsts + (counts - 1) * (how == "last")]

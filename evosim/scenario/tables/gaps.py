@@ -14,7 +14,8 @@ REMEDIES = {
 
 def _neighbours(present: Mask) -> tuple[Indices, Indices]:
     """The nearest times with a value, at or before each time and at or after it."""
-    steps, last = np.arange(len(present))[:, None], len(present) - 1
+    steps = np.arange(len(present))[:, None]
+    last = len(present) - 1
     before = np.maximum.accumulate(np.where(present, steps, 0))
     return before, np.minimum.accumulate(np.where(present, steps, last)[::-1])[::-1]
 

@@ -96,14 +96,18 @@ class Grid:
 
 def packed(rows: Iterable[tuple[int, Row]], most: int, description: str) -> Grid:
     """A grid of up to `most` numbered rows."""
-    cells, source = np.empty((most, 0), TEXT), iter(rows)
-    lines, widths, count = np.empty(most, np.intp), np.empty(most, np.intp), 0
+    cells = np.empty((most, 0), TEXT)
+    source = iter(rows)
+    lines = np.empty(most, np.intp)
+    widths = np.empty(most, np.intp)
+    count = 0
     while batch := list(islice(source, _BATCH)):
         here = slice(count, count := count + len(batch))
         lines[here], widths[here] = [line for line, _ in batch], [len(row) for _, row in batch]
         if (width := int(widths[here].max())) > cells.shape[1]:
             Limit.CELLS.enforce(most * width // 3)  # a few long rows need not count in full
-            narrow, cells = cells[: here.start], np.empty((most, width), TEXT)
+            narrow = cells[: here.start]
+            cells = np.empty((most, width), TEXT)
             cells[: here.start, : narrow.shape[1]] = narrow
         cells[here, :width] = [row + ("",) * (width - len(row)) for _, row in batch]
     return Grid(cells[:count], lines[:count], widths[:count], description)

@@ -60,7 +60,8 @@ class Clues:
 
     def is_label(self, cell: str, dim: str) -> bool:
         """Whether a cell is a label of `dim`. A period outside the run still is one."""
-        axis, cell = self.axes.get(dim), self.spec.renamed(cell)
+        axis = self.axes.get(dim)
+        cell = self.spec.renamed(cell)
         if dim == "time" and (not isinstance(axis, Timeline) or axis.unit):
             return is_period(cell)
         return axis is not None and axis.find(cell) is not None

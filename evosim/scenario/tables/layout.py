@@ -86,7 +86,8 @@ def unskipped(sheet: Sheet, spec: TableSpec) -> list[int]:
 
 def find_dimensions(sheet: Sheet, clues: Clues, timed: bool) -> dict[str, int]:
     """Also columns of labels under another heading. Ignoring one would broadcast its rows."""
-    spec, down = clues.spec, dimension_columns(sheet, clues, timed)
+    spec = clues.spec
+    down = dimension_columns(sheet, clues, timed)
     free = [dim for dim in DIMS if dim in clues.axes and dim not in (*down, spec.across)]
     taken = {*down.values(), sheet.index(spec.column) if spec.column else None}
     rest = [k for k in unskipped(sheet, spec) if k not in taken]
@@ -116,7 +117,8 @@ def find_dimensions(sheet: Sheet, clues: Clues, timed: bool) -> dict[str, int]:
 
 def _hits(sheet: Sheet, clues: Clues, dim: str, k: int, alone: bool) -> int:
     """How many of a dimension's labels a column holds, anywhere in the file."""
-    axis, heading = clues.axes[dim], sheet.header[k]
+    axis = clues.axes[dim]
+    heading = sheet.header[k]
     cells = [clues.spec.renamed(cell) for cell in sheet.column(k).present()]
     # Numbers may be values, or pandas' row numbers, unless their place or heading says otherwise.
     telling = dim == "time" and words_of(heading) & {*TIME_HEADERS, "yr"}
@@ -136,7 +138,8 @@ def _hits(sheet: Sheet, clues: Clues, dim: str, k: int, alone: bool) -> int:
 
 
 def _disagree(sheet: Sheet, clues: Clues, dim: str, *columns: int) -> bool:
-    axis, found = clues.axes[dim], []
+    axis = clues.axes[dim]
+    found = []
     if isinstance(axis, Timeline):  # such as a start and an end: the first is the usual label
         return False
     for labels, codes in map(sheet.column, columns):
@@ -162,7 +165,8 @@ def _companions(sheet: Sheet, periods: list[int], columns: list[int]) -> set[int
 
 
 def find_layout(sheet: Sheet, clues: Clues, timed: bool) -> Layout:
-    spec, down = clues.spec, find_dimensions(sheet, clues, timed)
+    spec = clues.spec
+    down = find_dimensions(sheet, clues, timed)
     taken = {*down.values(), *(sheet.index(name) for name, _ in spec.where)}
     rest = [k for k in unskipped(sheet, spec) if k not in taken]
     across, values = (

@@ -63,7 +63,8 @@ class Tables:
         self, spec: TableSpec, names: Sequence[str], amounts: Sequence[str]
     ) -> dict[str, list[Any]]:
         """A table with a row a thing, by column: `names` as text, and None for an empty cell."""
-        clues, known = Clues(spec, {}, (*names, *amounts)), (*names, *amounts)
+        clues = Clues(spec, {}, (*names, *amounts))
+        known = (*names, *amounts)
         with self._blaming(spec):
             sheet = self._sheet(clues, known, lambda s: sum(s.find(n) is not None for n in known))
         for column, cells in spec.where:
@@ -131,7 +132,8 @@ class Tables:
 
     def _sheet(self, clues: Clues, purpose: Any, fit: Callable[[Sheet], int]) -> Sheet:
         """Of several sheets, the one whose `fit` for this `purpose` is best."""
-        spec, labels = clues.spec, [axis.labels for axis in clues.axes.values()]
+        spec = clues.spec
+        labels = [axis.labels for axis in clues.axes.values()]
         try:
             key = spec, purpose, *(e if isinstance(e, range) else tuple(e) for e in labels)
             sheet: Sheet = self._once(key, lambda: _choose(self._grids(clues), clues, fit))
@@ -140,7 +142,8 @@ class Tables:
         return sheet
 
     def _grids(self, clues: Clues) -> dict[str, Grid]:
-        spec, data = clues.spec, self.content(clues.spec.table)
+        spec = clues.spec
+        data = self.content(clues.spec.table)
         book = self._once(("book", spec.table), lambda: workbooks.open_book(data))
         if book is not None:
             names = [n for n in book if not spec.sheet or folded(n) == folded(spec.sheet)]
@@ -200,7 +203,8 @@ def _numbers(sheet: Sheet, key: str, texts: list[str], spec: TableSpec) -> Array
     def place(k: int) -> str:
         return f"{spec.table} row {sheet.line(k)}, column '{key}'"
 
-    every, others = np.ones(len(texts), bool), sheet.all_cells(sheet.columns)
+    every = np.ones(len(texts), bool)
+    others = sheet.all_cells(sheet.columns)
     mark = spec.decimal or numbers.decimal_mark(texts, every, others, sheet.grid.plain, place)
     values, unread = numbers.read_numbers(texts, mark)
     for k, text in unread.items():
@@ -210,7 +214,8 @@ def _numbers(sheet: Sheet, key: str, texts: list[str], spec: TableSpec) -> Array
 
 def settings_table(path: Path) -> dict[str, list[Any]]:
     """A sweep's paired settings: each column's values under its key."""
-    tables, spec = Tables(Path()), TableSpec(str(path))
+    tables = Tables(Path())
+    spec = TableSpec(str(path))
     try:
         grids = tables._grids(Clues(spec, {})).values()
     except ScenarioError as error:

@@ -32,7 +32,8 @@ def locate(
         keys = combined(twice.size, codes[twice], *(each[twice] for each in series))
         second = np.ones(twice.size, bool)
         steps = np.sign(np.diff(placed.start[codes]))
-        rising, falling = (steps > 0).sum(), (steps < 0).sum()
+        rising = (steps > 0).sum()
+        falling = (steps < 0).sum()
         if rising >= falling:
             second[np.unique(keys, return_index=True)[1]] = False
         else:

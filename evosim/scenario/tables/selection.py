@@ -30,7 +30,8 @@ from evosim.vi.problem import Array
 
 def read_cells(whole: Sheet, clues: Clues, parameter: Parameter) -> tuple[Cells, str]:
     """Return the cells, and how the table was understood."""
-    spec, time = clues.spec, clues.axes["time"]
+    spec = clues.spec
+    time = clues.axes["time"]
     assert isinstance(time, Timeline)
     layout = find_layout(whole, clues, timed=parameter.key != INITIAL.key)
     chosen = chosen_rows(whole, spec, list(layout.down.values()))
@@ -40,7 +41,9 @@ def read_cells(whole: Sheet, clues: Clues, parameter: Parameter) -> tuple[Cells,
     headings = coded([spec.renamed(whole.header[k]) or whole.name(k) for k in columns])
 
     # Only what can matter is parsed, which is little of a bulk download.
-    kept, wanted, placed = np.ones(len(chosen.rows), bool), np.ones(len(columns), bool), None
+    kept = np.ones(len(chosen.rows), bool)
+    wanted = np.ones(len(columns), bool)
+    placed = None
     for dim in down.keys() & parameter.own_dims if spec.others == "ignore" else ():
         kept &= down[dim].test(lambda name, dim=dim: not name or _is_on(clues, dim, name))
     if "time" in down:
@@ -54,7 +57,9 @@ def read_cells(whole: Sheet, clues: Clues, parameter: Parameter) -> tuple[Cells,
         kept &= inside[down["time"].codes]
     elif spec.gaps == "error" and layout.across == "time":
         wanted = inside[headings.codes]
-    sheet, columns, width = chosen.only(kept), columns[wanted], int(wanted.sum())
+    sheet = chosen.only(kept)
+    columns = columns[wanted]
+    width = int(wanted.sum())
     labels = {dim: Coded(c.labels, np.repeat(c.codes[kept], width)) for dim, c in down.items()}
     if layout.across:
         labels[layout.across] = headings.take(np.tile(np.flatnonzero(wanted), len(sheet.rows)))
@@ -73,7 +78,8 @@ def read_cells(whole: Sheet, clues: Clues, parameter: Parameter) -> tuple[Cells,
         texts = sheet.grid.texts(sheet.rows, columns.tolist())
     cells = Cells(dict(labels), np.empty(0), place, sheet.origin, spec, placed)
     if parameter.from_text:
-        cells.values, kind = _names(texts, cells, parameter.from_text), "names"
+        cells.values = _names(texts, cells, parameter.from_text)
+        kind = "names"
     else:
         texts = list(map(unflagged, texts)) if spec.flags == "ignore" else texts
         counted = inside[labels["time"].codes] if placed else np.ones(len(texts), bool)

@@ -68,9 +68,11 @@ def check(
     grid[slots] = cells.values[used]
     agree = not cells.spec.aggregate and bool((grid[slots] == cells.values[used]).all())
 
-    mixed, doubtful = [], []
+    mixed = []
+    doubtful = []
     for k, column in seen.items():
-        codes, measure = column.codes[rows], bool(words_of(chosen.header[k]) & _MEASURES)
+        codes = column.codes[rows]
+        measure = bool(words_of(chosen.header[k]) & _MEASURES)
         within = _varies(codes, groups)
         by_commodity = _OWN_UNITS in down and not _varies(codes, down[_OWN_UNITS][rows])
         distinct = np.unique(codes).size
@@ -130,7 +132,8 @@ def _one_suffices(codes: Indices, groups: Indices, slots: Indices) -> bool:
 
 def _refusal(cells: Cells, sheet: Sheet, mixed: dict[int, Coded], groups: Indices) -> str:
     """Name the columns, and a `where` that leaves one series for as many names as possible."""
-    left, where = np.ones(len(groups), bool), {n: list(v) for n, v in cells.spec.where}
+    left = np.ones(len(groups), bool)
+    where = {n: list(v) for n, v in cells.spec.where}
 
     def clarity(k: int) -> tuple[bool, bool, bool]:
         words = words_of(sheet.header[k])
@@ -165,7 +168,8 @@ def _refuse_repeated_headings(
 ) -> None:
     if not layout.across:
         return
-    width, twins = len(columns), dict[object, list[int]]()
+    width = len(columns)
+    twins = dict[object, list[int]]()
     codes = cells.labels[layout.across][1]
     for j in np.unique(used % width).tolist():
         twins.setdefault((folded(sheet.header[columns[j]]), codes[j]), []).append(j)

@@ -53,7 +53,8 @@ class Sheet:
         return self.header[k] if self.header[k] and len(twins) < 2 else letter(k)
 
     def title(self, k: int) -> str:
-        name, heading = self.name(k), self.header[k]
+        name = self.name(k)
+        heading = self.header[k]
         return f"'{name}'" if name == heading else f"{name} ('{heading}')" if heading else name
 
     def find(self, name: str) -> int | None:
@@ -107,7 +108,8 @@ class Sheet:
 
 
 def open_sheet(grid: Grid, clues: Clues) -> Sheet:
-    spec, empty = clues.spec, "it has no rows of data under a header. Add them."
+    spec = clues.spec
+    empty = "it has no rows of data under a header. Add them."
     if not len(grid) or (top := find_header(grid, clues)) + 1 == len(grid):
         raise ScenarioError(empty)
     width = grid.cells.shape[1]
@@ -151,12 +153,14 @@ def _fill_down(sheet: Sheet) -> None:
     if indent[0] or not indent.any():
         return
     depth = int(np.bincount(indent[indent > 0]).argmax())
-    inner, grouped = sheet.column(depth), filled[:, depth] & (indent <= depth)
+    inner = sheet.column(depth)
+    grouped = filled[:, depth] & (indent <= depth)
     recurring = np.bincount(inner.codes)[inner.codes[indent == depth]] > 1
     labels = inner.take(grouped).present()
     if recurring.mean() <= 0.5 or any(looks_numeric(t) and not is_period(t) for t in labels):
         return
-    steps, made = np.arange(len(indent)), {}
+    steps = np.arange(len(indent))
+    made = {}
     for k in range(depth):
         source = np.maximum.accumulate(np.where(grouped & (indent > k), 0, steps))
         written = sheet.grid.column(k)
@@ -215,7 +219,8 @@ def _footnotes_start(grid: Grid, top: int, width: int, clues: Clues) -> int:
         cells = [] if re.match(r"[*†‡]+ ", first) else rest if narrow and rest else [first, *rest]
         if clues.is_name(first) or (not remark and any(looks_numeric(unflagged(c)) for c in cells)):
             break
-        apart, words = grid.lines[k] > grid.lines[k - 1] + 1, len(first.split())
+        apart = grid.lines[k] > grid.lines[k - 1] + 1
+        words = len(first.split())
         sentence = words > 5 or (words > 2 and row[-1].endswith("."))
         marked = bool(_FOOTNOTE.match(first))
         alone = (not rest and (apart or len(row) == 1 < words)) or (narrow and apart)

@@ -43,7 +43,8 @@ def is_table(value: Any) -> bool:
 
 def table_paths(content: Any) -> list[str]:
     """The path of every table that a scenario, or a part of one, points to."""
-    paths, pending = [], [content]
+    paths = []
+    pending = [content]
     while pending:
         value = pending.pop()
         if is_table(value):
@@ -93,7 +94,8 @@ class TableSpec:
 
     @classmethod
     def read(cls, mapping: Mapping[str, Any]) -> Self:
-        given, faults = {}, []
+        given = {}
+        faults = []
         for key, value in mapping.items():
             try:
                 if key not in TABLE_KEYS:

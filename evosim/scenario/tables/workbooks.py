@@ -21,7 +21,9 @@ from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.tables.grid import TEXT, Exact, Grid, packed
 
 Book = Mapping[str, Callable[[], Grid]]  # a sheet is parsed when it is first asked for
-_ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_ZIP = b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_PARQUET = b"PAR1"
 _UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 _ODS_NO_RESULT = re.compile(
     rb'<table:table-cell (?=[^>]*value-type="error"|(?![^>]*value-type)[^>]*table:formula)'
@@ -105,14 +107,16 @@ def _with_errors_as_text(archive: zipfile.ZipFile) -> bytes:
 
 
 def _grid(name: str, read: Callable[[], Iterable[Any]], hides_errors: bool = False) -> Grid:
-    rows, seen = [], 0
+    rows = []
+    seen = 0
     with _explained("workbook", "excel"):
         for line, values in enumerate(read(), 1):
             seen = Limit.CELLS.enforce(seen + len(values) + 1)
             if any(row := tuple(map(_cell, values))):
                 rows.append((line, row))
     grid = packed(rows, len(rows), f"sheet {name}")
-    grid.exact, grid.hides_errors = np.zeros(grid.cells.shape, bool), hides_errors
+    grid.exact = np.zeros(grid.cells.shape, bool)
+    grid.hides_errors = hides_errors
     for marks, (_, row) in zip(grid.exact, rows, strict=True):
         marks[: len(row)] = [isinstance(cell, Exact) for cell in row]
     return grid

@@ -69,10 +69,13 @@ def _merged(orders: list[list]) -> list[Hashable]:
         return sorted({meaning for order in orders for meaning in order})
     merged: list[Hashable] = []
     for order in orders:
-        known, waiting, before = set(merged), list[Hashable](), dict[Hashable, list]()
+        known = set(merged)
+        waiting = list[Hashable]()
+        before = dict[Hashable, list]()
         for meaning in order:
             if meaning in known:
-                before[meaning], waiting = waiting, []
+                before[meaning] = waiting
+                waiting = []
             else:
                 waiting.append(meaning)
         merged = [each for old in merged for each in (*before.get(old, ()), old)] + waiting

@@ -24,7 +24,9 @@ MONTHS = {
 # '4.5' for a date, so those spellings are listed.
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[t ]\d\d|\d{8}t\d\d|\d{4}-w\d\d-\d", re.A)
 _NAMED_ZONE = re.compile(r"([-+]\d\d:\d\d)\[.*\]$")
-_YEAR, _GAP, _NAME = r"(?P<year>\d{4})", r"[-/. :,_]*", r"(?P<name>[a-z]{3,9})"
+_YEAR = r"(?P<year>\d{4})"
+_GAP = r"[-/. :,_]*"
+_NAME = r"(?P<name>[a-z]{3,9})"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _TIME = r"(?P<clock>\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?P<noon>[ap]m\b)?"
 _CLOCK = rf"(?:[t ,]+{_TIME} ?[(\[]?(?P<zone>[-+a-z][-+:/\w ]*?)?[)\]]?(?:\[[-+\w/]+\])?)?"

@@ -28,7 +28,8 @@ class Grid(NamedTuple):
         return float((_scaled(self.time, self.scale, ordinal) - self.first) / self.step)
 
     def start(self, period: int) -> float:
-        at, zone = self.first + period * self.step, self.time.zone
+        at = self.first + period * self.step
+        zone = self.time.zone
         if self.scale == "months":
             wall = zones.to_wall(self.time.bounds[0][0], zone)
             at = moments.months_later(wall, round(period * self.step))
@@ -46,9 +47,11 @@ def even_grid(time: Timeline) -> Grid | None:
         return None
     if isinstance(time.ordinals, range) and time.step not in MONTHS_IN:
         return Grid(time, "ordinals", time.ordinals.start, time.ordinals.step)
-    scale, usual = "ordinals", 1
+    scale = "ordinals"
+    usual = 1
     if time.unit == "date" and time.step in MONTHS_IN:
-        scale, usual = "months", MONTHS_IN[str(time.step)]
+        scale = "months"
+        usual = MONTHS_IN[str(time.step)]
     elif time.unit == "date":
         usual = time.step if isinstance(time.step, int) else SECONDS_IN[time.step]
         scale = "wall" if usual >= DAY else scale
@@ -79,7 +82,8 @@ def elapsed(time: Timeline, origin: float, ordinals: Any, per: str) -> Array:
         return (ordinals - origin) * MONTHS_IN[str(time.unit)] / MONTHS_IN[per]
     if per == "hour":
         return (time.seconds(ordinals) - time.seconds(origin)) / HOUR
-    start, wall = time.wall(origin), time.wall(ordinals)
+    start = time.wall(origin)
+    wall = time.wall(ordinals)
     if per == "day":
         return (wall - start) / DAY
     months = 1 if time.step in MONTHS_IN else MONTHS_IN[per]

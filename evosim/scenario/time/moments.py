@@ -8,7 +8,9 @@ import numpy as np
 from evosim.vi.problem import Array
 
 EPOCH = dt.datetime(1970, 1, 1)
-HOUR, DAY, WEEK = 3600, 86_400, 7 * 86_400
+HOUR = 3600
+DAY = 86_400
+WEEK = 7 * 86_400
 MONTHS_IN = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 _FIRST_MONDAY = 4 * DAY
 
@@ -82,7 +84,8 @@ def from_seconds(unit: str, seconds: Any) -> Array:
     if unit not in MONTHS_IN:
         return (seconds - _FIRST_MONDAY) / WEEK if unit == "week" else seconds
     whole = month_of(seconds) // MONTHS_IN[unit]
-    start, end = to_seconds(unit, whole), to_seconds(unit, whole + 1)
+    start = to_seconds(unit, whole)
+    end = to_seconds(unit, whole + 1)
     return whole + (seconds - start) / (end - start)
 
 

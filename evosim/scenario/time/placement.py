@@ -79,7 +79,8 @@ def place(
     """
     if time.unit is None:
         found = np.array([-1 if (k := time.find(label)) is None else k for label in labels], int)
-        at, fit = np.where(found < 0, np.nan, found), np.where(found < 0, Fit.UNREAD, Fit.EXACT)
+        at = np.where(found < 0, np.nan, found)
+        fit = np.where(found < 0, Fit.UNREAD, Fit.EXACT)
         return Placement(fit, found, found, at, at, at + 1, np.zeros(found.size, bool))
     try:
         moments = read_moments(labels, order, time.near)
@@ -106,14 +107,16 @@ def place_moments(
     elif time.unit == "date" and not time.zone:
         refuse_mixed_clocks(moments, time.instants)
     start, end = _intervals(moments, time)
-    stamps, (starts, ends) = time.stamps, time.bounds
+    stamps = time.stamps
+    starts, ends = time.bounds
     units = np.array([moment.unit if moment else "" for moment in moments], str)
 
     # A week that straddles two periods belongs to the one that has most of it.
     anchor = np.where(units == "week", (start + end) / 2, start)
     holder = np.searchsorted(starts, anchor, "right") - 1
     inside = (holder >= 0) & (anchor < ends[holder])
-    first, beyond = np.searchsorted(stamps, start), np.searchsorted(stamps, end)
+    first = np.searchsorted(stamps, start)
+    beyond = np.searchsorted(stamps, end)
     longer = end - start > (ends - starts)[holder.clip(0)]
     finer = inside & ~longer
     if time.unit == "date":

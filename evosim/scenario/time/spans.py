@@ -38,7 +38,8 @@ def spanned_timeline(
     unit = min(units, key=_FINEST_FIRST.index)
     if any(each.unit == "year" != unit and not 1000 <= each.year <= 9999 for each in (first, last)):
         raise fault
-    first, last = _in_unit(first, unit), _in_unit(last, unit)
+    first = _in_unit(first, unit)
+    last = _in_unit(last, unit)
     if unit == "date":
         if not named:
             raise ScenarioError(f"dates need a `step`. Choose from: {', '.join(STEPS)}.")

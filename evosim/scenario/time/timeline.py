@@ -44,7 +44,8 @@ class Timeline(Axis):
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
         """Where each period starts, and where it has ended, on the scale of `ordinals`."""
-        starts, step = self.stamps, self.step
+        starts = self.stamps
+        step = self.step
         if self.lengths or self.unit != "date":
             ends = starts + (np.array(self.lengths) if self.lengths else 1)
         elif isinstance(step, int) or step == "hour":
@@ -107,7 +108,8 @@ class Timeline(Axis):
         return int(found.first[0]) if at_start else None
 
     def unknown(self, label: Any) -> str:
-        first, last = self.labels[0], self.labels[-1]
+        first = self.labels[0]
+        last = self.labels[-1]
         return f"'{label}' is not a period. Name one of those from {first} to {last}."
 
     def coordinate(self, first: int, last: int) -> np.ndarray:

@@ -92,7 +92,9 @@ def localised(
     """
     walls = [moment.ordinal for moment in moments if moment and is_wall_clock(moment)]
     backwards = bool(walls) and walls[0] > walls[-1]
-    counts, seen, found = Counter(walls), Counter[int](), list(moments)
+    counts = Counter(walls)
+    seen = Counter[int]()
+    found = list(moments)
     for k, moment in enumerate(moments):
         if moment is None or not is_wall_clock(moment):
             continue

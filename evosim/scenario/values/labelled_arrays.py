@@ -38,7 +38,8 @@ def to_cells(value: Any, axes: Mapping[str, Axis]) -> Cells:
             if dim in axes and dim not in value.coords and value.sizes[dim] == len(axes[dim]):
                 value = value.assign_coords({dim: list(axes[dim].labels)})
         value = value.to_series()
-    series, labels = value, dict[str, Any]()
+    series = value
+    labels = dict[str, Any]()
     for level, name in enumerate(series.index.names):
         codes, distinct = series.index.get_level_values(level).factorize(use_na_sentinel=False)
         fits = [name] if name in DIMS and name in axes else _matching(list(distinct), axes)

@@ -61,10 +61,12 @@ def _rows(spec: TableSpec, tables: Tables) -> dict[str, Any]:
     columns = tables.records(spec, _NAMES, [name for name in _BY_COLUMN if name not in _NAMES])
     if lacking := [end for end in _NAMES[1:] if end not in columns]:
         raise ScenarioError(f"{spec.table} has no column `{lacking[0]}`. A link needs both ends.")
-    links, seen = dict[str, Any](), Counter[str]()
+    links = dict[str, Any]()
+    seen = Counter[str]()
     for cells in zip(*columns.values(), strict=True):
         row = {key: cell for key, cell in zip(columns, cells, strict=True) if cell is not None}
-        name, link = row.pop("link", None), dict[str, Any]()
+        name = row.pop("link", None)
+        link = dict[str, Any]()
         if name is None:
             seen[ends := f"{row.get('from')}-{row.get('to')}"] += 1
             name = ends if seen[ends] == 1 else f"{ends}-{seen[ends]}"

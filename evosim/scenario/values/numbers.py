@@ -46,7 +46,8 @@ class ValueReader:
 
     def read(self, value: Any, underneath: Array | None = None) -> Array:
         """Names left out take `underneath`, or else the default."""
-        parameter, dims = self.parameter, self.parameter.own_dims
+        parameter = self.parameter
+        dims = self.parameter.own_dims
         if value is None and parameter.default is None and underneath is None:
             raise ScenarioError("missing, and it has no default. Give it a value.")
         fallback = parameter.default if underneath is None else underneath
@@ -227,7 +228,9 @@ class ValueReader:
                 f"{listing(named)} could name {plurals}. Nest them as "
                 f"{{{first}: {{{second}: value}}}}, with '*' for every {first} or every {second}."
             )
-        axis, entries, faults = self.axes[dims[along]], {}, list[str]()
+        axis = self.axes[dims[along]]
+        entries = {}
+        faults = list[str]()
         for key, value in named.items():
             position = axis.find(key)
             if position is None and self.strangers is not None and not self._knows(key, dims):
@@ -265,8 +268,10 @@ class ValueReader:
 
     def _gather(self, entries: Mapping[int, Any], along: int, dims: tuple[str, ...]) -> Array:
         """Stack the values at some positions of dims[along]."""
-        axis, rest = self.axes[dims[along]], dims[:along] + dims[along + 1 :]
-        parts, faults = {}, []
+        axis = self.axes[dims[along]]
+        rest = dims[:along] + dims[along + 1 :]
+        parts = {}
+        faults = []
         for position, value in entries.items():
             try:
                 parts[position] = self._any(value, rest)

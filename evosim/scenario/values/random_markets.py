@@ -9,7 +9,8 @@ from evosim.vi.problem import Array
 def draw(firms: int, commodities: int, seed: int) -> dict[str, Array]:
     """Return values by parameter key, each with a leading time axis of length 1."""
     Limit.ENTRIES.enforce(firms * commodities * round(1.5 * commodities + 1))
-    random, shape = np.random.default_rng(seed), (1, firms, commodities)
+    random = np.random.default_rng(seed)
+    shape = (1, firms, commodities)
     drawn = {
         "demand.quantity": np.full((1, 1), 1000.0 * firms),
         "demand.elasticity": random.uniform(1, 2, (1, commodities)),

@@ -32,7 +32,8 @@ def differences(f: Callable[[Array], Array], lower: Array, upper: Array, x: Arra
                     break
         return slopes
 
-    rows, entries = [], []
+    rows = []
+    entries = []
     for slopes in map(column, range(x.size)):
         rows.append(np.flatnonzero(slopes))
         entries.append(slopes[rows[-1]])

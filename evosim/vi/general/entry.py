@@ -131,7 +131,8 @@ def _derivative(jacobian: Derivative | Matrix, start: Array) -> Derivative:
 def _rows(equalities: tuple[Matrix, ArrayLike], size: int) -> tuple[Matrix, Array]:
     if not isinstance(equalities, tuple | list) or len(equalities) != 2:
         raise ValueError("equalities: must be a pair (A, b), for Ax = b.")
-    matrix, targets = equalities[0], np.array(equalities[1], float, ndmin=1)
+    matrix = equalities[0]
+    targets = np.array(equalities[1], float, ndmin=1)
     rows = sparse.csr_array(matrix if sparse.issparse(matrix) else np.array(matrix, float, ndmin=2))
     if targets.ndim != 1 or rows.shape != (targets.size, size):
         raise ValueError(
@@ -147,7 +148,8 @@ def _with_multipliers(
     f: Function, derivative: Derivative, rows: Matrix, targets: Array
 ) -> tuple[Function, Derivative]:
     """The map (x, λ) ↦ (f(x) + Aᵀλ, b - Ax), which is monotone if f is, and its Jacobian."""
-    size, columns = rows.shape[1], rows.T
+    size = rows.shape[1]
+    columns = rows.T
 
     def joint(z: Array) -> Array:
         return np.concatenate([f(z[:size]) + columns @ z[size:], targets - rows @ z[:size]])

@@ -35,8 +35,12 @@ class Inequality:
         rtol: float | None = None,
         confined: bool = False,
     ) -> None:
-        self.function, self.derivative, self.q, self.options = function, derivative, q, options
-        self.rtol, self.confined = rtol, confined
+        self.function = function
+        self.derivative = derivative
+        self.q = q
+        self.options = options
+        self.rtol = rtol
+        self.confined = confined
         self.parts = Separable.of(q, start.size)
         self.start = start if np.isfinite(self.f(start)).all() else self.nearest(start)
         # The default follows the problem's units; the other choices are the paper's, as printed.
@@ -91,7 +95,8 @@ class Inequality:
 
     def _metric(self, x: Array) -> Array:
         if self._unit_free:
-            (size, force), diagonal = self.scales(x), self.jacobian(x).diagonal()
+            size, force = self.scales(x)
+            diagonal = self.jacobian(x).diagonal()
             return self.fit(np.where(diagonal > 1e-3 * force / size, diagonal, force / size))
         fixed = not isinstance(self.options.metric, str)
         norm = 0.0 if fixed else float(abs(self.jacobian(x)).sum(axis=0).max())

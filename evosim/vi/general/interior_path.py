@@ -30,7 +30,8 @@ class LU:
         self._field = field
 
     def factor(self, rows: Rows, mobility: Array, give: Array, rest: Any) -> None:
-        self._jacobian, self._free = self._field.jacobian, mobility > 0
+        self._jacobian = self._field.jacobian
+        self._free = mobility > 0
         matrix = linear.shifted(self._jacobian[self._free][:, self._free], 1 / mobility[self._free])
         self._inverse = linear.factor(matrix)
 
@@ -74,7 +75,9 @@ def points(problem: Inequality, x: Array) -> Iterator[Array]:
     x = Interior(separable, LU(field), scale, x, FIRST_MU).x
     scale = scale._replace(force=np.maximum(scale.force, separable.scale(x).force))
     path = Interior(separable, LU(field), scale, x, FIRST_MU)
-    record, waited, short = math.inf, 0, 0
+    record = math.inf
+    waited = 0
+    short = 0
     while math.isfinite(path.error) and waited < PATIENCE and short < 4:
         short = 0 if path.step() > 0.02 else short + 1
         yield path.x

@@ -18,14 +18,17 @@ MOST_STEPS = 12  # of Newton's method on one perturbed problem
 
 def points(problem: Inequality, x: Array) -> Iterator[Array]:
     """The solutions of one perturbed problem after another, while they can be found."""
-    subgradient, weight, failures = -problem.f(x), 1.0, 0
+    subgradient = -problem.f(x)
+    weight = 1.0
+    failures = 0
     while failures < 15:
         if not failures:
             size, force = problem.scales(x)
         found = _perturbed(problem, x, subgradient, problem.fit(force / size), weight)
         if found is None or np.array_equal(found[0], x):
             subgradient = -problem.f(x)
-            weight, failures = weight * (4 if found is None else 0.1), failures + 1
+            weight = weight * (4 if found is None else 0.1)
+            failures = failures + 1
             continue
         x, subgradient, steps = found
         yield x
@@ -37,7 +40,9 @@ def _perturbed(
     problem: Inequality, centre: Array, subgradient: Array, scale: Array, weight: float
 ) -> tuple[Array, Array, int] | None:
     """Solve roughly, on the graph of ∂q (Robinson's normal map), so x stays in q's domain."""
-    metric, shift, root = (1 + weight) * scale, weight * scale, np.sqrt(scale)
+    metric = (1 + weight) * scale
+    shift = weight * scale
+    root = np.sqrt(scale)
 
     def onto_graph(x: Array, v: Array) -> tuple[Array, Array, Array, float]:
         x, u = problem.move(x, -v, metric)

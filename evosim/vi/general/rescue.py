@@ -16,7 +16,8 @@ class Rescued:
     """The paper's hybrid, then interior steps, then proximal ones, and so on with more patience."""
 
     def __init__(self, problem: Inequality, hybrid: Step) -> None:
-        self.problem, self.hybrid = problem, hybrid
+        self.problem = problem
+        self.hybrid = hybrid
         self._iterates: Iterator[Approximation] | None = None
 
     def __call__(self, at: Approximation) -> Approximation | None:
@@ -25,7 +26,8 @@ class Rescued:
         return next(self._iterates, None)
 
     def _stages(self, at: Approximation) -> Iterator[Approximation]:
-        problem, patience = self.problem, 1
+        problem = self.problem
+        patience = 1
         start = problem.nearest(at.x)
         while True:
             before = at
@@ -58,7 +60,8 @@ class Rescued:
 
     def _finished(self, points: Iterator[Array]) -> Stage:
         """Each point, and from each much better one, full Newton steps while they gain fast."""
-        problem, tried = self.problem, math.inf
+        problem = self.problem
+        tried = math.inf
         for at in map(problem.approximate, points):
             if not math.isfinite(at.residual):
                 continue
@@ -82,7 +85,8 @@ class Rescued:
         def left(at: Approximation) -> float:
             return float(np.linalg.norm(np.hypot(1 / size, at.metric / force) * (at.point - at.x)))
 
-        record, waited = left(first), 0
+        record = left(first)
+        waited = 0
         for at in stage:
             yield at
             record, waited = (left(at), 0) if left(at) < record / 2 else (record, waited + 1)

@@ -28,9 +28,13 @@ class Separable:
     def _read(self, q: ConvexTerm, at: np.ndarray) -> None:
         # Exact types: a subclass may have changed the prox.
         if type(q) is Box:
-            self.lower[at], self.upper[at], self.known[at] = q.lower, q.upper, True
+            self.lower[at] = q.lower
+            self.upper[at] = q.upper
+            self.known[at] = True
         elif type(q) is WeightedL1:
-            self.weights[at], self.center[at], self.known[at] = q.weights, q.center, True
+            self.weights[at] = q.weights
+            self.center[at] = q.center
+            self.known[at] = True
         elif type(q) is SeparableSum:
             for term, block in q.blocks:
                 self._read(term, at[block])
@@ -43,5 +47,6 @@ class Separable:
 
     def move(self, x: Array, force: Array, metric: Array) -> Array:
         """The prox step from x. It never adds the force to x, where rounding could lose it."""
-        down, up = -(force + self.weights) / metric, (self.weights - force) / metric
+        down = -(force + self.weights) / metric
+        up = (self.weights - force) / metric
         return np.clip(np.clip(self.center - x, down, up), self.lower - x, self.upper - x)

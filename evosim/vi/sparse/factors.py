@@ -21,7 +21,8 @@ class Factors:
         self._nodes, self.slots = arranged(upper)
         self.values = np.zeros(self._nodes.starts[-1] + WIDTH)
         self._sums = np.zeros(BLOCK * (np.diff(self._nodes.starts).max() + WIDTH))
-        self._weights, self._ordered = np.zeros(BLOCK * WIDEST), np.zeros(upper.shape[0])
+        self._weights = np.zeros(BLOCK * WIDEST)
+        self._ordered = np.zeros(upper.shape[0])
 
     def factor(self) -> None:
         _factor(self._nodes, self.values, self._sums, self._weights)
@@ -36,17 +37,25 @@ class Factors:
 def _factor(nodes: Supernodes, values: Array, sums: Array, weights: Array) -> None:
     """Each supernode finishes its own columns, and is then taken from the later ones."""
     _, firsts, row_starts, rows, starts, owner, depths = nodes
-    stride, listed = sums.size // BLOCK, 0
+    stride = sums.size // BLOCK
+    listed = 0
     for node in range(firsts.size - 1):
-        first, width = _signed(firsts[node]), _signed(firsts[node + 1] - firsts[node])
-        begin, length = _signed(starts[first]), _signed(starts[first + 1] - starts[first])
-        target, shift, below = -1, 0, _signed(row_starts[node]) - width
+        first = _signed(firsts[node])
+        width = _signed(firsts[node + 1] - firsts[node])
+        begin = _signed(starts[first])
+        length = _signed(starts[first + 1] - starts[first])
+        target = -1
+        shift = 0
+        below = _signed(row_starts[node]) - width
         if width == 1:  # as most are, and too short to pay for blocks
             inverse = 1 / values[_at(begin)]
             for a in range(1, length):
-                j, share = rows[_at(below + a)], values[_at(begin + a)] * inverse
+                j = rows[_at(below + a)]
+                share = values[_at(begin + a)] * inverse
                 if owner[j] != target:
-                    target, shift, listed = _signed(owner[j]), listed - a, listed + length - a
+                    target = _signed(owner[j])
+                    shift = listed - a
+                    listed = listed + length - a
                 end = _at(starts[_at(j + 1)])
                 for i in range(a, length):
                     values[end - depths[_at(shift + i)]] -= share * values[_at(begin + i)]
@@ -63,9 +72,11 @@ def _factor(nodes: Supernodes, values: Array, sums: Array, weights: Array) -> No
                     continue
                 j = rows[_at(below + a + t)]
                 if owner[j] != target:
-                    target, shift = _signed(owner[j]), listed - a - t
+                    target = _signed(owner[j])
+                    shift = listed - a - t
                     listed += length - a - t
-                end, own = _at(starts[_at(j + 1)]), t * stride - a
+                end = _at(starts[_at(j + 1)])
+                own = t * stride - a
                 for i in range(a + t, length):
                     values[end - depths[_at(shift + i)]] -= sums[_at(own + i)]
             a += count
@@ -76,7 +87,8 @@ def _products(
     values: Array, begin: int, length: int, a: int, columns: int, weights: Array, sums: Array
 ) -> None:
     """The block of LDLᵀ from row and column `a` on, for the supernode's first `columns` of L."""
-    stride, at = sums.size // BLOCK, begin
+    stride = sums.size // BLOCK
+    at = begin
     for k in range(columns):
         for t in range(BLOCK):
             weights[_at(BLOCK * k + t)] = values[_at(at + k)] * values[_at(at + a + t)]
@@ -108,7 +120,8 @@ def _finish(values: Array, at: int, length: int, t: int, count: int, sums: Array
     for i in range(t + 1, length):
         values[_at(at + i)] = sums[_at(own + i)] * inverse
     for later in range(t + 1, count):
-        share, other = sums[_at(own + later)] * inverse, later * stride
+        share = sums[_at(own + later)] * inverse
+        other = later * stride
         for i in range(0, length, WIDTH):
             j = whole(other + i)
             sums[j] = add_product(sums[j], share, sums[whole(own + i)])
@@ -120,15 +133,19 @@ def _solve(nodes: Supernodes, values: Array, sums: Array, x: Array, right: Array
     for j in range(x.size):
         x[j] = right[order[j]]
     for node in range(firsts.size - 1):
-        first, end = _signed(firsts[node]), _signed(firsts[node + 1])
-        below, count = _signed(row_starts[node]), _signed(row_starts[node + 1] - row_starts[node])
+        first = _signed(firsts[node])
+        end = _signed(firsts[node + 1])
+        below = _signed(row_starts[node])
+        count = _signed(row_starts[node + 1] - row_starts[node])
         if end - first == 1:
-            at, known = _signed(starts[_at(first)]) + 1, x[_at(first)]
+            at = _signed(starts[_at(first)]) + 1
+            known = x[_at(first)]
             for i in range(count):
                 x[rows[_at(below + i)]] -= values[_at(at + i)] * known
             continue
         for j in range(first, end - 1):
-            at, known = _signed(starts[_at(j)]) - j, x[_at(j)]
+            at = _signed(starts[_at(j)]) - j
+            known = x[_at(j)]
             for i in range(j + 1, end):
                 x[_at(i)] -= values[_at(at + i)] * known
         for i in range(0, count, WIDTH):
@@ -140,8 +157,10 @@ def _solve(nodes: Supernodes, values: Array, sums: Array, x: Array, right: Array
         for i in range(count):
             x[rows[_at(below + i)]] -= sums[i]
     for node in range(firsts.size - 2, -1, -1):
-        first, end = _signed(firsts[node]), _signed(firsts[node + 1])
-        below, count = _signed(row_starts[node]), _signed(row_starts[node + 1] - row_starts[node])
+        first = _signed(firsts[node])
+        end = _signed(firsts[node + 1])
+        below = _signed(row_starts[node])
+        count = _signed(row_starts[node + 1] - row_starts[node])
         if end - first == 1:
             at = _signed(starts[_at(first)]) + 1
             found = x[_at(first)] / values[_at(at - 1)]
@@ -153,7 +172,8 @@ def _solve(nodes: Supernodes, values: Array, sums: Array, x: Array, right: Array
             sums[i] = x[rows[_at(below + i)]]
         sums[whole(count)] = ZERO
         for j in range(end - 1, first - 1, -1):
-            at, lanes = _signed(starts[_at(j)]) - j, ZERO
+            at = _signed(starts[_at(j)]) - j
+            lanes = ZERO
             for i in range(0, count, WIDTH):
                 lanes = add_product(lanes, sums[whole(i)], values[whole(at + end + i)])
             found = x[_at(j)] / values[_at(at + j)] - summed(lanes)

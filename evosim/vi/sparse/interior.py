@@ -41,10 +41,16 @@ class Interior:
         self, problem: Separable, system: System, scale: Scale, x: Array, mu: float
     ) -> None:
         """Start at the point nearest to x at which all pairs have this μ."""
-        self.problem, self.system, self.scale, self.mu = problem, system, scale, mu
-        (lower, upper, kink, up, down), (z, self.prices) = problem.term, problem.split(x)
-        self._open, self._usual = ~problem.fixed, scale.force / scale.size
-        self._tilt, self._bent = np.where(kink < upper, up, -down), 0.0
+        self.problem = problem
+        self.system = system
+        self.scale = scale
+        self.mu = mu
+        lower, upper, kink, up, down = problem.term
+        z, self.prices = problem.split(x)
+        self._open = ~problem.fixed
+        self._usual = scale.force / scale.size
+        self._tilt = np.where(kink < upper, up, -down)
+        self._bent = 0.0
         kinked = (lower < kink) & (kink < upper) & (up + down > 0)
         below, above, kinks = (
             np.flatnonzero(has & self._open) for has in (lower > -np.inf, upper < np.inf, kinked)
@@ -57,11 +63,13 @@ class Interior:
         self._total_weight = weight.sum() or 1.0
 
         net = problem.f(z) + problem.rows.pull(self.prices) + np.where(z < kink, -down, up)
-        product, room = mu * money, np.minimum(0.3 * (upper - lower), scale.size)
+        product = mu * money
+        room = np.minimum(0.3 * (upper - lower), scale.size)
         balanced = np.sqrt(product * self._usual)
         inside = [np.minimum(product / np.maximum(way * net, balanced), room) for way in (1, -1)]
         self.z = z = np.clip(z, lower + inside[0], upper - inside[1])
-        change, even = (z - kink)[kinks], product[kinks] / (up + down)[kinks]
+        change = (z - kink)[kinks]
+        even = product[kinks] / (up + down)[kinks]
         both = even + 2 * even**2 / (np.hypot(change, 2 * even) + np.abs(change))
         spans = both + np.maximum(change, 0), both + np.maximum(-change, 0)
         gaps = np.concatenate([(z - lower).take(below), (upper - z).take(above), *spans])
@@ -74,7 +82,8 @@ class Interior:
             *kinds, gaps, mu * weight / gaps, weight, *np.empty((2, gaps.size))
         )
         self._changes = np.empty((2, 2, gaps.size))  # for two directions
-        self._least_slope, self._give = LEAST_SLOPE * self._usual, scale.give
+        self._least_slope = LEAST_SLOPE * self._usual
+        self._give = scale.give
         self._measure()
 
     @property
@@ -83,8 +92,10 @@ class Interior:
 
     def _measure(self) -> None:
         """Find the forces and gaps that are left, and the largest over its usual size, `error`."""
-        problem, scale = self.problem, self.scale
-        f, self._net = problem.f(self.z), problem.rows.pull(self.prices)
+        problem = self.problem
+        scale = self.scale
+        f = problem.f(self.z)
+        self._net = problem.rows.pull(self.prices)
         self._gap = problem.rows.right - problem.rows.times(self.z)
         self._push, self._stiffness = np.zeros((2, f.size))
         pairs.press(self._pairs, self._push, self._stiffness)
@@ -106,7 +117,8 @@ class Interior:
 
     def step(self) -> float:
         """Predict with μ = 0, then correct, on one factorisation. Return the step's length."""
-        problem, (first, second) = self.problem, self._changes
+        problem = self.problem
+        first, second = self._changes
         diagonal, rest = problem.f.slopes(self.z, self._push)
         mobility = self._open / np.maximum(diagonal + self._stiffness, self._least_slope)
         rest = rest if self.error < NEAR or not problem.positive.size else None
@@ -120,12 +132,16 @@ class Interior:
         pairs.correct(self._pairs, way.widening, way.growth, mu, trust)
         way = self._direction(*first)
         if way.length < 0.9 and way.growth.size > MANY_PAIRS:
-            primal, dual = min(1.0, 2 * way.primal + 0.2), min(1.0, 2 * way.dual + 0.2)
+            primal = min(1.0, 2 * way.primal + 0.2)
+            dual = min(1.0, 2 * way.dual + 0.2)
             pairs.recentre(self._pairs, way.widening, way.growth, primal, dual, mu)
             way = max(way, self._direction(*second), key=lambda each: each.length)
-        primal, dual = pairs.TO_BOUNDARY * way.primal, pairs.TO_BOUNDARY * way.dual
-        self.z, self.prices = self.z + primal * way.move, self.prices + dual * way.rise
-        self.mu, expected = self._mean(way, primal, dual), (1 - min(primal, dual)) * self.error
+        primal = pairs.TO_BOUNDARY * way.primal
+        dual = pairs.TO_BOUNDARY * way.dual
+        self.z = self.z + primal * way.move
+        self.prices = self.prices + dual * way.rise
+        self.mu = self._mean(way, primal, dual)
+        expected = (1 - min(primal, dual)) * self.error
         pairs.advance(self._pairs, way.widening, way.growth, primal, dual)
         self._measure()
         self._bent = max(self.error - expected, 0.0)

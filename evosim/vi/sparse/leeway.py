@@ -40,13 +40,15 @@ class Leeway:
 
         row, column, values = (each[~lone] for each in matrix)
         starts = np.append(np.flatnonzero(np.diff(row, prepend=-1)), row.size).astype(np.int32)
-        firsts, lengths = starts[:-1], np.diff(starts)
+        firsts = starts[:-1]
+        lengths = np.diff(starts)
         sizes = np.maximum.reduceat(np.abs(values), firsts) if row.size else values
         self._matrix = values / sizes.repeat(lengths), column, starts
         self._ends = low[row[firsts]] / sizes, high[row[firsts]] / sizes
         self.group = np.arange(size)
         _connect(starts, column, self.group)
-        self._owner, members = self.group[column[firsts]], np.bincount(self.group)
+        self._owner = self.group[column[firsts]]
+        members = np.bincount(self.group)
         self.tree = np.bincount(self._owner, lengths - 1, members.size) == members - 1
         self.tree[self._owner[lengths > SHORT]] = False
         if (passed := np.flatnonzero(self.tree[self._owner])).size:
@@ -57,7 +59,8 @@ class Leeway:
 
         An aim that is not `loose` is one entry, or itself a limit, which the answer may pass.
         """
-        (row, column, values), count = aims, loose.size
+        row, column, values = aims
+        count = loose.size
         group = self.group[column]
         # An aim that spans groups is the sum of its parts.
         tasks, task = np.unique(group * np.int64(count) + row, return_inverse=True)
@@ -72,9 +75,12 @@ class Leeway:
         return np.bincount(row, values * change, count).astype(float)
 
     def _minimiser(self, cost: Any, groups: np.ndarray) -> Array:
-        (values, column, starts), best, left = self._matrix, np.zeros(cost.size), []
+        values, column, starts = self._matrix
+        best = np.zeros(cost.size)
+        left = []
         row = np.repeat(np.arange(self._owner.size), np.diff(starts))
-        groups, owners = np.unique(groups), (self.group, self._owner, self._owner[row])
+        groups = np.unique(groups)
+        owners = (self.group, self._owner, self._owner[row])
         inside, used, entries = (_by_group(each, groups) for each in owners)
         ends = np.column_stack(self._ends)
         for group, unknowns, limits, terms in zip(groups, inside, used, entries, strict=True):
@@ -94,10 +100,12 @@ class Leeway:
     def _by_highs(self, cost: Any, groups: list[int]) -> Array:
         from scipy.optimize import linprog
 
-        inside, used = np.isin(self.group, groups), np.isin(self._owner, groups)
+        inside = np.isin(self.group, groups)
+        used = np.isin(self._owner, groups)
         matrix = sparse.csr_array(self._matrix, (used.size, inside.size))[used][:, inside]
         limits = np.append(self._ends[1][used], -self._ends[0][used])
-        kept, best = np.isfinite(limits), np.zeros(inside.size)
+        kept = np.isfinite(limits)
+        best = np.zeros(inside.size)
         rows = sparse.vstack([matrix, -matrix], "csr")[kept]
         # The simplex may stray to the far bounds, where rounding exceeds the tolerance.
         for method, presolve in (("highs", True), ("highs", False), ("highs-ipm", True)):
@@ -122,7 +130,8 @@ def _connect(starts: Index, places: Index, group: Any) -> None:
     """Name each group by its first member, given that each is at first its own."""
     for row in range(starts.size - 1):
         for k in range(starts[row] + 1, starts[row + 1]):
-            one, other = group[places[k - 1]], group[places[k]]
+            one = group[places[k - 1]]
+            other = group[places[k]]
             while group[one] != one:
                 group[one] = group[group[one]]
                 one = group[one]
@@ -141,16 +150,22 @@ def _tighten(
     """Narrow each bound to what the rest of each row allows, back and forth until none moves."""
     moved = True
     while moved:
-        moved, rows = False, rows[::-1]
+        moved = False
+        rows = rows[::-1]
         for row in rows:
             for k in range(starts[row], starts[row + 1]):
-                least, most = low[row], high[row]
+                least = low[row]
+                most = high[row]
                 for other in range(starts[row], starts[row + 1]):
                     if other != k:
-                        value, ends = values[other], bounds[places[other]]
+                        value = values[other]
+                        ends = bounds[places[other]]
                         least -= max(value * ends[0], value * ends[1])
                         most -= min(value * ends[0], value * ends[1])
-                least, most, ends = least / values[k], most / values[k], bounds[places[k]]
+                least = least / values[k]
+                most = most / values[k]
+                ends = bounds[places[k]]
                 least, most = max(min(least, most), ends[0]), min(max(least, most), ends[1])
                 moved |= least > ends[0] * (1 - 1e-12) or most < ends[1] * (1 - 1e-12)
-                ends[0], ends[1] = least, most
+                ends[0] = least
+                ends[1] = most

@@ -20,7 +20,8 @@ class Multipliers:
     """All those of the solution x. Each method's values need not support it together."""
 
     def __init__(self, problem: Separable, system: System, x: Array) -> None:
-        self.problem, self.system = problem, system
+        self.problem = problem
+        self.system = system
         self.z, self.prices = problem.split(x)
 
     def least_prices(self, rows: NDArray[np.intp]) -> Array:
@@ -34,14 +35,16 @@ class Multipliers:
 
     def least_rents(self, variables: NDArray[np.intp]) -> Array:
         """The least that one more unit of each one's upper bound earns."""
-        (_, upper, kink, up, down), z = self.problem.term[:, variables], self.z[variables]
+        _, upper, kink, up, down = self.problem.term[:, variables]
+        z = self.z[variables]
         near = self._near[variables]
         if not (full := z >= upper - near).any():
             return np.zeros(z.shape)
         gain = -self._net[variables] - np.where(z < kink - near, -down, up)
         found = np.maximum(gain, 0.0) * full
         if found.any() and self._movable.any():
-            (variable, place, values), which = self._pulls, np.full(self.z.size, -1)
+            variable, place, values = self._pulls
+            which = np.full(self.z.size, -1)
             which[variables[found > 0]] = np.flatnonzero(found > 0)
             if (asked := which[variable] >= 0).any():
                 aims = Entries(which[variable[asked]], place[asked], -values[asked])
@@ -59,7 +62,8 @@ class Multipliers:
     @cached_property
     def _near(self) -> Array:
         """How far from a kink or a bound each variable still counts as on it."""
-        rows, scale = self.problem.rows, self._scale
+        rows = self.problem.rows
+        scale = self._scale
         # A limit may be minute on purpose, while a sum or a balance of specks is only rounding.
         terms = np.where(rows.right == 0, scale.row_size, rows.terms(self.z))
         unfelt = UNFELT * np.minimum(rows.shortest_moves(terms), scale.size)
@@ -73,7 +77,8 @@ class Multipliers:
     @cached_property
     def _movable(self) -> NDArray[np.bool_]:
         """The rows that the null space of the free columns touches, by inverse iteration."""
-        scale, (least, most) = self._scale, self._ends
+        scale = self._scale
+        least, most = self._ends
         self._usual = scale.row_size / scale.reach
         mobility = (least == most) * scale.size / scale.force
         give = 1e-12 * scale.reach
@@ -91,8 +96,10 @@ class Multipliers:
 
     @cached_property
     def _leeway(self) -> Leeway:
-        (least, most), usual = self._ends, self._usual[self._movable]
-        low, high = np.minimum(-most - self._net, 0), np.maximum(-least - self._net, 0)
+        least, most = self._ends
+        usual = self._usual[self._movable]
+        low = np.minimum(-most - self._net, 0)
+        high = np.maximum(-least - self._net, 0)
         low[least == most] = high[least == most] = 0.0
         far = FAR * max(1.0, np.abs(self.prices[self._movable] / usual).max())
         felt = ~self.problem.fixed[self._pulls.row]

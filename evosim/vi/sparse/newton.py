@@ -41,15 +41,21 @@ class Faces:
     """A `NewtonProblem`, measured by the problem's scale near a start."""
 
     def __init__(self, problem: Separable, system: System, scale: Scale, certify: Certify | None):
-        self.problem, self.system, self._certify = problem, system, certify
+        self.problem = problem
+        self.system = system
+        self._certify = certify
         self.scale = scale
         self._usual = self.scale.force / self.scale.size
         self._money = float(self.scale.force @ self.scale.size)
         self._factored: tuple[Array, Any] | None = None
 
     def approximate(self, x: Array) -> Approximation:
-        problem, scale, (z, prices) = self.problem, self.scale, self.problem.split(x)
-        f, pull, pulls = problem.f(z), problem.rows.pull(prices), problem.rows.pulls(prices)
+        problem = self.problem
+        scale = self.scale
+        z, prices = self.problem.split(x)
+        f = problem.f(z)
+        pull = problem.rows.pull(prices)
+        pulls = problem.rows.pulls(prices)
         point, low, high, excess = np.empty((4, z.size))
         force = np.maximum(scale.force, np.abs(f) + pulls)
         pull += f
@@ -57,7 +63,8 @@ class Faces:
         slopes = problem.f.slopes(z, excess)
         metric = np.maximum(slopes[0], self._usual)
         energy, residual = _prox(z, pull, metric, force, problem.term, point, low, high, excess)
-        made, sizes = problem.rows.times(z), problem.rows.terms(z)
+        made = problem.rows.times(z)
+        sizes = problem.rows.terms(z)
         gap = problem.rows.right - made
         merit = math.sqrt((energy + gap @ (gap / scale.reach)) / self._money)
         residual = max(residual, (np.abs(gap) / (sizes + 1e-3 * scale.row_size)).max(initial=0))
@@ -66,7 +73,8 @@ class Faces:
         return Face(x, f, metric, point, merit, residual, low, high, excess, gap, slopes)
 
     def _factor(self, at: Face) -> None:
-        (diagonal, rest), known = at.slopes, self._factored
+        diagonal, rest = at.slopes
+        known = self._factored
         mobility = (at.low < at.high) / np.maximum(diagonal, LEAST_SLOPE * self._usual)
         if not (rest is None and known and known[1] is None and np.array_equal(known[0], mobility)):
             self.system.factor(self.problem.rows, mobility, self.scale.give, rest)
@@ -82,7 +90,8 @@ class Faces:
 
     def newton_point(self, at: Approximation) -> Array | None:
         assert isinstance(at, Face)
-        (z, prices), free = self.problem.split(at.x), at.low < at.high
+        z, prices = self.problem.split(at.x)
+        free = at.low < at.high
         if at.residual > 1e-6 and z.size > MANY_VARIABLES and self._stranded(at, z, free):
             return None
         self._factor(at)
@@ -157,10 +166,15 @@ def _prox(
     excess: Array,
 ) -> tuple[float, float]:
     """Fill the last four arrays. Return Σ G·u², and the largest G·u over its force."""
-    energy, worst = 0.0, 0.0
+    energy = 0.0
+    worst = 0.0
     for j in range(z.size):
-        lower, upper, kink = term[LOWER, j], term[UPPER, j], term[KINK, j]
-        up, down, give = term[UP, j], term[DOWN, j], 1 / metric[j]
+        lower = term[LOWER, j]
+        upper = term[UPPER, j]
+        kink = term[KINK, j]
+        up = term[UP, j]
+        down = term[DOWN, j]
+        give = 1 / metric[j]
         y = min(max(kink, z[j] - (net[j] + up) * give), z[j] - (net[j] - down) * give)
         y = min(max(y, lower), upper)
         if up + down > 0:
@@ -172,7 +186,9 @@ def _prox(
             lower = y
         elif y >= upper - near:
             y = lower = upper
-        point[j], low[j], high[j] = y, lower, upper
+        point[j] = y
+        low[j] = lower
+        high[j] = upper
         energy += metric[j] * (y - z[j]) ** 2
         worst = max(worst, metric[j] * abs(y - z[j]) / force[j])
     return energy, worst

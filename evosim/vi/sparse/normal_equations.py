@@ -39,12 +39,14 @@ class NormalEquations:
     def factor(self, rows: Rows, mobility: Array, give: Array, rest: Coupling | None) -> None:
         if rows is not self._rows:
             self._analyse(rows)
-        self._mobility, self._rest = mobility, rest
+        self._mobility = mobility
+        self._rest = rest
         self._strength *= 1.5
         self._directions: list[tuple[Array, Array, Array]] = []
         if not give.size:
             return
-        slots, values = self._factors.slots, self._factors.values
+        slots = self._factors.slots
+        values = self._factors.values
         values.fill(0.0)
         _form(
             *rows.by_row, *rows.by_column, mobility, give, *self._pattern, slots, values, 0 * give
@@ -52,7 +54,8 @@ class NormalEquations:
         self._factors.factor()
 
     def _analyse(self, rows: Rows) -> None:
-        known, self._rows = self._rows, rows
+        known = self._rows
+        self._rows = rows
         self._strength = np.inf  # of the coupling, as last seen: a rough solve can skip a weak one
         if known and all(map(np.array_equal, known.by_row[:2], rows.by_row[:2])):
             return
@@ -63,7 +66,8 @@ class NormalEquations:
         whole = marks @ marks.T + sparse.eye(rows.shape[0], dtype=bool, format="csr")
         upper = sparse.triu(whole, format="csc")
         upper.sort_indices()
-        self._pattern, self._factors = (upper.indptr, upper.indices), Factors(upper)
+        self._pattern = (upper.indptr, upper.indices)
+        self._factors = Factors(upper)
 
     def _diagonal_solve(self, force: Array, gap: Array | float) -> tuple[Array, Array]:
         assert self._rows
@@ -90,14 +94,17 @@ class NormalEquations:
         """Conjugate residuals (GCR), whose directions serve every solve with these factors."""
         assert self._rest
         unanswered = move[self._rest.variables] / self._rest.sizes
-        enough, k = accuracy**2 * (unanswered @ unanswered), 0
+        enough = accuracy**2 * (unanswered @ unanswered)
+        k = 0
         while unanswered @ unanswered > enough:
             if k == len(self._directions) and not self._extend(unanswered):
                 break
             image, its_move, its_prices = self._directions[k]
-            share, k = image @ unanswered, k + 1
+            share = image @ unanswered
+            k = k + 1
             unanswered = unanswered - share * image
-            move, prices = move + share * its_move, prices + share * its_prices
+            move = move + share * its_move
+            prices = prices + share * its_prices
         return move, prices
 
     def _extend(self, guess: Array) -> bool:
@@ -114,7 +121,8 @@ class NormalEquations:
         for earlier, its_move, its_prices in self._directions:
             share = earlier @ image
             image -= share * earlier
-            move, prices = move - share * its_move, prices - share * its_prices
+            move = move - share * its_move
+            prices = prices - share * its_prices
         if not (length := np.sqrt(image @ image)) > 1e-11 * np.sqrt(guess @ guess):
             return False
         self._directions.append((image / length, move / length, prices / length))
@@ -149,4 +157,5 @@ def _form(
                     sums[np.uint32(column_places[other])] += weight * column_values[other]
         sums[row] += ROUNDING * sums[row] + give[row]
         for k in range(np.uint32(starts[row]), np.uint32(starts[row + 1])):
-            values[slots[k]], sums[np.uint32(places[k])] = sums[np.uint32(places[k])], 0.0
+            values[slots[k]] = sums[np.uint32(places[k])]
+            sums[np.uint32(places[k])] = 0.0

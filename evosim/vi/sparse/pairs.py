@@ -52,14 +52,16 @@ def _number(bits: int) -> float:
 @kernel
 def press(pairs: Pairs, push: Array, stiffness: Array) -> None:
     """Add each pair's present force and slope to its variable's."""
-    (gap, rise, fall), (dual, up, down) = _by_kind(pairs, pairs.gaps), _by_kind(pairs, pairs.duals)
+    gap, rise, fall = _by_kind(pairs, pairs.gaps)
+    dual, up, down = _by_kind(pairs, pairs.duals)
     slope, kinked, _ = _by_kind(pairs, pairs.spare)
     for k in range(gap.size):
         slope[k] = dual[k] / gap[k]
     for k in range(rise.size):
         kinked[k] = up[k] * down[k] / (rise[k] * down[k] + fall[k] * up[k])
     for k in range(pairs.variable.size):
-        j, upper = pairs.variable[k], (pairs.lowers <= k) & (k < pairs.bounds)
+        j = pairs.variable[k]
+        upper = (pairs.lowers <= k) & (k < pairs.bounds)
         push[j] += -pairs.duals[k] if upper else pairs.duals[k]
         stiffness[j] += pairs.spare[k]
 
@@ -67,7 +69,8 @@ def press(pairs: Pairs, push: Array, stiffness: Array) -> None:
 @kernel
 def fold(pairs: Pairs, force: Array) -> None:
     """Add the force with which each pair makes for its target to its variable's."""
-    (gap, rise, fall), (_, up, down) = _by_kind(pairs, pairs.gaps), _by_kind(pairs, pairs.duals)
+    gap, rise, fall = _by_kind(pairs, pairs.gaps)
+    _, up, down = _by_kind(pairs, pairs.duals)
     (aim, rising, falling) = _by_kind(pairs, pairs.target)
     bound, kinked, _ = _by_kind(pairs, pairs.spare)
     for k in range(gap.size):
@@ -81,23 +84,33 @@ def fold(pairs: Pairs, force: Array) -> None:
 @kernel
 def unfold(pairs: Pairs, move: Array, widening: Array, growth: Array) -> tuple[float, float]:
     """Fill the steps of gaps and multipliers. Return the lengths at which one of each is 0."""
-    gaps, duals, target, change = pairs.gaps, pairs.duals, pairs.target, pairs.spare
+    gaps = pairs.gaps
+    duals = pairs.duals
+    target = pairs.target
+    change = pairs.spare
     for k in range(pairs.variable.size):
         change[k] = move[pairs.variable[k]]
     for k in range(pairs.bounds):
         widening[k] = wider = change[k] if k < pairs.lowers else -change[k]
         growth[k] = (target[k] - duals[k] * wider) / gaps[k] - duals[k]
-    (_, rise, fall), (_, up, down) = _by_kind(pairs, gaps), _by_kind(pairs, duals)
-    (_, rising, falling), (_, change, _) = _by_kind(pairs, target), _by_kind(pairs, change)
-    (_, more, less), (_, raised, lowered) = _by_kind(pairs, widening), _by_kind(pairs, growth)
+    _, rise, fall = _by_kind(pairs, gaps)
+    _, up, down = _by_kind(pairs, duals)
+    _, rising, falling = _by_kind(pairs, target)
+    _, change, _ = _by_kind(pairs, change)
+    _, more, less = _by_kind(pairs, widening)
+    _, raised, lowered = _by_kind(pairs, growth)
     for k in range(rise.size):
         inverse = 1 / (rise[k] * down[k] + fall[k] * up[k])
-        above, below = rising[k] - rise[k] * up[k], falling[k] - fall[k] * down[k]
+        above = rising[k] - rise[k] * up[k]
+        below = falling[k] - fall[k] * down[k]
         shared = above * fall[k] + below * rise[k]
         wider = (shared + rise[k] * down[k] * change[k]) * inverse
         narrower = (shared - fall[k] * up[k] * change[k]) * inverse
         higher = ((above - up[k] * change[k]) * down[k] - below * up[k]) * inverse
-        more[k], less[k], raised[k], lowered[k] = wider, narrower, higher, -higher
+        more[k] = wider
+        less[k] = narrower
+        raised[k] = higher
+        lowered[k] = -higher
     primal = dual = _larger(0, TO_BOUNDARY)
     for k in range(gaps.size):
         primal = _larger(primal, -widening[k] / gaps[k])
@@ -168,7 +181,8 @@ def balance(
     """Add f to the rows' pull in `net`, and take both from the pairs' `push`. Return the error."""
     error = 0
     for j in range(f.size):
-        terms, held = abs(f[j]) + abs(net[j]), stiffness[j] * size[j]
+        terms = abs(f[j]) + abs(net[j])
+        held = stiffness[j] * size[j]
         whole = net[j] + (f[j] + tilt[j])
         left = (push[j] - whole) * is_open[j]
         # A force on a variable that its bound holds firmly moves nothing.

@@ -19,7 +19,8 @@ class Rows:
     """Entries at one place add up."""
 
     def __init__(self, row: Any, column: Any, values: Array, right: Array, variables: int) -> None:
-        self.right, self.shape = right, (right.size, variables)
+        self.right = right
+        self.shape = (right.size, variables)
         self.by_row = _compressed(row, column, values, right.size)
         self._row = np.repeat(np.arange(right.size, dtype=np.int32), np.diff(self.by_row[0]))
         self.by_column = _compressed(self.by_row[1], self._row, self.by_row[2], variables)
@@ -77,7 +78,8 @@ class Rows:
 
 
 def _compressed(lines: Any, places: Any, values: Array, count: int) -> Compressed:
-    lines, places = np.asarray(lines, np.int32), np.asarray(places, np.int32)
+    lines = np.asarray(lines, np.int32)
+    places = np.asarray(places, np.int32)
     found = np.zeros(count + 2, np.int32), np.empty_like(places), np.empty_like(values)
     _sort_into(lines, places, values, *found)
     return found[0][:-1], found[1], found[2]

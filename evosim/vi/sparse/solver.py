@@ -38,7 +38,8 @@ def solve(
 ) -> Result:
     """`start` and the result's `x` are z followed by λ. Each iteration factors at most once."""
     search = _Search(problem, system, options, certify)
-    x, z = start.copy(), slice(problem.term.shape[1])
+    x = start.copy()
+    z = slice(problem.term.shape[1])
     x[z] = np.clip(x[z], *problem.term[:2])
     with np.errstate(all="ignore"):  # a trial may leave f's domain; its merit is then infinite
         search.run(x)
@@ -90,12 +91,14 @@ class _Search:
         """Step from x while that gains. Return the merit at x."""
         scale = scale or self.problem.scale(self.problem.split(x)[0])
         faces = Faces(self.problem, self.system, scale, self.certify)
-        rule, steps = _Gaining(faces), self.left if self.history else self.options.max_iterations
+        rule = _Gaining(faces)
+        steps = self.left if self.history else self.options.max_iterations
         if method != "hybrid":
             rule.step = newton.Local(faces) if method == "newton" else newton.LineSearch(faces)
             rule.patience = OPENING_STEPS
         elif not self.history and x.size > LARGE:
-            rule.patience, rule.hopeless = 0, 0.9
+            rule.patience = 0
+            rule.hopeless = 0.9
         found = iterate(faces, rule, x, replace(self.options, max_iterations=steps))
         if self.certify and found.residual <= self.options.tolerance:  # that test has the last word
             found = replace(found, status=Status.CONVERGED)
@@ -109,14 +112,19 @@ class _Search:
         """Advance until Newton steps can finish, or the path jams."""
         if self.ended:
             return
-        problem, due, patience = self.problem, FIRST_FINISH, PATIENCE * (4 if self.convex else 1)
+        problem = self.problem
+        due = FIRST_FINISH
+        patience = PATIENCE * (4 if self.convex else 1)
         path = Interior(problem, self.system, problem.scale(problem.split(x)[0]), x, mu)
-        record, waited = math.inf, 0
+        record = math.inf
+        waited = 0
         while not self.ended and waited < patience and path.error < math.inf:
             path.step()
             self.history.append(distance := path.error + path.mu)
             if distance < 0.8 * record or (path.error > 0.1 and path.mu < 0.7 * mu):
-                record, mu, waited = distance, path.mu, 0
+                record = distance
+                mu = path.mu
+                waited = 0
             else:
                 waited += 1
             ripe = path.mu <= due and (path.mu < LAST_FINISH or path.decided())
@@ -142,7 +150,8 @@ class _Search:
         if not 1e-3 * self.options.tolerance < speck < SPECK:
             return
         self.close_ups += 1
-        term, scales = self.problem.term.copy(), (speck * scale.size, scale.force)
+        term = self.problem.term.copy()
+        scales = (speck * scale.size, scale.force)
         term[[LOWER, UPPER, KINK]] -= z
         tangent = _Tangent(0 * z, at.f, at.slopes[0], scales)
         near = Separable(tangent, self.problem.rows.equal_to(at.gap), term)
@@ -163,8 +172,10 @@ class _Search:
 
         The variables that f bends with, the `positive` ones, follow a secant rule in their logs.
         """
-        bending, touch = self.problem.positive, x.copy()
-        stride, last = np.ones(bending.size), np.zeros(bending.size)
+        bending = self.problem.positive
+        touch = x.copy()
+        stride = np.ones(bending.size)
+        last = np.zeros(bending.size)
         while not self.ended and (found := self.on_tangent(touch)) is not None:
             x = touch + self.problem.longest(touch, found - touch) * (found - touch)
             self.newton(x)
@@ -172,7 +183,8 @@ class _Search:
             pull = np.log(np.maximum(found[bending] / touch[bending], KEPT_SHARE))
             stride *= np.where(last == 0, 1, 1 / np.maximum(1 - pull / last, 0.3))
             step = np.clip(stride * pull, math.log(KEPT_SHARE), -math.log(KEPT_SHARE))
-            stride, last = np.where(pull == 0, 1, step / pull), pull
+            stride = np.where(pull == 0, 1, step / pull)
+            last = pull
             found[bending] = touch[bending] * np.exp(step)
             if np.array_equal(found, touch):
                 return
@@ -180,11 +192,13 @@ class _Search:
 
     def on_tangent(self, x: Array) -> Array | None:
         """The solution for f's tangent, without the coupling between its variables."""
-        problem, z = self.problem, self.problem.split(x)[0]
+        problem = self.problem
+        z = self.problem.split(x)[0]
         at = Faces(problem, self.system, problem.scale(z), None).approximate(x)
         if not (isinstance(at, Face) and at.merit < math.inf):
             return None
-        slope, bending = at.slopes[0], problem.positive
+        slope = at.slopes[0]
+        bending = problem.positive
         slope[bending] = problem.f.slopes(z, 0 * z)[0][bending]
         tangent = _Tangent(z, at.f, slope, problem.f.scales(z))
         straight = Separable(tangent, problem.rows, problem.term)
@@ -200,7 +214,9 @@ class _Gaining:
 
     def __init__(self, faces: Faces) -> None:
         self.step: Step = newton.Local(faces)
-        self.patience, self.waited, self.refused = 2, 0, 0
+        self.patience = 2
+        self.waited = 0
+        self.refused = 0
         self.first = self.record = self.hopeless = math.inf
 
     def __call__(self, at: Approximation) -> Approximation | None:
@@ -210,7 +226,8 @@ class _Gaining:
             return None
         following = self.step(at)
         if following is not None and following.merit < 0.5 * self.record:
-            self.record, self.waited = following.merit, 0
+            self.record = following.merit
+            self.waited = 0
             return following
         self.waited += 1
         if (

@@ -35,16 +35,21 @@ class Supernodes(NamedTuple):
 
 def arranged(upper: Any) -> tuple[Supernodes, Any]:
     """For this SciPy pattern, in columns and with a full diagonal. Also where its entries go."""
-    size, row = upper.shape[0], upper.indices
+    size = upper.shape[0]
+    row = upper.indices
     column = np.repeat(np.arange(size), np.diff(upper.indptr))
     if size <= FEW_ROWS:
-        order, owner, keys = np.arange(size), np.zeros(size, int), np.zeros(0, int)
+        order = np.arange(size)
+        owner = np.zeros(size, int)
+        keys = np.zeros(0, int)
     else:
         unit = sparse.csc_matrix((1.0 * (row == column), row, upper.indptr), upper.shape)
         order, owner, keys = _grouped(*qdldl.Solver(unit, upper=True).factors()[::2])
     # A key is a supernode times `size`, plus a row.
-    (node, rows), edges = np.divmod(keys, size), np.arange(owner[-1] + 2)
-    firsts, row_starts = np.searchsorted(owner, edges), np.searchsorted(node, edges)
+    node, rows = np.divmod(keys, size)
+    edges = np.arange(owner[-1] + 2)
+    firsts = np.searchsorted(owner, edges)
+    row_starts = np.searchsorted(node, edges)
     lengths = firsts[owner + 1] - np.arange(size) + np.diff(row_starts)[owner]
     starts = np.append(0, np.cumsum(lengths))
     every = np.sort(np.append(keys, owner * size + np.arange(size)))
@@ -59,7 +64,8 @@ def arranged(upper: Any) -> tuple[Supernodes, Any]:
     depths = depth(np.repeat(rows[heads], left), rows[below])
     place = np.empty_like(order)
     place[order] = np.arange(size)
-    low, high = np.minimum(place[row], place[column]), np.maximum(place[row], place[column])
+    low = np.minimum(place[row], place[column])
+    high = np.maximum(place[row], place[column])
     nodes = order, firsts, row_starts, rows, starts, owner, depths
     slots = starts[low + 1] - depth(low, high)
     return Supernodes._make(each.astype(np.uint32) for each in nodes), slots.astype(np.uint32)
@@ -68,12 +74,15 @@ def arranged(upper: Any) -> tuple[Supernodes, Any]:
 def _grouped(lower: Any, order: Any) -> tuple[Any, Any, Any]:
     """The order that keeps each supernode together, each column's supernode, and the keys."""
     lower.sort_indices()
-    size, counts = order.size, np.diff(lower.indptr).astype(np.int64)
+    size = order.size
+    counts = np.diff(lower.indptr).astype(np.int64)
     parent = np.append(lower.indices, -1)[lower.indptr[:-1]].astype(np.int64)
     top = np.arange(size)
     _join(counts, parent, top, np.ones(size, np.int64))
-    moved, is_top = np.argsort(top, kind="stable"), top == np.arange(size)
-    place, owner = np.empty_like(moved), np.cumsum(is_top) - 1
+    moved = np.argsort(top, kind="stable")
+    is_top = top == np.arange(size)
+    place = np.empty_like(moved)
+    owner = np.cumsum(is_top) - 1
     place[moved] = np.arange(size)
     rows = place[lower.indices[np.repeat(is_top, counts)]]
     keys = np.sort(np.repeat(owner[is_top], counts[is_top]) * size + rows)
@@ -87,7 +96,8 @@ def _join(counts: Any, parent: Any, top: Any, width: Any) -> None:
         if counts[j] > 0:
             above = top[parent[j]]
             length = width[above] + counts[above]
-            apart, joined = counts[j] * (0.7 * counts[j] + 20), length * (0.1 * length + 8) + 80
+            apart = counts[j] * (0.7 * counts[j] + 20)
+            joined = length * (0.1 * length + 8) + 80
             if joined < apart and width[above] < WIDEST:
                 top[j] = above
                 width[above] += 1
