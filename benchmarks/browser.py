@@ -8,9 +8,10 @@ from pathlib import Path
 from playwright.sync_api import Browser, sync_playwright
 
 import evosim
-from benchmarks import report, stocks
-from benchmarks.workload import timed
+from benchmarks import report
+from benchmarks.measure import timed
 from evosim.analysis.report.page import page
+from tests.generators import stocks
 
 
 def _open(browser: Browser, path: Path) -> None:

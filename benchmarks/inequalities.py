@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks import report
-from benchmarks.inequalities_collection import COLLECTION, Case
+from tests.generators.inequalities import COLLECTION, Case
 
 UNITS = ((1e4, 1e-2), (1e-3, 1e5), (1e6, 1e6))  # of x, and of f
 ACCURACY = 1e-8

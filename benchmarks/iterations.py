@@ -4,7 +4,7 @@ import numpy as np
 
 import evosim
 from benchmarks import report
-from benchmarks.workload import SHAPES, growing_market
+from tests.generators.paper_markets import SHAPES, growing_market
 
 
 def main() -> None:

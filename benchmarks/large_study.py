@@ -11,7 +11,7 @@ import numpy as np
 
 import evosim
 from benchmarks import report
-from benchmarks.workload import peak_memory
+from benchmarks.measure import peak_memory
 
 FEW = 20
 MANY = 200

@@ -5,8 +5,10 @@ import tempfile
 from pathlib import Path
 
 import evosim
-from benchmarks import printed, report
-from benchmarks.workload import peak_memory, periods, relative_error, timed
+from benchmarks import report
+from benchmarks.measure import peak_memory, timed
+from tests.judges import printed
+from tests.judges.paper_model import periods, relative_error
 
 PERIODS = 50_000
 

@@ -9,11 +9,10 @@ import tempfile
 from functools import partial
 
 import evosim
-from benchmarks import report, stocks, trade
-from benchmarks.families import Scenario
-from benchmarks.judges.windows import unforeseen
-from benchmarks.workload import peak_memory, timed
-from evosim.scenario import notices
+from benchmarks import report, trade
+from benchmarks.measure import peak_memory, timed
+from tests.generators import stocks
+from tests.judges.verdicts import memory_fault
 
 MONTH = 720
 YEAR = 8760
@@ -34,7 +33,9 @@ def _peak(hours: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
         # Stepped, because `simulate` would end by loading the whole file.
         call = f"all(evosim.Simulation(s.hourly_power({hours}), output={folder!r}))"
-        return peak_memory([sys.executable, "-c", f"import evosim, benchmarks.stocks as s; {call}"])
+        return peak_memory(
+            [sys.executable, "-c", f"import evosim, tests.generators.stocks as s; {call}"]
+        )
 
 
 def flat_memory(short: int = MONTH, long: int = YEAR) -> None:
@@ -59,24 +60,8 @@ def longer_foresight(foresight: int = 48, count: int = 5) -> None:
     report.table(f"Hourly power, {count} windows", ["Foresight", "Time"], rows)
 
 
-def awkward(seed: int, form: str, quantity: float = 1, money: float = 1) -> Scenario:
-    """Best responses need whole plans, so under isoelastic demand firms see one period or all."""
-    scenario = stocks.awkward(seed, form, quantity, money)
-    if form != "linear" and scenario["foresight"] != 1:
-        scenario["foresight"] = "all"
-        scenario["shifts"] = {k: v for k, v in scenario["shifts"].items() if not unforeseen(v)}
-        for key in ("replan", "seed"):
-            scenario.pop(key, None)
-    return scenario
-
-
-def fault(seed: int, form: str, quantity: float = 1, money: float = 1) -> str | None:
-    with notices.gathered():  # the generator draws likely slips too
-        return trade.verdict(awkward(seed, form, quantity, money))
-
-
 def reliability(count: int = 2000) -> None:
-    trade.count_faults("awkward markets with memory", fault, count)
+    trade.count_faults("awkward markets with memory", memory_fault, count)
 
 
 def main() -> None:

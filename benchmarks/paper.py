@@ -14,35 +14,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks import report
-from benchmarks.workload import SHAPES, first_market, growing_market, relative_error
-from evosim.market.compiled.problem import MarketProblem
-from evosim.market.compiled.solver import step_rule
-from evosim.market.options import SolverOptions
-from evosim.vi.driver import Callback, iterate
 from evosim.vi.problem import Array
-from evosim.vi.result import Result
+from tests.generators.paper_markets import SHAPES, growing_market
+from tests.judges.paper_model import relative_error
+from tests.vi.paper_methods import METHODS, PAPERS_RULE, solve
 
-PAPERS_RULE: dict[str, Any] = {"stopping": "relative", "tolerance": 1e-12, "max_iterations": 300}
-METHODS: dict[str, dict[str, Any]] = {
-    "hybrid": {"metric": "scalar", "fallback": "projection_proximal"} | PAPERS_RULE,
-    "heuristic": {"metric": "scalar", "method": "line_search"} | PAPERS_RULE,
-    "our default": PAPERS_RULE,
-}
 TABLE_4 = {  # mean, standard deviation and maximum: for the hybrid, then for the heuristic
     (5, 200): ("20.2 ± 9.6, 46", "20.4 ± 4.7, 39"),
     (25, 40): ("28.9 ± 10.3, 52", "28.2 ± 7.6, 50"),
     (200, 5): ("32.4 ± 13.8, 76", "27.9 ± 9.3, 75"),
 }
 FIRST_ORDER = ("forward_backward", "agraal", "douglas_rachford", "projection_proximal")
-
-
-def solve(scenario: Any, start: float, callback: Callback | None = None, **options: Any) -> Result:
-    """A scenario's first period, from the constant vector `start`."""
-    market = first_market(scenario)
-    problem = MarketProblem(market.use.shape, SolverOptions(**options))
-    problem.begin(market, np.zeros(market.limit.shape))
-    x = np.full_like(market.floor, start)
-    return iterate(problem, step_rule(problem), x, problem.options, callback)
 
 
 def five_firms() -> Iterator[list[object]]:

@@ -9,17 +9,12 @@ from functools import partial
 import xarray as xr
 
 import evosim
-from benchmarks import printed, report, rivals
-from benchmarks.workload import (
-    SHAPES,
-    Period,
-    growing_arrays,
-    growing_market,
-    periods,
-    relative_error,
-    timed,
-)
+from benchmarks import report, rivals
+from benchmarks.measure import timed
 from evosim.vi.problem import Array
+from tests.generators.paper_markets import SHAPES, growing_arrays, growing_market
+from tests.judges import printed
+from tests.judges.paper_model import Period, periods, relative_error
 
 TIME_LIMIT = 90  # seconds for one solver on one shape
 MEMORY_LIMIT = 12 * 10**9

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import report
-from benchmarks.workload import timed
+from benchmarks.measure import timed
 from evosim.scenario.configuration import configure
 
 YEARS = 100

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import report
-from benchmarks.workload import SHAPES, growing_market
+from tests.generators.paper_markets import SHAPES, growing_market
 
 ROOT = Path(__file__).parents[1]
 ROUNDS = 7

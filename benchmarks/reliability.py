@@ -14,14 +14,15 @@ from multiprocessing import get_context
 import numpy as np
 
 import evosim
-from benchmarks import families, merit_orders, report, structures
-from benchmarks.judges.runs import Verdict, judge
+from benchmarks import report
 from evosim.scenario import notices
+from tests.generators import families, structures
+from tests.judges.runs import Verdict
+from tests.judges.verdicts import MERIT_ORDER, structure_verdict
 
 MARKETS = 10_000
 WITH_STRUCTURE = 10_000
 WITH_A_LEADER = 200
-MERIT_ORDER = "merit_order"
 
 
 def _rows(
@@ -42,15 +43,6 @@ def _rows(
         if market is families.market:
             shown = report.against(f"{kind}, seeds {stopped}", len(stopped), most=0)
         yield [kind, len(seeds), shown, f"{np.mean(counts):.1f}", np.max(counts)]
-
-
-def verdict(kind: str, seed: int) -> Verdict:
-    scenario = merit_orders.market(seed) if kind == MERIT_ORDER else structures.market(kind, seed)
-    try:
-        return judge(scenario)
-    except Exception as error:
-        error.add_note(f"In the market {kind}, seed {seed}.")
-        raise
 
 
 def _judged_row(kind: str, verdicts: Sequence[Verdict]) -> list[object]:
@@ -78,7 +70,8 @@ def judge_structured(markets: int) -> None:
         None, get_context("spawn"), logging.disable, (logging.WARNING,)
     ) as pool:
         pending = {
-            k: pool.map(partial(verdict, k), range(n), chunksize=10) for k, n in counts.items()
+            k: pool.map(partial(structure_verdict, k), range(n), chunksize=10)
+            for k, n in counts.items()
         }
         verdicts = {kind: list(results) for kind, results in pending.items()}
     columns = ["Family", "Markets", "Accepted falsely", "Stopped with proof", "Stopped without"]

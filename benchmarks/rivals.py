@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from benchmarks.workload import Period
 from evosim.vi.problem import Array
+from tests.judges.paper_model import Period
 
 
 def josephy_newton(periods: Iterable[Period], initial: Array) -> Array:

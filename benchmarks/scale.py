@@ -8,7 +8,9 @@ import numpy as np
 
 import evosim
 from benchmarks import report
-from benchmarks.workload import growing_market, peak_memory, periods, timed
+from benchmarks.measure import peak_memory, timed
+from tests.generators.paper_markets import growing_market
+from tests.judges.paper_model import periods
 
 
 def warm_period(scenario: dict[str, Any]) -> float:

@@ -7,7 +7,7 @@ import tempfile
 from functools import partial
 
 from benchmarks import report
-from benchmarks.workload import timed
+from benchmarks.measure import timed
 
 IMPORTS = "-c", "import numba, hydra, xarray"
 COMMAND = "-m", "evosim"

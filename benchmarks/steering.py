@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import evosim
 from benchmarks import report
-from benchmarks.workload import timed
+from benchmarks.measure import timed
 
 OVERRIDES = ["scenario.time=2000", "~scenario.shifts"]
 NOISE = "scenario.shifts.noise={target: demand.quantity, noise: {sigma: 0.05}}"

@@ -5,8 +5,10 @@ from functools import partial
 import numpy as np
 
 import evosim
-from benchmarks import report, structures
-from benchmarks.workload import growing_market, timed
+from benchmarks import report
+from benchmarks.measure import timed
+from tests.generators import structures
+from tests.generators.paper_markets import growing_market
 
 SIZES = (200, 2000, 20_000)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 import evosim
 from benchmarks import report
-from benchmarks.workload import timed
+from benchmarks.measure import timed
 
 KEY = "scenario.cost.per_change"
 VALUES = np.linspace(0, 2, 1000).tolist()

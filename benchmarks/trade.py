@@ -13,19 +13,16 @@ from typing import Any
 import numpy as np
 
 import evosim
-from benchmarks import networks, report
-from benchmarks.families import Scenario
-from benchmarks.judges import best_responses, convex_program
-from benchmarks.judges.convex_program import ConvexProgram
-from benchmarks.judges.quadratic import SOLVERS, Solver, Unsolved
-from benchmarks.judges.windows import windows
-from benchmarks.workload import peak_memory, timed
+from benchmarks import report
+from benchmarks.measure import peak_memory, timed
+from tests.generators import networks
+from tests.judges.convex_program import ConvexProgram
+from tests.judges.quadratic import SOLVERS, Solver, Unsolved
+from tests.judges.verdicts import SAME_PRICES, UNITS, network_fault
+from tests.judges.windows import windows
 
 SIZE = (30, 40, 12)  # firms, regions, periods
-SAME_PRICES = 1e-6  # of the intercept
-NO_GAIN = 1e-7  # of the revenue
 FAR_SLOWER = 3  # times the fastest peer so far, where another is stopped
-UNITS = ((1e6, 1e-6), (1e-6, 1e6), (1e6, 1e6), (1e-6, 1e-6))  # of quantity and money
 
 
 def _peer(solver: Solver, programs: list[ConvexProgram], best: float) -> tuple[float, float]:
@@ -97,7 +94,7 @@ def growth() -> None:
         (firms, 10 * regions, periods),
     ):
         seconds, ds = timed(partial(evosim.simulate, networks.trade(*size)))
-        program = f"import evosim, benchmarks.networks as n; evosim.simulate(n.trade{size})"
+        program = f"import evosim, tests.generators.networks as n; evosim.simulate(n.trade{size})"
         megabytes = peak_memory([sys.executable, "-c", program]) / 1e6
         flows = ds.shipment[0].size + ds.sales[0].size
         rows.append([*size[:2], f"{flows:,}", f"{seconds:.2f} s", f"{megabytes:,.0f} MB"])
@@ -106,23 +103,6 @@ def growth() -> None:
         ["Firms", "Regions", "Flows", "Time", "Peak memory"],
         rows,
     )
-
-
-def verdict(scenario: Scenario) -> str | None:
-    """What is wrong with the scenario's run, if anything."""
-    try:
-        ds = evosim.simulate(scenario)
-        if scenario["demand"]["form"] == "linear":
-            error = convex_program.disagreement(ds, scenario)
-            return None if error <= SAME_PRICES else f"prices differ by {error:.1e}"
-        gain = best_responses.possible_gain(ds)
-        return None if gain <= NO_GAIN else f"owners may gain {gain:.1e}"
-    except (evosim.EquilibriumError, evosim.ScenarioError, Unsolved) as error:
-        return f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
-
-
-def fault(seed: int, form: str, quantity: float = 1, money: float = 1) -> str | None:
-    return verdict(networks.awkward(seed, form, quantity, money))
 
 
 def count_faults(name: str, judge: Callable[..., str | None], count: int) -> None:
@@ -140,7 +120,7 @@ def count_faults(name: str, judge: Callable[..., str | None], count: int) -> Non
 
 
 def reliability(count: int = 2000) -> None:
-    count_faults("awkward networks", fault, count)
+    count_faults("awkward networks", network_fault, count)
 
 
 def main() -> None:

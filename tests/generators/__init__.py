@@ -1,0 +1,1 @@
+"""Seeded markets and standard problems, for the tests and the benchmarks."""
