@@ -52,7 +52,7 @@ class MyopicPeriod:
         if "reserves" not in self._values:
             return found
         extracted = self._extracted + duration * answer.production
-        return found._replace(
+        return found.updated(
             cumulative_production=extracted,
             reserves_left=reach.reserves_left(self._values["reserves"], extracted),
             scarcity_rent=rent * (self._by_reserves < np.minimum(self._by_ramp, self._by_capacity)),

@@ -14,6 +14,7 @@ from evosim.market.solver import PeriodSolver
 from evosim.scenario.period_markets import Block
 from evosim.scenario.steering import checked_blocks
 from evosim.trajectory.store import Store
+from evosim.vi.problem import Array
 
 
 def one_by_one(store: Store) -> Iterator[Equilibrium]:
@@ -25,17 +26,26 @@ def one_by_one(store: Store) -> Iterator[Equilibrium]:
         store.begin(block)
         for _, market, structure in block.markets(store.periods):
             if store.initial is None:
-                with default_initial(market):
-                    free = market.without_costs_of_change()
-                    fixed = [k for k in limits if "max_" not in k]
-                    store.start_from(
-                        _limited(solver, store, block, free, structure, fixed).production
-                    )
+                store.start_from(_default_initial(solver, store, block, market, structure, limits))
             assert store.initial is not None
-            market = market._replace(
-                previous=store.last.production if store.last else store.initial
-            )
+            previous = store.last.production if store.last else store.initial
+            market = market._replace(previous=previous)
             yield _limited(solver, store, block, market, structure, limits)
+
+
+def _default_initial(
+    solver: PeriodSolver,
+    store: Store,
+    block: Block,
+    market: Market,
+    structure: Structure | None,
+    keys: list[str],
+) -> Array:
+    """The first period's outputs if changing them were free, and limited by no ramp."""
+    without_ramps = [key for key in keys if key not in ("max_increase", "max_decrease")]
+    free = market.without_costs_of_change()
+    with default_initial(market):
+        return _limited(solver, store, block, free, structure, without_ramps).production
 
 
 def _limited(
@@ -46,6 +56,7 @@ def _limited(
     structure: Structure | None,
     keys: list[str],
 ) -> Equilibrium:
+    """The next period, within the bounds that these of the `MYOPIC` keys put on it."""
     last = store.last
     period = store.periods
     if not keys:

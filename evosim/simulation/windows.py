@@ -30,31 +30,42 @@ def in_windows(store: Store) -> Iterator[Equilibrium]:
     stored = store.periods
     planner = Planner(scenario.names, store.run.options)
     memory = scenario.memory
-    so_far = takewhile(lambda each: each.carried_out.first <= stored, outlooks(scenario))
-    begun = sum(1 for _ in so_far) - 1 if stored > scenario.since else 0
-    again = begun - begun % WARM_WINDOWS
+    restart = _last_cold_window(store)
     past = deque[Equilibrium](maxlen=memory)
-    duration = scenario.elapsed
+    duration = scenario.elapsed  # of the period before the window
     for count, outlook in enumerate(outlooks(scenario)):
         now = outlook.carried_out
-        if count >= again:
-            if count == again:
-                past.extend(map(store.recall, range(now.first)[-memory:]) if now.first else ())
+        if count == restart:
+            past.extend(store.recall(period) for period in range(now.first)[-memory:])
+        if count >= restart:
             if count % WARM_WINDOWS == 0:
                 planner.forget()
             if now.last > stored:
                 store.begin(now)
             answers = _plan(store, planner, outlook, past, duration)
             for period, answer in enumerate(answers, now.first):
-                past.append(store.recall(period) if period < stored else answer)
-                if period >= stored:
+                if period < stored:  # solved again only to warm up the planner
+                    past.append(store.recall(period))
+                else:
+                    past.append(answer)
                     yield answer
         duration = now.values["duration"][-1] if "duration" in now.values else 1.0
+
+
+def _last_cold_window(store: Store) -> int:
+    """The number of the latest window, among those begun, that started without a plan."""
+    scenario = store.run.scenario
+    if store.periods <= scenario.since:
+        return 0
+    begun = takewhile(lambda each: each.carried_out.first <= store.periods, outlooks(scenario))
+    current = sum(1 for _ in begun) - 1
+    return current - current % WARM_WINDOWS
 
 
 def _plan(
     store: Store, planner: Planner, outlook: Outlook, past: Sequence[Equilibrium], duration: float
 ) -> list[Equilibrium]:
+    """The periods that are carried out, of the plan that firms make on this outlook."""
     scenario = store.run.scenario
     first = outlook.carried_out.first
     last = int(min(first + scenario.foresight, len(scenario.time)))
@@ -77,6 +88,7 @@ def _plan(
 
 
 def _after(window: Window, past: Sequence[Equilibrium], duration: float) -> Window:
+    """The window, with all that the components carry over from the `past` periods."""
     last = past[-1]
     stocks: dict[str, Array] = {name: last.get(name) for name in STOCKS if last.get(name).size}
     for name in HISTORIES:

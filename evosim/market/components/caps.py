@@ -65,4 +65,5 @@ COMPONENT = Component(
     ),
     add=add,
     stage=Stage.LIMITS,
+    always=True,  # without caps its results run along an empty dimension, and are not stored
 )
