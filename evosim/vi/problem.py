@@ -1,55 +1,74 @@
-"""What the driver needs to know about an inequality 0 ∈ f(x) + ∂q(x)."""
+"""What the driver and its steps need to know about the inequality 0 ∈ f(x) + ∂q(x), equation (1).
+
+docs/reference/notation.md lists the paper's symbols and their names here.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
-# For least multipliers. A solution is inexact, and so is a kink that was an earlier one.
-TOUCHING = 1e-8  # a variable this near a kink or a bound, relative to itself, is on it
-UNFELT = 1e-9  # as it is if going there would move no row by this share of its terms
+# When least multipliers are sought, either makes a variable count as on a kink or a bound.
+# A solution is inexact, and so is a kink that was an earlier solution.
+TOUCHING = 1e-8  # its distance from there, relative to itself
+UNFELT = 1e-9  # the most that going there would change any row, relative to that row's terms
 
 
 @dataclass(slots=True)
 class Approximation:
-    """The approximation step at `x`: `point` = x + u, where u minimises ½u·Gu + f·u + q(x + u).
+    """An iterate `x`, with the outcome of its approximation step (Algorithm 2, step 3).
 
-    G is the diagonal `metric`. `merit` steers line searches and `residual` decides when to stop.
-    Both vanish with u, and both are infinite where the step could not be taken.
+    The step u minimises ½u·Gu + f(x)·u + q(x + u), which is to say
+
+        0 ∈ Gu + f(x) + ∂q(x + u)                                                      (10)
+
+    G is diagonal, and the paper's γI is a special case. `merit` and `residual` both play the part
+    of r in equation (20). They vanish with u, and are infinite where the step could not be taken.
     """
 
     x: Array
-    f: Array
-    metric: Array
-    point: Array
-    merit: float
-    residual: float
+    f: Array  # f(x)
+    metric: Array  # the diagonal of G
+    point: Array  # x + u, which is d̂ in equation (14)
+    merit: float  # steers line searches
+    residual: float  # decides when to stop
+    # The kind of step that led here, as `Steps` counts it. It travels with the iterate, so that
+    # a step which wraps other steps need not keep count.
+    reached_by: Literal["newton", "fallback", "interior"] = field(default="fallback", kw_only=True)
 
 
-Step = Callable[[Approximation], Approximation | None]  # None: no progress is possible
+# From one iterate to the next, or to None if no progress is possible.
+Step = Callable[[Approximation], Approximation | None]
 
 
-class NewtonProblem(Protocol):
-    """An inequality, with the linear algebra that suits it."""
+class Solvable(Protocol):
+    """A problem that the driver can start on, and can tell to be solved."""
 
     def approximate(self, x: Array) -> Approximation:
-        """Choose a metric at x and take the approximation step."""
+        """Choose a metric at x and take the approximation step, equation (10)."""
+
+    def certify(self, at: Approximation, tolerance: float) -> tuple[Array, float]:
+        """Return the answer that `at` stands for, and the residual to judge it by."""
+
+
+class NewtonProblem(Solvable, Protocol):
+    """One that Newton steps can work on, with the linear algebra that suits it."""
 
     def newton_point(self, at: Approximation) -> Array | None:
-        """Return x + Δx, where (Y∇f + X)Δx = (YG + X)u, or None if that system is singular."""
+        """Return x + Δx, or None if the Newton system is singular (Algorithm 2, step 4).
+
+        That system is (Y∇f(x) + X)Δx = (YG + X)u, equation (19), for q's subspace (Y, X) at x + u.
+        """
 
     def trial(self, at: Approximation, target: Array, length: float) -> Approximation:
         """Approximate `length` of the way to `target`, with a merit comparable to `at`'s."""
 
     def adopt(self, trial: Approximation) -> Approximation:
         """Make a trial the next iterate, renewing its metric if that was borrowed."""
-
-    def certify(self, at: Approximation, tolerance: float) -> tuple[Array, float]:
-        """Return the answer that `at` stands for, and the residual to judge it by."""
 
 
 class Problem(NewtonProblem, Protocol):

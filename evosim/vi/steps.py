@@ -8,9 +8,14 @@ class Steps:
     """`newton` counts the paper's SCD semismooth* steps, and nothing else."""
 
     newton: int = 0
-    fallback: int = 0  # splitting steps, and descent on a potential
+    fallback: int = 0  # splitting steps, descent on a potential, and proximal perturbation
     interior: int = 0
     pivot: int = 0
+
+    @classmethod
+    def counted(cls, kinds: list[str]) -> "Steps":
+        """From the name of each step's kind."""
+        return cls(**{kind: kinds.count(kind) for kind in set(kinds)})
 
     @property
     def total(self) -> int:
