@@ -91,9 +91,9 @@ def _dispatch(arguments: list[str]) -> int:
     if "--version" in arguments:
         print(f"evosim {__version__}")
         return 0
-    from evosim.cli import hydra_app
+    from evosim.cli.hydra_program import app
 
-    return hydra_app.main(arguments)
+    return app.main(arguments)
 
 
 def _help() -> str:

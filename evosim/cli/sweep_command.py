@@ -58,11 +58,12 @@ def _plain(given: Namespace, words: list[str]) -> Study:
 
 def _composed(given: Namespace, flags: list[str], words: list[str]) -> tuple[Study, str]:
     """The study, and the folder that its configuration files choose."""
-    from evosim.cli.composer import Composer, key_of  # Hydra takes a while to import
-    from evosim.cli.hydra_app import as_hydra_program
-    from evosim.cli.hydra_arguments import Arguments
-    from evosim.cli.job_folders import literal
-    from evosim.cli.sweep_plan import Plan
+    # Hydra takes a while to import.
+    from evosim.cli.hydra_program.app import as_hydra_program
+    from evosim.cli.hydra_program.arguments import Arguments
+    from evosim.cli.hydra_program.composer import Composer, key_of
+    from evosim.cli.hydra_program.job_folders import literal
+    from evosim.cli.hydra_program.sweep_plan import Plan
 
     with as_hydra_program():
         arguments = Arguments.parse([*flags, *words])

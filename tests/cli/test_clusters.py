@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import evosim
-from evosim.cli import launchers
+from evosim.cli.hydra_program import launchers
 from evosim.market.compiled import cores, workspace
 
 SLURM = "hydra/launcher=submitit_slurm"

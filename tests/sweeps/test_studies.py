@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import evosim
-from evosim.cli.composer import Composer
+from evosim.cli.hydra_program.composer import Composer
 from evosim.sweeps.labels import labels
 from tests.helpers import ROOT, duopoly, started, write
 

@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from hydra._internal.core_plugins.file_config_source import FileConfigSource
 from hydra.core.hydra_config import HydraConfig
 from hydra.plugins.config_source import ConfigResult
 from omegaconf import OmegaConf
 
 from evosim.cli import records
+from evosim.cli.hydra_program import private_api
 from evosim.scenario.source import Source, read_file
 
 
@@ -23,7 +23,7 @@ class ConfigFile(ConfigResult):
     source: Source | None = None
 
 
-class ConfigFolder(FileConfigSource):
+class ConfigFolder(private_api.FileSource):
     def __init__(self, provider: str, path: str) -> None:
         super().__init__(provider, path)
 
@@ -32,7 +32,7 @@ class ConfigFolder(FileConfigSource):
         return "evosim"
 
     def load_config(self, config_path: str) -> ConfigResult:
-        path = Path(self.path, self._normalize_file_name(config_path))
+        path = self.file_of(config_path)
         source, text = read_file(path, may_be_empty=True)
         content = dict(records.with_copies(source.content, source.folder))
         steering = {"defaults": content.pop("defaults")} if "defaults" in content else {}
@@ -42,7 +42,7 @@ class ConfigFolder(FileConfigSource):
             self.provider,
             self.full_path(),
             OmegaConf.create(steering),
-            self._get_header_dict(text[:512]),
+            self.header_of(text),
             source=Source(content, source.folder, source.origin, source.lines),
         )
 

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from hydra._internal.utils import get_args_parser
-
 from evosim.cli import records
-from evosim.cli.composer import is_for_hydra, is_setting, key_of
+from evosim.cli.hydra_program import private_api
+from evosim.cli.hydra_program.composer import is_for_hydra, is_setting, key_of
 from evosim.errors import ScenarioError
 from evosim.sweeps.folder import MANIFEST
 from evosim.trajectory.layout import FILE_NAME
@@ -69,7 +68,7 @@ class Arguments:
                     f"scenario={'FILE' if word == 'run' else word}; `evosim --help` lists "
                     "the commands."
                 )
-        parsed = get_args_parser().parse_args(flags)
+        parsed = private_api.flag_parser().parse_args(flags)
         _refuse_idle(parsed)
         if parsed.shell_completion:
             _adopt_folders(parsed, os.environ.get("COMP_LINE", ""))
@@ -97,7 +96,8 @@ class Arguments:
 
     def refuse_idle_folder(self, is_sweep: bool) -> None:
         given = {word.partition("=")[0] for word in self.hydra_overrides}
-        used, unused = ("hydra.run.dir", "hydra.sweep.dir")[:: -1 if is_sweep else 1]
+        used = "hydra.sweep.dir" if is_sweep else "hydra.run.dir"
+        unused = "hydra.run.dir" if is_sweep else "hydra.sweep.dir"
         if unused in given and used not in given:
             raise ScenarioError(f"{unused} would be ignored by this command. Write {used}.")
 
@@ -129,11 +129,16 @@ def as_sweep(words: Sequence[str]) -> str:
 
 def _refuse_results(folder: Path, name: str) -> None:
     """Hydra would find no configuration among results, and run the default market instead."""
-    kind = "sweep" if (folder / MANIFEST).exists() else "run" * (folder / FILE_NAME).exists()
+    if (folder / MANIFEST).exists():
+        kind = "sweep"
+    elif (folder / FILE_NAME).exists():
+        kind = "run"
+    else:
+        return
     own = {path.stem for path in folder.glob("*.yaml")} - {"multirun", "optimization_results"}
     groups = (path for path in folder.glob("*/*.yaml") if path.parent.name != records.FOLDER)
     is_configuration = Path(name).stem in own or any(groups)
-    if kind and (Path(name).stem == "multirun" or not is_configuration):
+    if Path(name).stem == "multirun" or not is_configuration:
         raise ScenarioError(
             f"{folder} holds a stored {kind}, not configuration. To run it again, use "
             f"`{shlex.join(['evosim', 'rerun', str(folder)])}`."

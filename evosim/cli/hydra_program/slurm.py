@@ -3,6 +3,8 @@
 import subprocess
 from collections.abc import Collection
 
+from evosim.cli.hydra_program import private_api
+
 # Any other state but COMPLETED, and no state at all, means that the job may still run.
 _ENDINGS = {
     "BOOT_FAIL": "its node did not start",
@@ -18,8 +20,6 @@ _ENDINGS = {
 
 def ended(jobs: Collection[str]) -> dict[str, str]:
     """The final state of each of these jobs that has one. Raises OSError if sacct cannot say."""
-    from submitit.slurm.slurm import SlurmInfoWatcher
-
     arrays = ",".join(sorted({job.partition("_")[0] for job in jobs}))
     command = ["sacct", "-o", "JobID,State", "--parsable2", "-j", arrays]
     try:
@@ -33,7 +33,7 @@ def ended(jobs: Collection[str]) -> dict[str, str]:
         line.partition(".")[0] for line in answer.stdout.splitlines() if "|OUT_OF_MEMORY" in line
     }
     states = {}
-    for job, fields in SlurmInfoWatcher().read_info(answer.stdout).items():
+    for job, fields in private_api.read_sacct(answer.stdout).items():
         state = fields.get("State", "").partition(" ")[0]  # as in "CANCELLED by 1000"
         if job in jobs and (state in _ENDINGS or state == "COMPLETED"):
             states[job] = "OUT_OF_MEMORY" if state == "FAILED" and job in starved else state

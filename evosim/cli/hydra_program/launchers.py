@@ -1,8 +1,4 @@
-"""Sees a launcher's jobs through. Left alone, Hydra gives up on all of them when one dies.
-
-Hydra takes launchers only from its own plugin package and submitit's keeps its jobs to itself, so
-both are intercepted for the length of a sweep.
-"""
+"""Sees a launcher's jobs through. Left alone, Hydra gives up on all of them when one dies."""
 
 import os
 import sys
@@ -10,14 +6,11 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
-from unittest.mock import patch
 
-from hydra.core.plugins import Plugins
 from hydra.core.utils import JobReturn, JobStatus
 
-from evosim.cli import slurm
+from evosim.cli.hydra_program import private_api, slurm
 from evosim.errors import EvosimError, counted
 from evosim.market.compiled import cores
 from evosim.sweeps.execution import execute
@@ -31,21 +24,21 @@ _SUBMITIT = "hydra_plugins.hydra_submitit_launcher."
 @contextmanager
 def supervised(folder: SweepFolder) -> Iterator[None]:
     """Supervise whichever launcher Hydra composes within this block."""
-    instantiate = Plugins.instantiate_launcher
-    chosen: list[_Supervisor] = []
+    supervisors: list[_Supervisor] = []
 
-    def intercept(plugins: Plugins, **setup: Any) -> _Supervisor:
-        chosen.append(_Supervisor(folder, setup))
-        chosen[-1].launcher = instantiate(plugins, **setup)
-        return chosen[-1]
+    def supervise(make_launcher: Callable[[], Any], setup: dict[str, Any]) -> _Supervisor:
+        supervisor = _Supervisor(folder, setup)
+        supervisors.append(supervisor)  # first, so that it recovers from a faulty launcher too
+        supervisor.launcher = make_launcher()
+        return supervisor
 
     try:
-        with patch.object(Plugins, "instantiate_launcher", intercept):
+        with private_api.launchers_wrapped(supervise):
             yield
     except Exception as error:
-        if not chosen:
+        if not supervisors:
             raise
-        chosen[-1].recover(error)
+        supervisors[-1].recover(error)
 
 
 class _Supervisor:
@@ -70,22 +63,19 @@ class _Supervisor:
         )
         self.launcher.setup(**self.setup | {"task_function": task})
         launch = partial(self.launcher.launch, job_overrides, initial_job_idx=initial_job_idx)
-        with patch.dict(os.environ, cores.single_threaded()):
+        with _environment(cores.single_threaded()):
             if not self.kind.startswith(_SUBMITIT):
                 self.started = True
                 return launch()
-            from submitit import AutoExecutor
-
-            submit = AutoExecutor.map_array
-
-            def submit_and_wait(*arguments: Any) -> list[Any]:
-                jobs = dict(enumerate(submit(*arguments), initial_job_idx))
-                self.started = True
-                results = {k: self._result(k, jobs[k], end) for k, end in _endings(jobs)}
-                return [SimpleNamespace(results=[results[k]].copy) for k in jobs]
-
-            with patch.object(AutoExecutor, "map_array", submit_and_wait):
+            with private_api.submitit_jobs_awaited_by(partial(self._wait, initial_job_idx)):
                 return launch()
+
+    def _wait(self, first: int, submitted: list[Any]) -> list[JobReturn]:
+        """The results of submitit's jobs, which are the runs from `first` on."""
+        self.started = True
+        jobs = dict(enumerate(submitted, first))
+        results = {k: self._result(k, jobs[k], cause) for k, cause in _endings(jobs)}
+        return [results[k] for k in jobs]
 
     def _side_by_side(self, jobs: Sequence[Any]) -> int:
         """How many of these jobs share one allowance of cores."""
@@ -129,6 +119,19 @@ class _Supervisor:
         execute(self.folder, lost, self._side_by_side(lost), None)
 
 
+@contextmanager
+def _environment(variables: dict[str, str]) -> Iterator[None]:
+    """Set these for the processes that start within the block, and then restore all of them."""
+    usual = dict(os.environ)
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() - usual.keys():
+            del os.environ[name]
+        os.environ.update(usual)
+
+
 def _on_its_share(task: Callable[[Any], Any], workers: int, config: Any) -> Any:
     with cores.shared_among(workers):
         return task(config)
@@ -157,7 +160,8 @@ def _endings(jobs: dict[int, Any]) -> Iterator[tuple[int, str]]:
         try:
             states = slurm.ended(queued) if queued else {}
         except OSError as error:
-            if complaint != (complaint := str(error)):
+            if str(error) != complaint:
+                complaint = str(error)
                 _say(f"sacct does not answer ({error}). Still waiting for the jobs.")
         for index, job in list(waiting.items()):
             state = states.get(job.job_id)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from omegaconf import DictConfig, OmegaConf
 
-from evosim.cli.composer import Composer
+from evosim.cli.hydra_program.composer import Composer
 from evosim.errors import ScenarioError
 from evosim.sweeps.folder import LINKS, SweepFolder
 from evosim.trajectory import files

@@ -8,21 +8,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hydra._internal.callbacks import Callbacks
-from hydra._internal.hydra import Hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
-from hydra.core.utils import JobReturn, JobStatus
+from hydra.core.utils import JobStatus
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from evosim.cli import config_files, job_folders, launchers, records
-from evosim.cli.composer import Composer
-from evosim.cli.hydra_arguments import Arguments, as_sweep
+from evosim.cli import records
+from evosim.cli.hydra_program import config_files, job_folders, launchers, private_api
+from evosim.cli.hydra_program.arguments import Arguments, as_sweep
+from evosim.cli.hydra_program.composer import Composer
+from evosim.cli.hydra_program.objective import Objective, print_best
+from evosim.cli.hydra_program.private_api import Program, raise_failure
+from evosim.cli.hydra_program.sweep_plan import Plan
 from evosim.cli.interpolations import escaped
-from evosim.cli.objective import Objective, print_best
 from evosim.cli.summary import print_sweep
-from evosim.cli.sweep_plan import Plan
 from evosim.errors import EvosimError, ScenarioError
 from evosim.scenario import notices
 from evosim.scenario.configuration import read_settings
@@ -34,12 +34,10 @@ from evosim.trajectory.layout import FILE_NAME
 Jobs = Sequence[Sequence[str]]
 
 
-def run(hydra: Hydra, composer: Composer, arguments: Arguments) -> int:
+def run(program: Program, composer: Composer, arguments: Arguments) -> int:
     plan = Plan.read(composer, arguments)
     name = arguments.config_name
-    config = hydra.compose_config(
-        name, plan.first_job(), RunMode.MULTIRUN, with_log_configuration=True
-    )
+    config = program.compose(plan.first_job(), RunMode.MULTIRUN)
     config.hydra.mode = RunMode.MULTIRUN
     config.hydra.overrides.hydra.append("hydra.mode=MULTIRUN")
     config.hydra.overrides.task = list(map(escaped, arguments.overrides))
@@ -49,7 +47,7 @@ def run(hydra: Hydra, composer: Composer, arguments: Arguments) -> int:
     if kind not in ("BasicSweeper", "OptunaSweeper"):
         raise ScenarioError(f"{kind} is not supported. Use hydra/sweeper=basic or optuna.")
     objective = composer.latest.objective
-    callbacks = Callbacks(config)
+    callbacks = private_api.callbacks_of(config)
     with ExitStack() as held:
         folder = SweepFolder(job_folders.literal(config.hydra.sweep.dir).absolute())
         sweep = _Sweep(plan, config, HydraContext(composer, callbacks), folder, held, [])
@@ -66,11 +64,6 @@ def run(hydra: Hydra, composer: Composer, arguments: Arguments) -> int:
     if kind == "OptunaSweeper":
         print_best(folder.path)
     return print_sweep(folder, {k: o.cause or o.status for k, o in folder.unfinished().items()})
-
-
-def raise_failure(job: JobReturn) -> None:
-    if job.status is JobStatus.FAILED:
-        raise job._return_value  # `return_value` would first print a line of Hydra's
 
 
 @dataclass
@@ -134,8 +127,7 @@ class _Sweep:
 
         with launchers.supervised(self.folder):
             sweeper: Any = Plugins.instance().instantiate_sweeper(**self._setup(objective))
-            launcher = sweeper.sweeper.launcher
-            launcher.launch = partial(admitting, launcher.launch)
+            private_api.wrap_optuna_launches(sweeper, admitting)
             sweeper.sweep(arguments=list(self.plan.typed.values()))
 
     def _setup(self, objective: Objective | None) -> dict[str, Any]:

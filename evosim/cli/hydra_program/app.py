@@ -8,9 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, suppress
 
 from hydra import version
-from hydra._internal.callbacks import Callbacks
-from hydra._internal.hydra import Hydra
-from hydra._internal.utils import get_args_parser
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import run_job, setup_globals
 from hydra.errors import HydraException
@@ -18,9 +15,12 @@ from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
-from evosim.cli import config_files, job_folders, multirun, records
-from evosim.cli.composer import Composer
-from evosim.cli.hydra_arguments import Arguments
+from evosim.cli import records
+from evosim.cli.hydra_program import config_files, job_folders, multirun, private_api
+from evosim.cli.hydra_program.arguments import Arguments
+from evosim.cli.hydra_program.composer import Composer
+from evosim.cli.hydra_program.private_api import Program
+from evosim.cli.hydra_program.sweep_plan import Plan
 from evosim.cli.summary import finish_run
 from evosim.errors import EvosimError, ScenarioError
 from evosim.scenario import notices
@@ -37,35 +37,42 @@ def main(words: list[str]) -> int:
     with as_hydra_program():
         arguments = Arguments.parse(words)
         flags = arguments.flags
-        name = arguments.config_name
         if flags.shell_completion:
             return _complete(arguments)
         composer = Composer(arguments.folders)
-        hydra = Hydra("evosim", composer)
+        program = Program(composer, arguments.config_name)
         if flags.hydra_help:
-            flags.overrides = []
-            hydra.hydra_help(name, get_args_parser(), flags)
+            program.show_help(flags)
             return 0
         is_sweep = _is_sweep(composer, arguments)
         arguments.refuse_idle_folder(is_sweep)
-        if not (flags.cfg or flags.info):
-            return (multirun.run if is_sweep else _run)(hydra, composer, arguments)
-        shown = [*arguments.overrides, *arguments.hydra_overrides]
+        if flags.cfg or flags.info:
+            _show(program, composer, arguments, is_sweep)
+            return 0
         if is_sweep:
-            shown = multirun.Plan.read(composer, arguments).first_job()
-            print("# The first job of the sweep")
-        if flags.cfg:
-            hydra.show_cfg(name, shown, flags.cfg, flags.package, flags.resolve)
-        else:
-            hydra.show_info(flags.info, name, shown)
-        return 0
+            return multirun.run(program, composer, arguments)
+        return _run(program, composer, arguments)
+
+
+def _show(program: Program, composer: Composer, arguments: Arguments, is_sweep: bool) -> None:
+    """Answer --cfg or --info."""
+    shown = [*arguments.overrides, *arguments.hydra_overrides]
+    if is_sweep:
+        shown = Plan.read(composer, arguments).first_job()
+        print("# The first job of the sweep")
+    if arguments.flags.cfg:
+        program.show_configuration(shown, arguments.flags)
+    else:
+        program.show_info(shown, arguments.flags)
 
 
 @contextmanager
 def as_hydra_program() -> Iterator[None]:
+    """Set up what Hydra expects of the process, and turn its errors into evosim's."""
     version.setbase("1.3")
     setup_globals()  # the resolvers for ${now:...} and ${hydra:...}
-    usual, sys.argv = sys.argv, ["evosim"]  # Hydra's help and completion name the program
+    usual = sys.argv
+    sys.argv = ["evosim"]  # Hydra's help and completion name the program
     log = logging.getLogger()  # which --info takes over
     level = log.level
     handlers = log.handlers[:]
@@ -85,8 +92,8 @@ def as_hydra_program() -> Iterator[None]:
 
 def _complete(arguments: Arguments) -> int:
     def answer() -> None:
-        hydra = Hydra("evosim", Composer(arguments.folders))
-        hydra.shell_completion(arguments.config_name, arguments.overrides)
+        program = Program(Composer(arguments.folders), arguments.config_name)
+        program.complete(arguments.overrides)
 
     if any(word.startswith("query=") for word in arguments.overrides):
         # A half-typed line is no fault.
@@ -112,15 +119,15 @@ def _is_sweep(composer: Composer, arguments: Arguments) -> bool:
     return False
 
 
-def _run(hydra: Hydra, composer: Composer, arguments: Arguments) -> int:
-    """As `Hydra.run`, but nothing is written until the input and the folder are accepted."""
+def _run(program: Program, composer: Composer, arguments: Arguments) -> int:
+    """A single run as Hydra makes one, but nothing is written until the input is accepted."""
     if listed := [w for w in arguments.overrides if re.search(r"=[-+.\de]+,[-+.,\de]+$", w)]:
         raise ScenarioError(
             f"{listed[0]} has several values. Add -m to sweep them, or write [a,b]."
         )
     name = arguments.config_name
     words = [*arguments.overrides, *arguments.hydra_overrides]
-    config = hydra.compose_config(name, words, RunMode.RUN, with_log_configuration=True)
+    config = program.compose(words, RunMode.RUN)
     config.hydra.mode = RunMode.RUN
     if "submitit" in config.hydra.launcher._target_:
         raise ScenarioError(
@@ -149,9 +156,9 @@ def _run(hydra: Hydra, composer: Composer, arguments: Arguments) -> int:
             records.write(place, configuration, tables)
         finish_run(FileStore.create(resolved, path))
 
-    callbacks = Callbacks(config)
+    callbacks = private_api.callbacks_of(config)
     callbacks.on_run_start(config=config, config_name=name)
     job = run_job(task, config, "hydra.run.dir", None, HydraContext(composer, callbacks))
     callbacks.on_run_end(config=config, config_name=name, job_return=job)
-    multirun.raise_failure(job)
+    private_api.raise_failure(job)
     return 0

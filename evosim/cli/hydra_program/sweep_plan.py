@@ -9,9 +9,9 @@ from typing import Any
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from evosim.cli.composer import GROUPS, Composer, in_typed_order, is_setting, key_of
-from evosim.cli.hydra_arguments import Arguments, quoted
-from evosim.cli.layers import Composition
+from evosim.cli.hydra_program.arguments import Arguments, quoted
+from evosim.cli.hydra_program.composer import GROUPS, Composer, in_typed_order, is_setting, key_of
+from evosim.cli.hydra_program.layers import Composition
 from evosim.cli.sweep_syntax import SweptOverrides, names_some_entries
 from evosim.errors import ScenarioError, listing
 from evosim.scenario import overrides
@@ -43,7 +43,7 @@ class Plan:
         plan = cls._of(composer, arguments, arguments.overrides)
         if params := plan._params({}):
             plan = cls._of(composer, arguments, [*params, *arguments.overrides])
-        groups = [key for key in plan.swept.grid if composer.repository.group_exists(key)]
+        groups = [key for key in plan.swept.grid if composer.has_group(key)]
         choices = design.cross([design.axis(key, plan.swept.grid[key]) for key in groups])
         each = [plan._params(dict(zip(groups, row, strict=True))) for row in choices.rows]
         if all(own == params for own in each):

@@ -7,15 +7,12 @@ completion all compose here, so they cannot disagree.
 
 import copy
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
-from hydra._internal.utils import create_config_search_path
 from hydra.conf import HydraConf
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
@@ -24,12 +21,13 @@ from hydra.core.plugins import Plugins
 from hydra.errors import ConfigCompositionException
 from hydra.plugins.config_source import ConfigResult
 from hydra.types import RunMode
-from omegaconf import AnyNode, Container, DictConfig, OmegaConf, open_dict
+from omegaconf import Container, DictConfig, OmegaConf, open_dict
 
 from evosim.cli import records
-from evosim.cli.config_files import ConfigFolder
+from evosim.cli.hydra_program import private_api
+from evosim.cli.hydra_program.config_files import ConfigFolder
+from evosim.cli.hydra_program.layers import PARTS, Composition, Layer, share
 from evosim.cli.interpolations import Interpolation, each_text, escaped, interpolations, trusted
-from evosim.cli.layers import PARTS, Composition, Layer, share
 from evosim.errors import ScenarioError, suggestion
 from evosim.scenario import notices, overrides
 from evosim.scenario.configuration import DEFAULT_SCENARIO, advice_on_key, read_settings
@@ -55,7 +53,7 @@ def is_setting(word: str) -> bool:
     return not key.isascii() or ("." in key and key.partition(".")[0] in PARTS)
 
 
-class Composer(ConfigLoaderImpl):
+class Composer(private_api.Loader):
     """`latest` is the last composition in full. A sweeper's jobs all follow `template`."""
 
     latest: Composition
@@ -65,11 +63,8 @@ class Composer(ConfigLoaderImpl):
         usual = HydraConf()  # so that they hold under any primary configuration
         usual.defaults = [{k: _USUAL.get(k, v) for k, v in d.items()} for d in usual.defaults]
         ConfigStore.instance().store("config", usual, group="hydra", provider="hydra")
-        search_path = create_config_search_path("evosim://" + str(resources.files("evosim.conf")))
-        assert isinstance(search_path, ConfigSearchPathImpl)
-        for folder in reversed(folders):
-            search_path.prepend("command-line", f"evosim://{folder.absolute()}")
-        super().__init__(search_path)
+        main_folder = f"evosim://{resources.files('evosim.conf')}"
+        super().__init__(main_folder, [f"evosim://{folder.absolute()}" for folder in folders])
         self.folder = Path.cwd()
         self._folders = folders
         self.template: list[str] = []
@@ -168,13 +163,14 @@ class Composer(ConfigLoaderImpl):
                 found = re.match(r"Could not override '([^'/]+)'", str(error))
                 if not found or is_for_hydra(found[1]) or found[1] in replaced:
                     raise
-                if (key := found[1]) not in GROUPS:
-                    if self.repository.group_exists(key):
+                key = found[1]
+                if key not in GROUPS:
+                    if self.has_group(key):
                         raise
                     raise _unknown(key, advice_on_key(key, self._top_level_keys())) from None
                 # The primary file spells this part out, as a record does.
                 replaced.append(key)
-                passed = ["+" * (key_of(word) == key) + word for word in passed]
+                passed = [f"+{word}" if key_of(word) == key else word for word in passed]
         layers = [x for x in self._layers if x.option or x.part not in replaced]
         if file:
             layers = [
@@ -189,33 +185,38 @@ class Composer(ConfigLoaderImpl):
         at_top = [each for each in files if each.header.get("package") == "_global_"]
         return [key for each in at_top for key in each.source.content if key not in PARTS]
 
-    def _load_single_config(self, default: Any, repo: Any) -> ConfigResult:
+    def contribution(
+        self, path: str, package: str, file: ConfigResult, as_usual: Callable[[], ConfigResult]
+    ) -> ConfigResult:
         """Keep the file's scenario and solver as layers, and give Hydra the rest."""
-        loaded = self._files.setdefault(default.config_path, repo.load_config(default.config_path))
-        package = default.package.split(".") if default.package else []
-        if file := getattr(loaded, "source", None):
-            tree = file.content
-            for name in reversed(package):
+        loaded = self._files.setdefault(path, file)
+        source = getattr(loaded, "source", None)
+        if source:
+            tree = source.content
+            for name in reversed(package.split(".") if package else []):
                 tree = {name: tree}
-        else:
-            loaded = super()._load_single_config(default, repo)
+        else:  # one of Hydra's own, or from a search path that evosim does not read
+            loaded = as_usual()
             if not set(PARTS) & set(loaded.config):
                 return loaded
             tree = OmegaConf.to_container(loaded.config)
-            file = Source({}, self.folder, default.config_path)
-        group, _, option = default.config_path.partition("/")
-        for part in (part for part in PARTS if part in tree):
-            source = share(part, trusted(tree[part]), file, "" if package else f"{part}.")
-            is_option = group == part and "/" not in option
-            if is_option and loaded.provider == "main":
-                source = Source(source.content, self.folder, option)
-            elif part == "scenario" and not any(x.part == part for x in self._layers):
-                named = {"name": Path(default.config_path).stem, **source.content}
-                source = replace(source, content=named)
-            self._layers.append(Layer(part, source, option if is_option else ""))
+            source = Source({}, self.folder, path)
+        for part in PARTS:
+            if part in tree:
+                own = share(part, trusted(tree[part]), source, "" if package else f"{part}.")
+                self._add_layer(part, own, path, is_built_in=loaded.provider == "main")
         rest = {key: value for key, value in tree.items() if key not in PARTS}
         rest = each_text(rest, lambda text: _TRUTHS.get(text.lower(), text))
         return replace(loaded, config=OmegaConf.create(rest))
+
+    def _add_layer(self, part: str, source: Source, path: str, is_built_in: bool) -> None:
+        group, _, option = path.partition("/")
+        is_option = group == part and "/" not in option
+        if is_option and is_built_in:
+            source = Source(source.content, self.folder, option)
+        elif part == "scenario" and not any(layer.part == part for layer in self._layers):
+            source = replace(source, content={"name": Path(path).stem, **source.content})
+        self._layers.append(Layer(part, source, option if is_option else ""))
 
 
 def in_typed_order(template: Sequence[str], words: Sequence[str]) -> list[str]:
@@ -260,13 +261,13 @@ def _mirror(config: DictConfig, composition: Composition) -> Composition:
         return tree
 
     tree = show(composition)
-    if not (pending := list(_interpolations(tree, config))):
+    pending = list(_interpolations(tree, config))
+    if not pending:
         return composition
     outer = HydraConfig.instance().cfg
     HydraConfig.instance().set_config(copy.deepcopy(config))  # for ${hydra:...}
     try:
-        nodes = {id(text): AnyNode(str(text), "value", parent) for text, parent in pending}
-        values = {key: _plain(node._dereference_node()) for key, node in nodes.items()}
+        values = {id(text): private_api.resolved(str(text), parent) for text, parent in pending}
     finally:
         HydraConfig.instance().cfg = outer
     top_level = trusted(OmegaConf.to_container(config))
@@ -274,12 +275,6 @@ def _mirror(config: DictConfig, composition: Composition) -> Composition:
     resolved = composition.with_values(values, interpolations(others))
     show(resolved)
     return resolved
-
-
-def _plain(node: Any) -> Any:
-    return (
-        OmegaConf.to_container(node, resolve=True) if OmegaConf.is_config(node) else node._value()
-    )
 
 
 def _interpolations(tree: Any, node: Any) -> Iterator[tuple[Interpolation, Container]]:
