@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from evosim.errors import EquilibriumError
 from evosim.market import catalogue, formulas, ledger
-from evosim.market.assembly.builder import Guesses, joined
+from evosim.market.assembly.builder import Guesses
+from evosim.market.assembly.certificate import Certificate
 from evosim.market.assembly.draft import Draft, Reader, Reading
 from evosim.market.assembly.forces import Forces
 from evosim.market.assembly.numbering import Numbers
+from evosim.market.assembly.sums import Sums
 from evosim.market.diagnosis.clashes import Infeasible, clash, unplanned
 from evosim.market.diagnosis.failure import unsolved
 from evosim.market.industry import Industry
@@ -26,8 +28,6 @@ from evosim.vi.sparse.newton import Faces
 from evosim.vi.sparse.normal_equations import NormalEquations
 from evosim.vi.sparse.problem import LOWER, UPPER, Separable
 from evosim.vi.steps import Steps
-
-ROUNDING = 4e-16  # of a price, in any marginal profit
 
 
 class GeneralSolver:
@@ -53,6 +53,8 @@ def guesses_near(industry: Industry, near: Array, last: Equilibrium | None) -> G
 
 
 class Assembled:
+    """A window's problem, to which each component that is on has added its part."""
+
     def __init__(self, draft: Draft, system: NormalEquations, names: Names) -> None:
         self.draft = draft
         self.system = system
@@ -61,16 +63,18 @@ class Assembled:
         for component in catalogue.IN_STAGES:
             if component.add and component.is_on(draft.window.values):
                 reader = component.add(draft)
-                self.readers += [reader] if reader else []
+                if reader:
+                    self.readers.append(reader)
         self.problem, self.guess = draft.finish()
         assert isinstance(self.problem.f, Forces)
         self.forces = self.problem.f
-        self._slacks = joined(draft.slacks)
-        self._derived = joined([*draft.definitions, self._slacks])[1]
+        self._sums = Sums(draft, self.problem)
 
     def holding(self, variables: Numbers, values: Array) -> Separable:
+        """The problem with these variables fixed at these values."""
         term = self.problem.term.copy()
-        term[LOWER, variables] = term[UPPER, variables] = values
+        term[LOWER, variables] = values
+        term[UPPER, variables] = values
         return replace(self.problem, term=term)
 
     def solve(
@@ -85,7 +89,8 @@ class Assembled:
         start = self.completed(problem, self.guess if start is None else start)
         if labels and np.any(problem.term[LOWER] > problem.term[UPPER]):
             raise self.clash(labels) or EquilibriumError("some limits contradict each other.")
-        found = solver.solve(problem, self.system, start, options, partial(self._certify, problem))
+        certificate = Certificate(self.draft, self.forces, self._sums, problem)
+        found = solver.solve(problem, self.system, start, options, certificate)
         if found.converged:
             return Solution(self, problem, found.x, found.iterations, found.residual, found.steps)
         if labels:
@@ -102,74 +107,19 @@ class Assembled:
 
     def completed(self, problem: Separable, x: Array) -> Array:
         """A copy of (z, λ) that is within its bounds, and whose sums add up."""
-        z, prices = problem.split(x := x.copy())
-        np.clip(z, problem.term[LOWER], problem.term[UPPER], z)
+        x = x.copy()
+        z, prices = problem.split(x)
+        np.clip(z, problem.term[LOWER], problem.term[UPPER], out=z)
         with np.errstate(all="ignore"):
-            self._add_up(z, prices, guessing=not self.draft.has_guess("total"))
+            self._sums.add_up(z, prices, release=not self.draft.has_guess("total"))
             self.draft.markets.repair(z)
-            self._price_sums(z, prices)
+            self._sums.set_prices(z, prices)
         return x
-
-    def _add_up(self, z: Array, prices: Array, guessing: bool = False) -> None:
-        """Make the sums and the slacks follow from the rest. A sum that is at its bound stays."""
-        rows = self.problem.rows
-        limits, slacks = self._slacks
-        lower = self.problem.term[LOWER]
-        for sums, variables in reversed(self.draft.definitions):
-            free = guessing | (z[variables] > lower[variables])
-            z[variables] = 0.0
-            added = (rows.times(z) - rows.right)[sums]
-            z[variables] = np.maximum(np.where(free, added, -np.inf), lower[variables])
-        if limits.size:
-            prices[limits] = np.where(z[slacks] > 0, 0.0, np.maximum(prices[limits], 0.0))
-            z[slacks] = 0.0
-            room = np.maximum((rows.right - rows.times(z))[limits], 0.0)
-            z[slacks] = np.where(prices[limits] > 0, 0.0, room)
-
-    def _price_sums(self, z: Array, prices: Array) -> Array:
-        """Balance each free sum by the price of its row. Return f + Aᵀλ."""
-        rows = self.problem.rows
-        f = self.forces(z)
-        for sums, variables in self.draft.definitions:
-            free = z[variables] > self.problem.term[LOWER, variables]
-            prices[sums[free]] = 0.0
-            prices[sums[free]] = (f + rows.pull(prices))[variables[free]]
-        return f + rows.pull(prices)
-
-    def _certify(self, problem: Separable, z: Array, prices: Array) -> tuple[Array, Array, float]:
-        """The test that accepts a solution. Nothing in it is smoothed, and it has no units.
-
-        It is the largest marginal profit that a feasible move would earn, over its market's
-        yardstick, or the largest error in a row, over the size of that row's terms.
-        """
-        self._add_up(z, prices)
-        net = self._price_sums(z, prices)
-        least, most = problem.subgradients(z)
-        forces = self.forces
-        scale = problem.scale(z)
-        gauged = forces.gauges(z)[1]
-        force = scale.force
-        if (
-            self.draft.gauge.shape[1] > 1
-        ):  # a market that is cut off may be far dearer than the rest
-            force = np.maximum(force, 1e-4 * problem.rows.pulls(prices))
-        gain = np.maximum(net + least, -net - most) / force + ROUNDING
-        strict = self.draft.sellers.yardsticks(z, gauged, gain[self.draft.output] > -1e-9)
-        leverage = (gauged / strict)[forces.gauge]
-        leverage[self._derived] = leverage[forces.by_rows[1]] = 1.0
-        rows = problem.rows
-        gap = np.abs(rows.times(z) - rows.right)
-        sizes = rows.terms(z) + np.abs(rows.right)
-        # A balance that nothing passes through has only rounding on either side.
-        idle = 1e-3 * scale.row_size
-        idle[np.concatenate(self.draft.exact)] = np.finfo(float).tiny
-        residual = float(np.concatenate([gain * leverage, gap / (sizes + idle)]).max(initial=0.0))
-        return z, prices, residual if residual < np.inf else np.inf
 
 
 @dataclass
 class Solution:
-    """`x` is (z, λ)."""
+    """A solved window. `x` is (z, λ), and `steps` are its `iterations` by kind."""
 
     assembled: Assembled
     problem: Separable
@@ -185,8 +135,25 @@ class Solution:
     def equilibria(self, least: int = 0) -> list[Equilibrium]:
         """The first `least` periods, with what one more unit of each limit earns as its price.
 
-        By default it is every period, with prices that support the solution together.
+        By default it is every period, with prices that support the solution together. The window's
+        iterations and steps count in its first period.
         """
+        results = self._results(least)
+        answers = []
+        for period in range(least or self.assembled.draft.window.periods):
+            steps = Steps() if period else self.steps
+            answer = Equilibrium(
+                **{name: values[period] for name, values in results.items()},
+                **steps.as_results(),
+                solver_route="general",
+                iterations=0 if period else self.iterations,
+                residual=self.residual,
+            )
+            answers.append(answer)
+        return answers
+
+    def _results(self, least: int) -> dict[str, Array]:
+        """What the components read from the solution, each for all the periods."""
         draft = self.assembled.draft
         found = Reading(draft, Multipliers(self.problem, self.assembled.system, self.x), least)
         results = found.results
@@ -202,28 +169,24 @@ class Solution:
         results["profit"] = ledger.profit(draft.window, results)
         if "location" not in draft.window.values:
             results = {name: _without_region(name, values) for name, values in results.items()}
-        return [
-            Equilibrium(
-                **{name: values[k] for name, values in results.items()},
-                solver_route="general",
-                iterations=0 if k else self.iterations,
-                residual=self.residual,
-            )
-            for k in range(least or draft.window.periods)
-        ]
+        return results
 
     def guesses(self, later: int, periods: int) -> Guesses:
         """For a window of so many `periods` that begins this much `later`."""
         draft = self.assembled.draft
-        z, prices = self.problem.split(self.x)
-        steps = later + np.arange(periods)
-        known = draft.window.periods
+        last = draft.window.periods - 1
+        wanted = later + np.arange(periods)
         # Beyond the plan its last periods come round again, as the hours of a day do.
-        steps = np.where(steps < known, steps, known - 1 - (known - 1 - steps) % max(later, 1))
-        z, prices = np.append(z, 0.0), np.append(prices, 0.0)  # for what is absent
-        found = {name: z[numbers[steps]] for name, numbers in draft.named_variables.items()}
+        repeated = last - (last - wanted) % max(later, 1)
+        source = np.where(wanted <= last, wanted, repeated)
+
+        # What is absent has the number -1, and so reads the 0 at the end.
+        z, prices = self.problem.split(self.x)
+        z = np.append(z, 0.0)
+        prices = np.append(prices, 0.0)
+        found = {name: z[numbers[source]] for name, numbers in draft.named_variables.items()}
         for name, numbers in draft.named_rows.items():
-            found[name] = prices[numbers[steps]] / draft.weight(numbers)[steps]
+            found[name] = prices[numbers[source]] / draft.weight(numbers)[source]
         return found
 
     def responses(self, held: Numbers) -> Array:

@@ -11,19 +11,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evosim.market.assembly.forces import Curve, Forces, RisingCost
-from evosim.market.assembly.numbering import ABSENT, Numbers
+from evosim.market.assembly.numbering import ABSENT, NO_NUMBERS, Numbers, Paired, joined
 from evosim.vi.problem import Array
 from evosim.vi.sparse.problem import Separable
 from evosim.vi.sparse.rows import Rows
 
-# What describes a variable, with the defaults. Those from `up` on are weighted.
-_TRAITS = {"lower": 0.0, "upper": np.inf, "kink": 0.0, "guess": 0.0, "firm": -1, "period": 0}
-_TRAITS |= {"gauge": 0, "share": 1.0}
-_TRAITS |= {"up": 0.0, "down": 0.0, "cost": 0.0, "slope": 0.0, "weight": 1.0}
+# What describes a variable, with the defaults.
+_TRAITS = {
+    "lower": 0.0,
+    "upper": np.inf,
+    "kink": 0.0,
+    "guess": 0.0,  # where the search starts, if no earlier solution has left a better one
+    "firm": -1,  # whose choice it is, if anyone's
+    "period": 0,
+    "scaled_by": 0,  # which of the `market_scales` says how large it and its forces usually are
+    "share": 1.0,  # of that scale's size
+    # The rest are weighted by their period.
+    "up": 0.0,  # paid for each unit above the kink
+    "down": 0.0,  # and for each unit below
+    "cost": 0.0,
+    "slope": 0.0,
+    "weight": 1.0,  # times that scale's price
+}
 _ROW = {name: k for k, name in enumerate(_TRAITS)}
 _TERM = [_ROW[name] for name in ("lower", "upper", "kink", "up", "down")]
 _DEFAULTS = np.array([*_TRAITS.values()])[:, None]
-_NONE = np.empty(0, np.intp)
 
 Guesses = Mapping[str, Array]  # by name: values of variables, and prices of rows
 
@@ -34,36 +46,35 @@ class Builder:
     Each array has a name, under which one solution leaves its `guesses` for the next.
     """
 
-    gauges: Callable[[Array], tuple[Array, Array]]  # sizes and prices; see `Forces`
+    market_scales: Callable[[Array], tuple[Array, Array]]  # sizes and prices; see `Forces`
 
     def __init__(self, weight: Array, guesses: Guesses) -> None:
         self._weight = weight
         self._guesses = guesses
         self._weighted = bool((weight != 1).any())
         self.curves: list[Curve] = []
-        self.positive: list[Numbers] = [_NONE]
-        self.exact: list[Numbers] = [_NONE]  # rows
+        self.positive: list[Numbers] = [NO_NUMBERS]  # variables that f needs above 0
+        self.exact: list[Numbers] = [NO_NUMBERS]  # rows that must hold however small they are
         self.named_variables: dict[str, Numbers] = {}
         self.named_rows: dict[str, Numbers] = {}
         # For messages, by a variable's name: its dimensions, and the keys behind its two bounds.
         self.meanings: dict[str, tuple[tuple[str, ...], Any, Any]] = {}
-        # These three list rows, each with a variable.
-        self.definitions: list[tuple[Numbers, Numbers]] = []
-        self.slacks: list[tuple[Numbers, Numbers]] = [(_NONE, _NONE)]
-        self._scaled_by_rows: list[tuple[Numbers, Numbers]] = []
+        self.definitions: list[Paired] = []  # of the `sums`
+        self.slacks: list[Paired] = []  # of the `limits`
+        self._scaled_by_rows: list[Paired] = []
         self._traits: list[Array] = []
         self._rows: list[Array] = []
         self._entries: list[list[np.ndarray]] = []
         self._counts = {"variables": 0, "rows": 0}
 
     def weight(self, like: np.ndarray) -> Array:
+        """Each period's weight, shaped to multiply an array `like` this."""
         return self._weight.reshape(-1, *[1] * (like.ndim - 1))
 
     def variables(self, name: str, where: np.ndarray, **traits: ArrayLike) -> Numbers:
         """One for each true entry, with the marginal cost `cost` + `slope`·z.
 
-        It also pays `up` for each unit above its `kink`, and `down` for each below. It is usually
-        a `share` of the size that its `gauge` shows. `firm` says whose choice it is, if anyone's.
+        `_TRAITS` lists what else may be said of them.
         """
         numbers, count = self._number("variables", where)
         if count:
@@ -80,22 +91,26 @@ class Builder:
         return numbers
 
     def rows(self, name: str, where: np.ndarray, right: ArrayLike = 0.0) -> Numbers:
-        """Equalities."""
+        """One for each true entry, whose terms must come to the `right` side."""
         numbers, count = self._number("rows", where)
         if count:
             guess = self._guess(name, where, 0.0)
             guess = guess * self.weight(where) if self._weighted else guess
-            self._rows.append(table := np.empty((2, count)))
-            table[0], table[1] = _picked(right, where, count), _picked(guess, where, count)
+            table = np.empty((2, count))
+            table[0] = _picked(right, where, count)
+            table[1] = _picked(guess, where, count)
+            self._rows.append(table)
             self.named_rows[name] = numbers
         return numbers
 
     def add(self, rows: Numbers, variables: Numbers, coefficients: ArrayLike = 1.0) -> None:
         """Add terms to rows, leaving out those whose row or variable is absent."""
         kept = (rows != ABSENT) & (variables != ABSENT) & np.not_equal(coefficients, 0)
-        if count := np.count_nonzero(kept):
-            terms = (_picked(each, kept, count) for each in (rows, variables, coefficients))
-            self._entries.append([t if np.ndim(t) else np.full(count, t) for t in terms])
+        count = np.count_nonzero(kept)
+        if count:
+            self._entries.append(
+                [_listed(each, kept, count) for each in (rows, variables, coefficients)]
+            )
 
     def limits(
         self,
@@ -111,17 +126,20 @@ class Builder:
         """
         rows = self.rows(key, where, limit)
         if key in self.named_rows:
-            slacks = self.remainders(name := f"room under {key}", rows)
-            self.slacks.append((rows[where], slacks[where]))
+            name = f"room under {key}"
+            slacks = self.remainders(name, rows)
+            self.slacks.append(Paired(rows[where], slacks[where]))
             self.meanings[name] = dims, key, None
-            self.exact += [rows[where]] * exact
+            if exact:
+                self.exact.append(rows[where])
         return rows
 
     def remainders(self, name: str, rows: Numbers, **traits: ArrayLike) -> Numbers:
         """Variables that take up what the other terms leave of these rows, and have their scale."""
-        variables = self.variables(name, where := rows != ABSENT, **traits)
+        where = rows != ABSENT
+        variables = self.variables(name, where, **traits)
         self.add(rows, variables)
-        self._scaled_by_rows.append((rows[where], variables[where]))
+        self._scaled_by_rows.append(Paired(rows[where], variables[where]))
         return variables
 
     def sums(
@@ -132,11 +150,12 @@ class Builder:
         A sum's terms may be other sums that are added after it.
         """
         rows = self.rows(f"sum for {name}", where, less)
-        variables = self.variables(name, where, **{"lower": -np.inf} | traits)
+        traits.setdefault("lower", -np.inf)
+        variables = self.variables(name, where, **traits)
         if name in self.named_variables:
             self.add(rows, variables, -1.0)
-            self.definitions.append((rows[where], variables[where]))
-            if "gauge" not in traits:
+            self.definitions.append(Paired(rows[where], variables[where]))
+            if "scaled_by" not in traits:
                 self._scaled_by_rows.append(self.definitions[-1])
         return rows, variables
 
@@ -145,10 +164,16 @@ class Builder:
     ) -> None:
         """Charge (z/scale)^(1/elasticity) at the margin, unless that is a `slope`."""
         curved = (variables != ABSENT) & (elasticity != 1) & np.isfinite(scale)
-        if count := np.count_nonzero(curved):
-            least = np.where(lower < 0, -np.inf, 0 * curved)
-            given = variables, scale, elasticity, self.weight(curved), least
-            self.curves.append(RisingCost(*(_picked(each, curved, count) for each in given)))
+        count = np.count_nonzero(curved)
+        if count:
+            curve = RisingCost(
+                variables=_listed(variables, curved, count),
+                scale=_listed(scale, curved, count),
+                elasticity=_listed(elasticity, curved, count),
+                weight=_listed(self.weight(curved), curved, count),
+                least=_listed(np.where(lower < 0, -np.inf, 0.0), curved, count),
+            )
+            self.curves.append(curve)
 
     def finish(self) -> tuple[Separable, Array]:
         """The problem, and a guess at its (z, λ)."""
@@ -157,10 +182,19 @@ class Builder:
         row, variable, values = map(np.concatenate, zip(*self._entries, strict=True))
         rows = Rows(row, variable, values.astype(float, copy=False), right, table.shape[1])
         trait = dict(zip(_TRAITS, table, strict=True))
-        self.firm_of, self.period_of = (trait[name].astype(np.intp) for name in ("firm", "period"))
-        scales = self.gauges, trait["gauge"].astype(np.intp), trait["share"], trait["weight"]
-        by_rows = joined([(_NONE, _NONE), *self._scaled_by_rows])
-        forces = Forces(trait["cost"], trait["slope"], self.curves, *scales, rows, by_rows)
+        self.firm_of = trait["firm"].astype(np.intp)
+        self.period_of = trait["period"].astype(np.intp)
+        forces = Forces(
+            cost=trait["cost"],
+            slope=trait["slope"],
+            curves=self.curves,
+            market_scales=self.market_scales,
+            scaled_by=trait["scaled_by"].astype(np.intp),
+            share=trait["share"],
+            weight=trait["weight"],
+            rows=rows,
+            scaled_by_rows=joined(self._scaled_by_rows),
+        )
         problem = Separable(forces, rows, table[_TERM], np.concatenate(self.positive))
         return problem, np.concatenate([trait["guess"], prices])
 
@@ -182,15 +216,18 @@ class Builder:
         return numbers, count
 
 
-def joined(pairs: list[tuple[Numbers, Numbers]]) -> tuple[Numbers, Numbers]:
-    rows, variables = map(np.concatenate, zip(*pairs, strict=True))
-    return rows, variables
-
-
 def _picked(value: Any, where: np.ndarray, count: Any) -> Any:
+    """The value at the `count` true entries of `where`. A scalar stays a scalar."""
     if not getattr(value, "ndim", 0):
         return value
     if value.shape != where.shape:
-        value, narrow = np.empty(where.shape, value.dtype), value
-        value[...] = narrow
+        spread = np.empty(where.shape, value.dtype)  # quicker than `broadcast_to` on small arrays
+        spread[...] = value
+        value = spread
     return value.reshape(-1) if count == where.size else value[where]
+
+
+def _listed(value: Any, where: np.ndarray, count: Any) -> np.ndarray:
+    """Likewise, but always as an array."""
+    picked = _picked(value, where, count)
+    return picked if np.ndim(picked) else np.full(count, picked)

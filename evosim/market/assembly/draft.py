@@ -1,10 +1,16 @@
-"""What the components are given, and what they give back."""
+"""What the components are given, and what they give back.
+
+Goods reach a market's balance in one of two ways. What is some firm's is added to `Draft.balance`,
+goes over the links if there are any, and is sold with that firm's market power and taxes. What is
+no firm's is `Draft.outside_supply`.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from evosim.market.assembly.builder import Builder, Guesses
 from evosim.market.assembly.numbering import ABSENT, Numbers
@@ -59,8 +65,8 @@ class Markets(Protocol):
     demand: Demand
     present: np.ndarray  # whether there is a market
     total: Numbers  # variables
-    felt: Numbers  # those that the prices answer to: the totals, with their substitutes
-    into_total: Numbers  # the rows that define them
+    felt: Numbers  # the effective totals, which prices answer to: the totals with their substitutes
+    into_total: Numbers  # the balances supply - total = 0, whose multipliers are minus the prices
     effects: Array | None  # (T, m, m) how much each total, by column, weighs on each price
 
     def at(self, z: Array) -> tuple[Array, Array, Array]:
@@ -80,9 +86,9 @@ class Sellers(Protocol):
     owner: Numbers
     conduct: Array
     taxed: Array  # the share of the price that it does not keep
+    ranked_by_cost: np.ndarray  # (T, n, m) plants that only their costs tell from some others
 
-    def yardsticks(self, z: Array, gauged: Array, marginal: np.ndarray) -> Array:
-        """From the gauges' prices and the `marginal` outputs to what errors are measured by."""
+    def marginal_revenues(self, z: Array) -> Array: ...
 
 
 class Draft(Builder):
@@ -95,21 +101,53 @@ class Draft(Builder):
     def __init__(self, window: Window, guesses: Guesses) -> None:
         super().__init__(window.weight, guesses)
         self.window = window
+        periods, firms, commodities = window.shape
         regions = window.market.quantity.shape[1]
-        shape = window.periods, regions + (regions > 1), window.shape[2]
-        # There is a gauge for each market, and then one for each commodity as a whole.
-        self.gauge = np.arange(np.prod(shape)).reshape(shape)
-        self.overall = self.gauge[:, -1:]
+        self.has_market = self.everywhere(window.market.quantity > 0)  # (T, R, m)
+        # What a variable may be `scaled_by`: a market, or a commodity in all regions together.
+        self.scales_per_commodity = regions + 1 if regions > 1 else 1
+        count = periods * self.scales_per_commodity * commodities
+        scales = np.arange(count).reshape(periods, self.scales_per_commodity, commodities)
+        self.market_scale = scales[:, :regions]  # (T, R, m)
+        self.commodity_scale = scales[:, -1:]  # (T, 1, m)
         # By the key of a capacity: what was added to it before, and the variables that add more.
         self.additions: dict[str, tuple[Array, Numbers]] = {}
-        self.firm = np.arange(window.shape[1])[:, None]
+        self.firm = np.arange(firms)[:, None]
         # The traits of a variable that is some firm's choice, and of the size of an output.
         self.like_output: dict[str, Any] = {
             "firm": self.firm,
-            "gauge": self.overall,
-            "share": 1 / window.shape[1],
+            "scaled_by": self.commodity_scale,
+            "share": 1 / firms,
         }
         self.balance = Balance(window.shape)
+        self._outside_supplies: list[Numbers] = []
+        self._markets_are_made = False
+
+    def outside_supply(
+        self, name: str, where: np.ndarray, cost: ArrayLike, upper: ArrayLike = np.inf
+    ) -> Numbers:
+        """Add to the markets' balances a term that is no firm's. Return its variables, (T, R, m).
+
+        There is one for each true entry that has a market. It takes the price as given and pays no
+        tax, so it is 0 while the price is below `cost`, and at `upper` while the price is above.
+        Demand that goes unserved at a ceiling would be
+
+            unserved = draft.outside_supply("unserved", np.isfinite(ceiling), cost=ceiling)
+
+        Call it before `Stage.MARKETS`. Who pays whom for it is for the component's cash flows.
+        """
+        if self._markets_are_made:
+            raise RuntimeError("The markets are made. Supply them at an earlier `Stage`.")
+        supply = self.variables(
+            name, where & self.has_market, cost=cost, upper=upper, scaled_by=self.market_scale
+        )
+        self._outside_supplies.append(supply)
+        return supply
+
+    def outside_supplies(self) -> list[Numbers]:
+        """For `Markets`. No more can be added after this."""
+        self._markets_are_made = True
+        return self._outside_supplies
 
     def offer(self, firm: Numbers, region: Numbers, commodity: Numbers, sales: Numbers) -> None:
         """Have these `sales`, which are (T, offers), go to market in place of the balance."""
@@ -124,7 +162,7 @@ class Draft(Builder):
         return Offers(firm, 0 * firm, commodity, terms)
 
     def everywhere(self, where: np.ndarray) -> np.ndarray:
-        """A mask, for every period."""
+        """A mask, or any array, with an entry for every period."""
         return where if len(where) == self.window.periods else where.repeat(self.window.periods, 0)
 
 
@@ -149,9 +187,10 @@ class Reading:
         return _spread(self._multipliers.prices.__getitem__, rows) / self._weight(rows)
 
     def price(self, limits: Numbers, ahead: bool = False) -> Array:
-        """Of limits; with `ahead`, the later periods' count in the first ones'."""
+        """Of limits. With `ahead`, later periods' are the least too, as they count in the first."""
         found = self.multiplier(limits)
-        first = slice(None if ahead and self.least else self.least)
+        every_period = ahead and self.least > 0
+        first = slice(None) if every_period else slice(self.least)
         if found[first].any():
             least = _spread(self._multipliers.least_prices, limits[first])
             found[first] = least / self._weight(limits)[first]
@@ -167,6 +206,7 @@ class Reading:
 
 
 def _spread(read: Callable[[Numbers], Any], numbers: Numbers) -> Array:
+    """What `read` gives for the numbers that are present, and 0 for the rest."""
     found = np.zeros(numbers.shape)
     present = numbers != ABSENT
     found[present] = read(numbers[present])

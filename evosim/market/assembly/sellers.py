@@ -1,158 +1,191 @@
-"""Who sells, and what holds each seller back from the full price: market power and `tax.rate`.
+"""Who sells, and the wedge between the price and each seller's marginal revenue.
 
-A seller that keeps the share k of the price, has the conduct θ and sells T loses kθσT + (1 - k)π on
-one more unit. T is an owner's sales in one market. A price taker is a seller on its own. With
-substitutes, it also loses its share of what that unit takes off each of its other prices.
+A seller is an owner in one market and period, or else a single offer of a price taker. One that
+sells s at the price π, with the conduct θ and the tax rate τ, has the marginal revenue π - wedge:
+
+    wedge = (1 - τ)·θ·(-π')·s + τ·π
+
+The first term is its markup. With substitutes, one more unit also lowers its owner's other prices
+in the region, so the wedge gains a share of the markups there.
 """
 
 from __future__ import annotations
 
-import weakref
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from evosim.market import formulas
 from evosim.market.assembly.numbering import ABSENT, Entries, Numbers
 from evosim.vi.problem import Array
 
 if TYPE_CHECKING:
-    from evosim.market.assembly.draft import Draft
-
-MOST_LEVERAGE = 1000.0  # how many times marginal revenue and cost the yardstick may be
-MOST_CONTRAST = 1e7  # and how many times the costs by which plants are ranked
+    from evosim.market.assembly.draft import Draft, Markets
 
 
 class Sellers:
-    """`Sellers`, and the `Curve` that holds them back."""
+    """The `Sellers` of a draft. Making them puts every offer into its market's balance."""
 
     def __init__(self, draft: Draft) -> None:
-        self.draft = weakref.proxy(draft)  # a cycle would keep old windows in memory
-        self.markets = draft.markets
         window = draft.window
-        firm, region, commodity, terms = draft.offers
-        structure = window.structure
+        markets = draft.markets
+        self._markets = markets
+
+        # These are by period and offer.
+        firm, region, commodity, _ = draft.offers
         period = np.arange(window.periods)[:, None]
-        total = self.markets.total
-        market = np.ravel_multi_index((period, region, commodity), total.shape)
-        conduct = structure.conduct[:, firm, region]
-        taxed = structure.tax_rate[:, firm, commodity]
-        first, count = _partners(structure.owner[:, firm], market[:1], conduct > 0)
-        leads = (first == np.arange(firm.size)) & (total.take(market) != ABSENT)
+        market = np.ravel_multi_index((period, region, commodity), markets.total.shape)
+        owner = window.structure.owner[:, firm]
+        conduct = window.structure.conduct[:, firm, region]
+        taxed = window.structure.tax_rate[:, firm, commodity]
+        first_offer, offer_count = _sellers_of_offers(owner, market[:1], conduct > 0)
+        # Each seller is represented by its first offer.
+        is_seller = (first_offer == np.arange(firm.size)) & (markets.total.take(market) != ABSENT)
+        has_wedge = is_seller & ((conduct > 0) | (taxed != 0))
+        sold = _add_sales(draft, market, first_offer, offer_count, has_wedge)
 
-        # One variable stands for what a seller sells: the only term, or else a sum.
-        several = (count > 1) | (sum(each != ABSENT for each, _ in terms) > 1)
-        summed = leads & several & ((conduct > 0) | (taxed != 0))
-        gauge = draft.gauge[period, region, commodity]
-        share = count / window.shape[1]
-        rows, sums = draft.sums("owner's sales", summed, gauge=gauge, share=share)
-        into_total = self.markets.into_total.take(market)
-        own_row = rows[period, first]
-        draft.add(into_total, sums)
-        for variables, coefficient in terms:
-            draft.add(np.where(own_row == ABSENT, into_total, own_row), variables, coefficient)
+        def by_seller(values: np.ndarray) -> np.ndarray:
+            return draft.everywhere(values)[is_seller]
 
-        def each(values: np.ndarray) -> np.ndarray:
-            return (values if len(values) == len(leads) else values.repeat(len(leads), 0))[leads]
+        self.sold = by_seller(sold)
+        self.market = by_seller(market)
+        self.owner = by_seller(owner).astype(np.intp)
+        self.conduct = by_seller(conduct)
+        self.taxed = by_seller(taxed)
+        self.weight = window.weight[is_seller.nonzero()[0]]
+        self.markup_rate = (1 - self.taxed) * self.conduct
 
-        self.sold = each(np.where(summed, sums, terms[0][0]))
-        self.market = each(market)
-        self.conduct = each(conduct)
-        self.taxed = each(taxed)
-        self.owner = each(structure.owner[:, firm]).astype(np.intp)
-        self.power = (1 - self.taxed) * self.conduct
-        self.held = held = np.flatnonzero((self.power != 0) | (self.taxed != 0))
-        weight = each(window.weight[:, None] + 0 * market)[held]
-        self._held = self.sold[held], self.market[held]
-        self._rates = weight * self.power[held], weight * self.taxed[held]
-        curved = ~np.broadcast_to(self.markets.demand.linear, total.shape).take(self.market[held])
-        self._coupled = np.flatnonzero(curved | (self.taxed[held] != 0))
-        self._across = None if self.markets.effects is None else self._substitutes()
-        # Only their costs tell these plants apart.
-        self._ranked = np.zeros(window.shape, bool)
-        np.logical_or.at(self._ranked, (period, firm, commodity), (count > 1) | (conduct == 0))
+        self.ranked_by_cost = np.zeros(window.shape, bool)
+        has_no_markup_of_its_own = (offer_count > 1) | (conduct == 0)
+        np.logical_or.at(self.ranked_by_cost, (period, firm, commodity), has_no_markup_of_its_own)
 
-    def _substitutes(self) -> tuple[Numbers, Numbers, Array]:
-        """Pairs of one owner's sales in one region, and the weight of the second's restraint."""
-        assert self.markets.effects is not None
-        shape = self.markets.total.shape
-        effects = self.markets.effects
-        market = self._held[1]
-        period, _, commodity = np.unravel_index(market, shape)
-        strong = self.conduct[self.held] > 0
-        place = (self.owner[self.held] * self.markets.total.size + market) // shape[2]
-        group = np.unique(place, return_inverse=True)[1]
-        fellows = np.full((group.max(initial=0) + 1, shape[2]), ABSENT)
-        fellows[group[strong], commodity[strong]] = np.flatnonzero(strong)
-        felt = effects[period, :, commodity] * (np.arange(shape[2]) != commodity[:, None])
-        one, other = np.nonzero((felt != 0) & (fellows[group] != ABSENT) & strong[:, None])
-        partner = fellows[group[one], other]
-        return self._held[0][one], partner, felt[one, other] * self._rates[0][partner]
+    def marginal_revenues(self, z: Array) -> Array:
+        """Without the part that substitutes play."""
+        price, slope, _ = self._markets.at(z)
+        after_tax = (1 - self.taxed) * price.take(self.market)
+        return after_tax - self.markup_rate * slope.take(self.market) * z[self.sold]
+
+
+def _sellers_of_offers(
+    owner: Array, market: Numbers, has_conduct: np.ndarray
+) -> tuple[Numbers, Numbers]:
+    """For each period and offer, the first offer of the same seller, and how many that one has."""
+    offers = market.size
+    owner_in_market = owner.astype(np.intp) * (market.max() + 1) + market
+    on_its_own = -1 - np.arange(offers)
+    seller = np.where(has_conduct, owner_in_market, on_its_own)
+    periods = len(seller)
+    seller_in_period = seller * periods + np.arange(periods)[:, None]
+    _, first, group, count = np.unique(
+        seller_in_period, return_index=True, return_inverse=True, return_counts=True
+    )
+    return first[group] % offers, count[group]
+
+
+def _add_sales(
+    draft: Draft, market: Numbers, first_offer: Numbers, offer_count: Numbers, has_wedge: np.ndarray
+) -> Numbers:
+    """Add the offers to the markets' balances. Return a variable for each seller's sales.
+
+    A wedge needs those sales as one variable. So where they have several terms, these go into a
+    sum, and the sum goes into the balance. All arrays are by period and offer.
+    """
+    _, region, commodity, terms = draft.offers
+    period = np.arange(draft.window.periods)[:, None]
+    term_count = sum(variables != ABSENT for variables, _ in terms)
+    needs_sum = has_wedge & ((offer_count > 1) | (term_count > 1))
+    sum_rows, sums = draft.sums(
+        "owner's sales",
+        needs_sum,
+        scaled_by=draft.market_scale[period, region, commodity],
+        share=offer_count / draft.window.shape[1],
+    )
+    balance = draft.markets.into_total.take(market)
+    draft.add(balance, sums)
+    sellers_row = sum_rows[period, first_offer]
+    offers_row = np.where(sellers_row == ABSENT, balance, sellers_row)
+    for variables, coefficient in terms:
+        draft.add(offers_row, variables, coefficient)
+    first_term = terms[0][0]
+    return np.where(needs_sum, sums, first_term)
+
+
+class _CrossMarkups(NamedTuple):
+    """For pairs of one owner's sales in one region, the first of which lowers the other's price."""
+
+    variable: Numbers  # the first's sales
+    other: Numbers  # a position among the sellers with a wedge
+    rate: Array  # of the other's -π'·s, in the first's wedge
+
+
+class Wedges:
+    """The `Curve` of the sellers that have a wedge. Its arrays have an entry for each of them."""
+
+    def __init__(self, sellers: Sellers, markets: Markets) -> None:
+        self._markets = markets
+        having = np.flatnonzero((sellers.markup_rate != 0) | (sellers.taxed != 0))
+        self.count = having.size
+        self._sold = sellers.sold[having]
+        self._market = sellers.market[having]
+        # Both rates are weighted by their period.
+        self._markup_rate = sellers.weight[having] * sellers.markup_rate[having]
+        self._tax_rate = sellers.weight[having] * sellers.taxed[having]
+        # An untaxed wedge on a straight demand curve does not move with the market's total.
+        is_linear = np.broadcast_to(markets.demand.linear, markets.total.shape).take(self._market)
+        self._moving_with_total = np.flatnonzero(~is_linear | (sellers.taxed[having] != 0))
+        self._cross = self._cross_markups(sellers.owner[having], sellers.conduct[having] > 0)
+
+    def _cross_markups(self, owner: Numbers, has_conduct: np.ndarray) -> _CrossMarkups | None:
+        markets = self._markets
+        if markets.effects is None:
+            return None
+        commodities = markets.total.shape[2]
+        period, _, commodity = np.unravel_index(self._market, markets.total.shape)
+
+        # A group is what one owner sells in one period and region.
+        key = (owner * markets.total.size + self._market) // commodities
+        group = np.unique(key, return_inverse=True)[1]
+        members = np.full((group.max(initial=0) + 1, commodities), ABSENT)
+        members[group[has_conduct], commodity[has_conduct]] = np.flatnonzero(has_conduct)
+
+        # These are by seller, and by the commodity whose price it may lower.
+        is_another = np.arange(commodities) != commodity[:, None]
+        effect = markets.effects[period, :, commodity] * is_another
+        matters = (effect != 0) & (members[group] != ABSENT) & has_conduct[:, None]
+        seller, lowered = np.nonzero(matters)
+        if not seller.size:
+            return None
+        other = members[group[seller], lowered]
+        rate = effect[seller, lowered] * self._markup_rate[other]
+        return _CrossMarkups(self._sold[seller], other, rate)
 
     def add_force(self, z: Array, f: Array) -> None:
-        sold, market = self._held
-        power, taxed = self._rates
-        price, slope, _ = self.markets.at(z)
-        depressed = slope.take(market) * z[sold]
-        f[sold] += power * depressed + taxed * price.take(market)
-        if self._across:
-            one, other, rate = self._across
-            np.add.at(f, one, rate * depressed[other])
+        price, slope, _ = self._markets.at(z)
+        full_markup = slope.take(self._market) * z[self._sold]
+        tax = self._tax_rate * price.take(self._market)
+        f[self._sold] += self._markup_rate * full_markup + tax
+        if self._cross:
+            variable, other, rate = self._cross
+            np.add.at(f, variable, rate * full_markup[other])
 
-    def add_slope(self, z: Array, push: Array, diagonal: Array) -> Sequence[Entries]:
-        sold, market = self._held
-        power, taxed = self._rates
+    def add_slope(self, z: Array, imbalance: Array, diagonal: Array) -> Sequence[Entries]:
+        markets = self._markets
+        sold = self._sold
+        _, slopes, curvatures = markets.at(z)
+        slope = slopes.take(self._market)
+        curvature = curvatures.take(self._market)
+        diagonal[sold] += self._markup_rate * slope
+
         entries = []
-        slope, bend = (values.take(market) for values in self.markets.at(z)[1:])
-        diagonal[sold] += power * slope
-        if (some := self._coupled).size:
-            by_total = -(power * bend * z[sold] + taxed * slope)[some]
-            entries.append((sold[some], self.markets.felt.take(market[some]), by_total))
-        if self._across and self._across[0].size:
-            one, other, rate = self._across
-            entries.append((one, sold[other], rate * slope[other]))
-            if self.markets.demand.any_curved:
-                felt = self.markets.felt.take(market[other])
-                entries.append((one, felt, -rate * (bend * z[sold])[other]))
+        moving = self._moving_with_total
+        if moving.size:
+            by_total = -(self._markup_rate * curvature * z[sold] + self._tax_rate * slope)
+            total = markets.felt.take(self._market[moving])
+            entries.append(Entries(sold[moving], total, by_total[moving]))
+        if self._cross:
+            variable, other, rate = self._cross
+            entries.append(Entries(variable, sold[other], rate * slope[other]))
+            if markets.demand.any_curved:
+                total = markets.felt.take(self._market[other])
+                entries.append(Entries(variable, total, -rate * (curvature * z[sold])[other]))
         return entries
-
-    def yardsticks(self, z: Array, gauged: Array, marginal: np.ndarray) -> Array:
-        """The gauges' prices, but less where a price has run away from all margins and costs.
-
-        Nor may the costs that rank several `marginal` plants be lost beside it.
-        """
-        markets = self.markets
-        market = self.draft.window.market
-        if not markets.demand.any_curved:
-            return gauged
-        x = z[self.draft.output]
-        price, slope, _ = markets.at(z)
-        sold = z[self.sold]
-        costs = np.abs(formulas.marginal_cost(market, x))
-        costs += np.maximum(market.per_increase, market.per_decrease)
-        mean_cost = (np.abs(x) * costs).sum(1, keepdims=True) / np.abs(x).sum(1, keepdims=True)
-        margins = (1 - self.taxed) * price.take(self.market)
-        margins -= self.power * slope.take(self.market) * sold
-        earned, volume = (
-            np.bincount(self.market, np.abs(each), price.size).reshape(price.shape)
-            for each in (sold * margins, sold)
-        )
-        most = np.where(mean_cost > 0, MOST_LEVERAGE * (earned / volume + mean_cost), np.inf)
-        ranked = marginal & self._ranked
-        dearest = (ranked * costs).max(axis=1, keepdims=True)
-        contested = (ranked.sum(axis=1, keepdims=True) > 1) & (dearest > 0)
-        most = np.where(contested, np.fmin(most, MOST_CONTRAST * dearest), most)
-        strict = gauged.reshape(self.draft.gauge.shape).copy()
-        each = strict[:, : price.shape[1]]
-        np.fmin(each, most, each, where=markets.present & ~markets.demand.linear)
-        return strict.ravel()
-
-
-def _partners(owner: Array, market: Numbers, together: np.ndarray) -> tuple[Numbers, Numbers]:
-    """For each offer, the first of its owner's in its market, and how many those are."""
-    offer = np.arange(market.size)
-    key = np.where(together, owner.astype(np.intp) * (market.max() + 1) + market, -1 - offer)
-    key = key * len(key) + np.arange(len(key))[:, None]
-    _, first, group, count = np.unique(key, True, True, True)
-    return first[group] % market.size, count[group]

@@ -26,7 +26,7 @@ def add(draft: Draft) -> Reader:
     markets = Markets(draft)
     draft.markets = markets
     draft.curves.append(markets)
-    draft.gauges = markets.gauges
+    draft.market_scales = markets.scales
     return lambda found: {"price": markets.prices(found)}
 
 

@@ -39,8 +39,11 @@ def add(draft: Draft) -> Reader:
         readers.append(_additions(draft, "", "", OUTPUT, draft.like_output))
     if "links.*.investment.cost" in values:
         bulk = values["bulk"][..., 0].mean()
-        regions = draft.gauge.shape[1]
-        like_load = {"gauge": draft.overall[:, :, 0], "share": bulk / regions, "weight": 1 / bulk}
+        like_load = {
+            "scaled_by": draft.commodity_scale[:, :, 0],
+            "share": bulk / draft.scales_per_commodity,
+            "weight": 1 / bulk,
+        }
         readers.append(_additions(draft, "links.*.", "link_", ("link",), like_load))
     return lambda found: {name: each for read in readers for name, each in read(found).items()}
 

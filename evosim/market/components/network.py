@@ -35,7 +35,7 @@ def add(draft: Draft) -> Reader:
     """At each stop on a firm's routes, what it supplies or brings in is sold or sent on."""
     window = draft.window
     values = window.values
-    has_market = draft.everywhere(window.market.quantity > 0)
+    has_market = draft.has_market
     start = values["links.*.from"][0]
     end = values["links.*.to"][0]
     ways = routes(values["location"][0], start, end, np.asarray(has_market.any(axis=0)))
@@ -69,7 +69,7 @@ def _add_sales(draft: Draft, ways: Routes, stops: Numbers, has_market: np.ndarra
         lower=-np.where(at_home, draft.balance.may_buy[:, firm, commodity], 0.0),
         cost=values["tariff"][:, firm, region, commodity],
         firm=firm,
-        gauge=draft.gauge[:, region, commodity],
+        scaled_by=draft.market_scale[:, region, commodity],
         share=1 / draft.window.shape[1],
     )
     draft.add(stops[:, ways.selling], sales, -1.0)
@@ -85,7 +85,7 @@ def _add_shipments(draft: Draft, ways: Routes, stops: Numbers) -> Numbers:
         np.ones((window.periods, link.size), bool),
         cost=window.values["bulk"][:, firm, commodity] * window.values["links.*.cost"][:, link],
         firm=firm,
-        gauge=draft.overall[:, 0, commodity],
+        scaled_by=draft.commodity_scale[:, 0, commodity],
         share=1 / (window.shape[1] * regions),
     )
     draft.add(stops[:, ways.leaving], shipments, -1.0)

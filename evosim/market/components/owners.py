@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from evosim.market import ranges
-from evosim.market.assembly.sellers import Sellers
+from evosim.market.assembly.sellers import Sellers, Wedges
 from evosim.market.declaration import (
     CONSUMERS,
     FIRM,
@@ -32,8 +32,9 @@ _SALES_DIFFER = ("location", "storage.capacity")  # without these, a firm sells 
 def add(draft: Draft) -> Reader:
     sellers = Sellers(draft)
     offers = draft.offers
-    if sellers.held.size:
-        draft.curves.append(sellers)
+    wedges = Wedges(sellers, draft.markets)
+    if wedges.count:
+        draft.curves.append(wedges)
     draft.sellers = sellers
 
     def results(found: Reading) -> dict[str, Array]:

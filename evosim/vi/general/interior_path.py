@@ -1,6 +1,5 @@
-"""Interior steps for any Jacobian, dense or sparse, with a `System` on its LU factors."""
+"""The sparse solver's interior path for any Jacobian, with a `System` on its LU factors."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -11,13 +10,13 @@ from scipy import sparse
 from evosim.vi import linear
 from evosim.vi.general.inequality import Inequality
 from evosim.vi.problem import Array
-from evosim.vi.sparse.interior import Interior
+from evosim.vi.sparse.interior import Interior, Patience
 from evosim.vi.sparse.problem import Separable
 from evosim.vi.sparse.rows import Rows
 from evosim.vi.terms import Matrix
 
 FIRST_MU = 0.3
-PATIENCE = 12  # steps in which the path must halve its μ plus its error
+PATIENCE = Patience(steps=12, progress=0.5, short_steps=4)
 
 
 class LU:
@@ -29,16 +28,21 @@ class LU:
     def __init__(self, field: "_Field") -> None:
         self._field = field
 
-    def factor(self, rows: Rows, mobility: Array, give: Array, rest: Any) -> None:
+    def factor(
+        self, rows: Rows, inverse_slope: Array, regularisation: Array, coupling: Any
+    ) -> None:
         self._jacobian = self._field.jacobian
-        self._free = mobility > 0
-        matrix = linear.shifted(self._jacobian[self._free][:, self._free], 1 / mobility[self._free])
+        free = inverse_slope > 0
+        self._free = free
+        matrix = linear.shifted(self._jacobian[free][:, free], 1 / inverse_slope[free])
         self._inverse = linear.factor(matrix)
 
     def solve(
-        self, force: Array, gap: Array, accuracy: float, moved: Array | None = None
+        self, force: Array, gap: Array, accuracy: float, pinned_move: Array | None = None
     ) -> tuple[Array, Array]:
-        move = np.zeros_like(force) if moved is None else np.where(self._free, 0.0, moved)
+        move = (
+            np.zeros_like(force) if pinned_move is None else np.where(self._free, 0.0, pinned_move)
+        )
         right = (force - self._jacobian @ move)[self._free]
         move[self._free] = np.nan if self._inverse is None else self._inverse(right)
         return move, gap
@@ -46,13 +50,15 @@ class LU:
 
 @dataclass
 class _Field:
+    """The inequality's f, which leaves all of its Jacobian to `LU`."""
+
     problem: Inequality
     jacobian: Matrix = None  # where `slopes` was last asked
 
     def __call__(self, z: Array) -> Array:
         return self.problem.f(self.problem.parts.clip(z))  # rounding may cross a bound
 
-    def slopes(self, z: Array, push: Array) -> tuple[Array, Any]:
+    def slopes(self, z: Array, imbalance: Array) -> tuple[Array, Any]:
         self.jacobian = self.problem.jacobian(self.problem.parts.clip(z))
         return np.zeros_like(z), None
 
@@ -75,13 +81,7 @@ def points(problem: Inequality, x: Array) -> Iterator[Array]:
     x = Interior(separable, LU(field), scale, x, FIRST_MU).x
     scale = scale._replace(force=np.maximum(scale.force, separable.scale(x).force))
     path = Interior(separable, LU(field), scale, x, FIRST_MU)
-    record = math.inf
-    waited = 0
-    short = 0
-    while math.isfinite(path.error) and waited < PATIENCE and short < 4:
-        short = 0 if path.step() > 0.02 else short + 1
+    for _ in path.follow(PATIENCE):
         yield path.x
-        if path.mu < 1e-24 and path.error < 1e-10:
+        if path.mu < 1e-24 and path.error < 1e-10:  # the end of the path, to rounding
             return
-        left = path.mu + path.error
-        record, waited = (left, 0) if left < record / 2 else (record, waited + 1)

@@ -1,4 +1,8 @@
-"""LDLᵀ of a symmetric matrix whose pattern stays while its values change, by `Supernodes`."""
+"""LDLᵀ of a symmetric matrix whose pattern stays while its values change, by `Supernodes`.
+
+`values` holds one column after another, each as its pivot in D and then its entries in L. The
+kernels work on `WIDTH` numbers at once, as `lanes`, so their arrays have that many to spare.
+"""
 
 from typing import Any
 
@@ -35,91 +39,105 @@ class Factors:
 
 @kernel
 def _factor(nodes: Supernodes, values: Array, sums: Array, weights: Array) -> None:
-    """Each supernode finishes its own columns, and is then taken from the later ones."""
-    _, firsts, row_starts, rows, starts, owner, depths = nodes
+    """In place. Each supernode finishes its own columns, and is then taken from the later ones.
+
+    `sums` is room for a `BLOCK` of columns, and `weights` for a `BLOCK` of a supernode's rows.
+    """
+    _, firsts, row_starts, rows, starts, node_of, depths = nodes
     stride = sums.size // BLOCK
-    listed = 0
+    depths_used = 0
     for node in range(firsts.size - 1):
         first = _signed(firsts[node])
         width = _signed(firsts[node + 1] - firsts[node])
         begin = _signed(starts[first])
         length = _signed(starts[first + 1] - starts[first])
-        target = -1
-        shift = 0
+        # The supernode's row i is rows[below + i], and has depths[shift + i] in the one `updated`.
         below = _signed(row_starts[node]) - width
+        shift = 0
+        updated = -1
         if width == 1:  # as most are, and too short to pay for blocks
             inverse = 1 / values[_at(begin)]
-            for a in range(1, length):
-                j = rows[_at(below + a)]
-                share = values[_at(begin + a)] * inverse
-                if owner[j] != target:
-                    target = _signed(owner[j])
-                    shift = listed - a
-                    listed = listed + length - a
-                end = _at(starts[_at(j + 1)])
-                for i in range(a, length):
+            for top in range(1, length):
+                column = rows[_at(below + top)]
+                share = values[_at(begin + top)] * inverse
+                if node_of[column] != updated:
+                    updated = _signed(node_of[column])
+                    shift = depths_used - top
+                    depths_used += length - top
+                end = _at(starts[_at(column + 1)])
+                for i in range(top, length):
                     values[end - depths[_at(shift + i)]] -= share * values[_at(begin + i)]
-                values[_at(begin + a)] = share
+                values[_at(begin + top)] = share
             continue
-        a = 0
-        while a < length:
-            count = min(BLOCK, (width if a < width else length) - a)
-            _products(values, begin, length, a, min(a, width), weights, sums)
-            for t in range(count):
-                if a < width:
-                    at = _signed(starts[_at(first + a + t)]) - t
-                    _finish(values, at, length - a, t, count, sums)
+        top = 0  # the first row, and column, of a block
+        while top < length:
+            is_own = top < width
+            count = min(BLOCK, (width if is_own else length) - top)
+            _products(values, begin, length, top, min(top, width), weights, sums)
+            for offset in range(count):
+                if is_own:
+                    at = _signed(starts[_at(first + top + offset)]) - offset
+                    _finish(values, at, length - top, offset, count, sums)
                     continue
-                j = rows[_at(below + a + t)]
-                if owner[j] != target:
-                    target = _signed(owner[j])
-                    shift = listed - a - t
-                    listed += length - a - t
-                end = _at(starts[_at(j + 1)])
-                own = t * stride - a
-                for i in range(a + t, length):
-                    values[end - depths[_at(shift + i)]] -= sums[_at(own + i)]
-            a += count
+                column = rows[_at(below + top + offset)]
+                if node_of[column] != updated:
+                    updated = _signed(node_of[column])
+                    shift = depths_used - top - offset
+                    depths_used += length - top - offset
+                end = _at(starts[_at(column + 1)])
+                its_sums = offset * stride - top
+                for i in range(top + offset, length):
+                    values[end - depths[_at(shift + i)]] -= sums[_at(its_sums + i)]
+            top += count
 
 
 @small
 def _products(
-    values: Array, begin: int, length: int, a: int, columns: int, weights: Array, sums: Array
+    values: Array, begin: int, length: int, top: int, columns: int, weights: Array, sums: Array
 ) -> None:
-    """The block of LDLᵀ from row and column `a` on, for the supernode's first `columns` of L."""
+    """Fill `sums` with a block of LDLᵀ from row and column `top` on.
+
+    L is here the first `columns` of the supernode of this `length` that starts at `begin`.
+    """
     stride = sums.size // BLOCK
     at = begin
     for k in range(columns):
-        for t in range(BLOCK):
-            weights[_at(BLOCK * k + t)] = values[_at(at + k)] * values[_at(at + a + t)]
+        for offset in range(BLOCK):
+            weights[_at(BLOCK * k + offset)] = values[_at(at + k)] * values[_at(at + top + offset)]
         at += length - k - 1
-    for i in range(0, length - a, WIDTH):
-        p = q = r = s = ZERO
-        at = begin + a + i
+    for i in range(0, length - top, WIDTH):
+        # One sum for each column of the block, so that all four stay in registers.
+        first = second = third = fourth = ZERO
+        at = begin + top + i
         for k in range(columns):
             lanes = values[whole(at)]
-            p = add_product(p, weights[_at(BLOCK * k)], lanes)
-            q = add_product(q, weights[_at(BLOCK * k + 1)], lanes)
-            r = add_product(r, weights[_at(BLOCK * k + 2)], lanes)
-            s = add_product(s, weights[_at(BLOCK * k + 3)], lanes)
+            first = add_product(first, weights[_at(BLOCK * k)], lanes)
+            second = add_product(second, weights[_at(BLOCK * k + 1)], lanes)
+            third = add_product(third, weights[_at(BLOCK * k + 2)], lanes)
+            fourth = add_product(fourth, weights[_at(BLOCK * k + 3)], lanes)
             at += length - k - 1
-        sums[whole(i)] = p
-        sums[whole(stride + i)] = q
-        sums[whole(2 * stride + i)] = r
-        sums[whole(3 * stride + i)] = s
+        sums[whole(i)] = first
+        sums[whole(stride + i)] = second
+        sums[whole(2 * stride + i)] = third
+        sums[whole(3 * stride + i)] = fourth
 
 
 @small
-def _finish(values: Array, at: int, length: int, t: int, count: int, sums: Array) -> None:
-    """Column t of a block of `count`, whose first row would be `at`. It adds to the later sums."""
+def _finish(values: Array, at: int, length: int, offset: int, count: int, sums: Array) -> None:
+    """Store column `offset` of a block of `count`, and add its part to the later ones' sums.
+
+    The column's entry in the block's first row would be `values[at]`.
+    """
     stride = sums.size // BLOCK
-    own = t * stride
+    own = offset * stride
     for i in range(0, length, WIDTH):
         sums[whole(own + i)] = values[whole(at + i)] - sums[whole(own + i)]
-    values[_at(at + t)], inverse = sums[_at(own + t)], 1 / sums[_at(own + t)]
-    for i in range(t + 1, length):
+    pivot = sums[_at(own + offset)]
+    values[_at(at + offset)] = pivot
+    inverse = 1 / pivot
+    for i in range(offset + 1, length):
         values[_at(at + i)] = sums[_at(own + i)] * inverse
-    for later in range(t + 1, count):
+    for later in range(offset + 1, count):
         share = sums[_at(own + later)] * inverse
         other = later * stride
         for i in range(0, length, WIDTH):
@@ -129,9 +147,20 @@ def _finish(values: Array, at: int, length: int, t: int, count: int, sums: Array
 
 @kernel
 def _solve(nodes: Supernodes, values: Array, sums: Array, x: Array, right: Array) -> None:
-    order, firsts, row_starts, rows, starts, _, _ = nodes
+    """Overwrite `right` with the solution. `x` is room for it in the order of elimination."""
+    order = nodes.order
     for j in range(x.size):
         x[j] = right[order[j]]
+    _forward(nodes, values, sums, x)
+    _backward(nodes, values, sums, x)
+    for j in range(x.size):
+        right[order[j]] = x[j]
+
+
+@small
+def _forward(nodes: Supernodes, values: Array, sums: Array, x: Array) -> None:
+    """x becomes L⁻¹x."""
+    _, firsts, row_starts, rows, starts, _, _ = nodes
     for node in range(firsts.size - 1):
         first = _signed(firsts[node])
         end = _signed(firsts[node + 1])
@@ -156,6 +185,12 @@ def _solve(nodes: Supernodes, values: Array, sums: Array, x: Array, right: Array
             sums[whole(i)] = lanes
         for i in range(count):
             x[rows[_at(below + i)]] -= sums[i]
+
+
+@small
+def _backward(nodes: Supernodes, values: Array, sums: Array, x: Array) -> None:
+    """x becomes (DLᵀ)⁻¹x."""
+    _, firsts, row_starts, rows, starts, _, _ = nodes
     for node in range(firsts.size - 2, -1, -1):
         first = _signed(firsts[node])
         end = _signed(firsts[node + 1])
@@ -180,5 +215,3 @@ def _solve(nodes: Supernodes, values: Array, sums: Array, x: Array, right: Array
             for i in range(end - 1, j, -1):
                 found -= values[_at(at + i)] * x[_at(i)]
             x[_at(j)] = found
-    for j in range(x.size):
-        right[order[j]] = x[j]

@@ -20,11 +20,11 @@ class Field(Protocol):
     def __call__(self, z: Array) -> Array:
         """f(z), which is not finite outside its domain."""
 
-    def slopes(self, z: Array, push: Array) -> tuple[Array, Any]:
-        """∇f, as a diagonal and the rest in the form that the `System` takes; None for no rest.
+    def slopes(self, z: Array, imbalance: Array) -> tuple[Array, Any]:
+        """∇f, as its diagonal and its coupling, which is None or in the form the `System` takes.
 
-        Each entry of f is `push` short of balancing its variable. So a curve far from straight
-        may give its secant to the point where it has risen that much.
+        Each entry of f must rise by its `imbalance`. So a curve that is far from straight may give
+        its secant to the point where it has risen that much.
         """
 
     def scales(self, z: Array) -> tuple[Array, Array]:
@@ -35,27 +35,34 @@ class Field(Protocol):
 
 
 class System(Protocol):
-    """Solves Δz = mobility·(force - rest·Δz - AᵀΔλ) with AΔz - give·Δλ = gap.
+    """The linear system of a Newton or an interior step:
 
-    A pinned variable has a mobility of 0. The small `give` keeps dependent rows solvable.
+        Δz = inverse_slope·(force - coupling·Δz - AᵀΔλ)
+        AΔz - regularisation·Δλ = gap
+
+    A pinned variable has an inverse slope of 0. The regularisation keeps dependent rows solvable.
     """
 
-    def factor(self, rows: Rows, mobility: Array, give: Array, rest: Any) -> None: ...
+    def factor(
+        self, rows: Rows, inverse_slope: Array, regularisation: Array, coupling: Any
+    ) -> None: ...
 
     def solve(
-        self, force: Array, gap: Array, accuracy: float, moved: Array | None = None
+        self, force: Array, gap: Array, accuracy: float, pinned_move: Array | None = None
     ) -> tuple[Array, Array]:
-        """(Δz, Δλ), not finite if singular. Pinned variables change by `moved`, 0 by default."""
+        """(Δz, Δλ), not finite if singular. Pinned variables change by `pinned_move`, or by 0."""
 
 
 class Scale(NamedTuple):
-    size: Array
-    force: Array
-    row_size: Array
+    """The usual magnitudes near some point. Every threshold is relative to these."""
+
+    size: Array  # of each variable
+    force: Array  # on each variable
+    row_size: Array  # of each row's terms
     reach: Array  # how far each row moves for a unit of its price, if all move by size/force
 
     @property
-    def give(self) -> Array:
+    def regularisation(self) -> Array:
         return 1e-10 * self.reach
 
 
@@ -84,10 +91,11 @@ class Separable:
         size, force = self.f.scales(z)
         size = np.where(self.fixed, size, np.minimum(size, self.term[UPPER] - self.term[LOWER]))
         row_size = self.rows.terms(size) + np.abs(self.rows.right)
-        reach = self.rows.reach(size / force)
-        return Scale(
-            size, force, np.where(row_size > 0, row_size, 1), np.where(reach > 0, reach, 1)
-        )
+        reach = self.rows.normal_diagonal(size / force)
+        # An empty row has no scale of its own.
+        row_size = np.where(row_size > 0, row_size, 1)
+        reach = np.where(reach > 0, reach, 1)
+        return Scale(size, force, row_size, reach)
 
     def longest(self, z: Array, move: Array) -> float:
         """How much of a move keeps f defined, so that it needs no smoothing near 0."""
@@ -99,5 +107,8 @@ class Separable:
     def subgradients(self, z: Array, near: Array | float = 0.0) -> tuple[Array, Array]:
         """The ends of ∂q(z), where z counts as on a kink or a bound that is this `near`."""
         lower, upper, kink, up, down = self.term
-        least = np.where(z <= lower + near, -np.inf, np.where(z > kink + near, up, -down))
-        return least, np.where(z >= upper - near, np.inf, np.where(z < kink - near, -down, up))
+        slope_below = np.where(z > kink + near, up, -down)
+        slope_above = np.where(z < kink - near, -down, up)
+        least = np.where(z <= lower + near, -np.inf, slope_below)
+        most = np.where(z >= upper - near, np.inf, slope_above)
+        return least, most

@@ -1,32 +1,45 @@
-"""The hybrid: Newton steps while they gain, and interior steps to where they do.
+"""The sparse solver: the paper's Newton steps, and the stages that lead to where they work.
 
-Interior steps follow f itself. Should they jam, as they can where f bends sharply or is not
-monotone, they solve on its tangent instead. That problem is convex, and a few of them in a row lead
-to where f's own steps work.
+1. Newton steps from the start, while they gain. From a good guess they finish alone.
+2. Interior steps. Once those show which kinks and bounds hold, Newton steps land on them.
+3. Refinement, if all that is left are tiny gaps in some rows.
+4. Tangents. Interior steps can jam where f bends sharply or is not monotone. On f's tangent the
+   problem is convex, and a few such problems in a row lead to where Newton steps work.
+
+Every stage ends in Newton steps, and only those can give the answer.
 """
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from evosim.vi import newton
 from evosim.vi.driver import iterate
 from evosim.vi.options import Options
-from evosim.vi.problem import Approximation, Array, Step
+from evosim.vi.problem import Array
 from evosim.vi.result import Result, Status
-from evosim.vi.sparse.interior import Interior
-from evosim.vi.sparse.newton import Certify, Face, Faces
-from evosim.vi.sparse.problem import KEPT_SHARE, KINK, LOWER, UPPER, Scale, Separable, System
+from evosim.vi.sparse import linearised
+from evosim.vi.sparse.gaining import WhileGaining
+from evosim.vi.sparse.interior import Interior, Patience
+from evosim.vi.sparse.newton import Certify, Faces
+from evosim.vi.sparse.problem import LOWER, UPPER, Scale, Separable, System
+from evosim.vi.sparse.progress import Progress
 
-FIRST_FINISH = 1e-4  # the μ below which Newton steps are tried, once the pairs are decided
-LAST_FINISH = 1e-11  # and below which they are tried in any case
-PATIENCE = 6  # interior steps without progress; a convex problem gets four times as many
+OPENING_PATIENCE = 30  # Newton steps that gain nothing, for the methods `newton` and `line_search`
 LARGE = 2000  # variables and rows, among which an opening that falters seldom recovers
-SPECK = 1e-6  # of its row's size: a gap that the systems' give can hide
-MOST_CLOSE_UPS = 3
-OPENING_STEPS = 30  # for the methods `newton` and `line_search`
+
+PATIENCE = Patience(steps=6, progress=0.8, mu_progress=0.7)
+CONVEX_PATIENCE = PATIENCE._replace(steps=24)
+NEWTON_ERROR = 1e-3  # the interior path's error, above which Newton steps are not tried
+DECIDED_MU = 1e-4  # below it they are tried once every kink and bound is decided
+SMALL_MU = 1e-11  # below it they are tried in any case
+LAST_MU = 1e-19  # if they fail below it, the path has no more to show
+
+TINY = 1e-6  # of its row's size: a gap that the regularisation of the linear systems can hide
+MOST_REFINEMENTS = 3
 
 
 def solve(
@@ -36,14 +49,19 @@ def solve(
     options: Options,
     certify: Certify | None = None,
 ) -> Result:
-    """`start` and the result's `x` are z followed by λ. Each iteration factors at most once."""
-    search = _Search(problem, system, options, certify)
+    """`start` and the result's `x` are z followed by λ.
+
+    An iteration is an interior step or an attempt at a Newton step, and factors at most once. An
+    attempt counts even if it is rejected, or dropped because its system can have no solution. The
+    steps on linearised problems count too, each under its own kind.
+    """
     x = start.copy()
-    z = slice(problem.term.shape[1])
-    x[z] = np.clip(x[z], *problem.term[:2])
+    z = problem.split(x)[0]
+    np.clip(z, problem.term[LOWER], problem.term[UPPER], out=z)
+    search = _Search(problem, system, options, certify, Progress(options.max_iterations))
     with np.errstate(all="ignore"):  # a trial may leave f's domain; its merit is then infinite
         search.run(x)
-    return search.result()
+    return search.progress.result()
 
 
 @dataclass
@@ -52,206 +70,140 @@ class _Search:
     system: System
     options: Options
     certify: Certify | None
-    history: list[float] = field(default_factory=list)
-    best: Result | None = None
-    close_ups: int = 0
+    progress: Progress
+    refinements: int = 0
 
     @property
-    def ended(self) -> bool:
-        return bool(self.best and self.best.converged) or self.left <= 0
+    def is_convex(self) -> bool:
+        return isinstance(self.problem.f, linearised.Tangent)
 
-    @property
-    def left(self) -> int:
-        return self.options.max_iterations + 1 - len(self.history)
-
-    @property
-    def convex(self) -> bool:
-        return isinstance(self.problem.f, _Tangent)
-
-    def result(self) -> Result:
-        assert self.best
-        spent = self.left <= 0 and not self.best.converged
-        status = Status.ITERATION_LIMIT if spent else self.best.status
-        return replace(self.best, status=status, history=tuple(self.history))
-
-    def run(self, x: Array) -> None:
-        merit = self.newton(x, self.options.method)
-        if self.ended or not merit < math.inf:
+    def run(self, start: Array) -> None:
+        merit = self.opening_steps(start)
+        if self.progress.ended or not math.isfinite(merit):
             return
+        for stage in self.later_stages(start, merit):
+            stage()
+            if self.progress.ended:
+                return
+
+    def later_stages(self, start: Array, merit: float) -> list[Callable[[], None]]:
+        """The worse the start's `merit`, the farther inside the bounds the interior path begins."""
         # If something is wholly out of balance, a straight f gains from starting well inside.
-        astray = 0.0 if self.problem.positive.size else min(self.history[0], 1.0) ** 4
-        self.interior(x, max((0.3 + 2 * astray) * merit, 1e-5))
-        if self.convex:
-            self.interior(x, 100 * max(merit, 1))
+        is_curved = self.problem.positive.size > 0
+        astray = 0.0 if is_curved else min(self.progress.history[0], 1.0) ** 4
+        mu = max((0.3 + 2 * astray) * merit, 1e-5)
+        interior = partial(self.interior_steps, start, mu)
+        if self.is_convex:
+            return [interior, partial(self.interior_steps, start, 100 * max(merit, 1))]
+        return [interior, self.refine, partial(self.follow_tangents, start)]
+
+    def opening_steps(self, start: Array) -> float:
+        """Newton steps of the length that the options ask for. Return the start's merit."""
+        faces = self._faces(start)
+        if self.options.method == "newton":
+            rule = WhileGaining(newton.Local(faces), OPENING_PATIENCE)
+        elif self.options.method != "hybrid":
+            rule = WhileGaining(newton.LineSearch(faces), OPENING_PATIENCE)
+        elif start.size > LARGE:
+            rule = WhileGaining(newton.Local(faces), patience=0, hopeless_residual=0.9)
         else:
-            self.close_up()
-            self.follow_tangents(x)
+            rule = WhileGaining(newton.Local(faces))
+        self._iterate(faces, rule, start)
+        return rule.first_merit
 
-    def newton(self, x: Array, method: str = "hybrid", scale: Scale | None = None) -> float:
-        """Step from x while that gains. Return the merit at x."""
-        scale = scale or self.problem.scale(self.problem.split(x)[0])
-        faces = Faces(self.problem, self.system, scale, self.certify)
-        rule = _Gaining(faces)
-        steps = self.left if self.history else self.options.max_iterations
-        if method != "hybrid":
-            rule.step = newton.Local(faces) if method == "newton" else newton.LineSearch(faces)
-            rule.patience = OPENING_STEPS
-        elif not self.history and x.size > LARGE:
-            rule.patience = 0
-            rule.hopeless = 0.9
-        found = iterate(faces, rule, x, replace(self.options, max_iterations=steps))
-        if self.certify and found.residual <= self.options.tolerance:  # that test has the last word
-            found = replace(found, status=Status.CONVERGED)
-        self.history += found.history[1:] if self.history else found.history
-        self.history += [found.history[-1]] * rule.refused
-        if not self.best or found.residual <= self.best.residual:
-            self.best = found
-        return rule.first if math.isfinite(found.history[0]) else math.inf
+    def newton_steps(self, x: Array, scale: Scale | None = None) -> None:
+        """Full steps from x while they gain, as in the paper's Algorithm 2."""
+        faces = self._faces(x, scale)
+        self._iterate(faces, WhileGaining(newton.Local(faces)), x)
 
-    def interior(self, x: Array, mu: float) -> None:
-        """Advance until Newton steps can finish, or the path jams."""
-        if self.ended:
-            return
-        problem = self.problem
-        due = FIRST_FINISH
-        patience = PATIENCE * (4 if self.convex else 1)
-        path = Interior(problem, self.system, problem.scale(problem.split(x)[0]), x, mu)
-        record = math.inf
-        waited = 0
-        while not self.ended and waited < patience and path.error < math.inf:
-            path.step()
-            self.history.append(distance := path.error + path.mu)
-            if distance < 0.8 * record or (path.error > 0.1 and path.mu < 0.7 * mu):
-                record = distance
-                mu = path.mu
-                waited = 0
-            else:
-                waited += 1
-            ripe = path.mu <= due and (path.mu < LAST_FINISH or path.decided())
-            if (ripe or waited == patience) and path.error <= 1e-3 and not self.ended:
-                self.newton(path.x)
-                due = path.mu / 10
-                if path.mu < 1e-19:
+    def interior_steps(self, start: Array, mu: float) -> None:
+        """Follow the path until Newton steps finish from some point on it, or it jams."""
+        path = Interior(self.problem, self.system, self._scale(start), start, mu)
+        due = DECIDED_MU
+        for is_jammed in path.follow(CONVEX_PATIENCE if self.is_convex else PATIENCE):
+            self.progress.add_interior_step(path.distance)
+            if self.progress.ended:
+                return
+            is_ready = path.mu <= due and (path.mu < SMALL_MU or path.is_decided())
+            if (is_ready or is_jammed) and path.error <= NEWTON_ERROR:
+                self.newton_steps(path.x)
+                if self.progress.ended or path.mu < LAST_MU:
                     return
+                due = path.mu / 10
 
-    def close_up(self) -> None:
-        """Solve for the change from the best point, magnified, if only specks in rows are wrong.
+    def refine(self) -> None:
+        """If only tiny gaps are wrong at the best point, solve for its correction, magnified.
 
         An output of 1e-12 must still be shipped, and prices must move far to open a way for it.
         """
-        assert self.best
-        if self.ended or self.best.residual > 1e3 * SPECK or self.close_ups == MOST_CLOSE_UPS:
+        best = self.progress.best
+        if best.residual > 1e3 * TINY or self.refinements == MOST_REFINEMENTS:
             return
-        z, prices = self.problem.split(self.best.x)
-        faces = Faces(self.problem, self.system, scale := self.problem.scale(z), None)
-        if not (isinstance(at := faces.approximate(self.best.x), Face) and at.merit < SPECK):
+        faces = self._faces(best.x)
+        scale = faces.scale
+        at = faces.approximate(best.x)
+        largest_gap = (np.abs(at.gap) / scale.row_size).max(initial=0.0)
+        if not (at.merit < TINY and 1e-3 * self.options.tolerance < largest_gap < TINY):
             return
-        speck = (np.abs(at.gap) / scale.row_size).max(initial=0.0)
-        if not 1e-3 * self.options.tolerance < speck < SPECK:
-            return
-        self.close_ups += 1
-        term = self.problem.term.copy()
-        scales = (speck * scale.size, scale.force)
-        term[[LOWER, UPPER, KINK]] -= z
-        tangent = _Tangent(0 * z, at.f, at.slopes[0], scales)
-        near = Separable(tangent, self.problem.rows.equal_to(at.gap), term)
-        options = Options(tolerance=self.options.tolerance, max_iterations=self.left)
-        found = solve(near, self.system, np.concatenate([0 * z, prices]), options)
-        self.history += [at.residual] * found.iterations
-        if found.residual < 1e-3 and not self.ended:
-            found.x[: z.size] += z
-            # By any larger measure, the least force would pin a speck at 0 again.
-            size = np.abs(found.x[: z.size])
-            size = np.where(
-                (size > 1e-16 * scale.size) & (size < SPECK * scale.size), size, scale.size
-            )
-            self.newton(found.x, scale=scale._replace(size=size))
+        self.refinements += 1
 
-    def follow_tangents(self, x: Array) -> None:
-        """Each tangent is drawn where the last one's solution lies, or farther that way.
+        z, prices = self.problem.split(best.x)
+        magnified = linearised.for_correction(self.problem, at, scale, largest_gap)
+        no_change = np.concatenate([0 * z, prices])
+        found = self._inner_solve(magnified, no_change, self.options.tolerance, at.residual)
+        if self.progress.ended or not found.residual < 1e-3:
+            return
+        correction, prices = self.problem.split(found.x)
+        z = z + correction
+        # By any larger measure than its own size, the least force would pin a tiny z at 0 again.
+        size = np.abs(z)
+        is_tiny = (size > 1e-16 * scale.size) & (size < TINY * scale.size)
+        scale = scale._replace(size=np.where(is_tiny, size, scale.size))
+        self.newton_steps(np.concatenate([z, prices]), scale)
 
-        The variables that f bends with, the `positive` ones, follow a secant rule in their logs.
-        """
-        bending = self.problem.positive
-        touch = x.copy()
-        stride = np.ones(bending.size)
-        last = np.zeros(bending.size)
-        while not self.ended and (found := self.on_tangent(touch)) is not None:
-            x = touch + self.problem.longest(touch, found - touch) * (found - touch)
-            self.newton(x)
-            self.close_up()
-            pull = np.log(np.maximum(found[bending] / touch[bending], KEPT_SHARE))
-            stride *= np.where(last == 0, 1, 1 / np.maximum(1 - pull / last, 0.3))
-            step = np.clip(stride * pull, math.log(KEPT_SHARE), -math.log(KEPT_SHARE))
-            stride = np.where(pull == 0, 1, step / pull)
-            last = pull
-            found[bending] = touch[bending] * np.exp(step)
-            if np.array_equal(found, touch):
+    def follow_tangents(self, start: Array) -> None:
+        """Solve on one tangent of f after another, and try Newton steps from each solution."""
+        points = linearised.TangentPoints(self.problem)
+        point = start
+        while not self.progress.ended:
+            solution = self._solution_on_tangent(point)
+            if solution is None:
                 return
-            touch = found
+            move = solution - point
+            self.newton_steps(point + self.problem.longest(point, move) * move)
+            if not self.progress.ended:
+                self.refine()
+            following = points.following(point, solution)
+            if np.array_equal(following, point):
+                return
+            point = following
 
-    def on_tangent(self, x: Array) -> Array | None:
-        """The solution for f's tangent, without the coupling between its variables."""
-        problem = self.problem
-        z = self.problem.split(x)[0]
-        at = Faces(problem, self.system, problem.scale(z), None).approximate(x)
-        if not (isinstance(at, Face) and at.merit < math.inf):
+    def _solution_on_tangent(self, point: Array) -> Array | None:
+        at = self._faces(point).approximate(point)
+        if not math.isfinite(at.merit):
             return None
-        slope = at.slopes[0]
-        bending = problem.positive
-        slope[bending] = problem.f.slopes(z, 0 * z)[0][bending]
-        tangent = _Tangent(z, at.f, slope, problem.f.scales(z))
-        straight = Separable(tangent, problem.rows, problem.term)
+        convex = linearised.on_tangent(self.problem, at)
         tolerance = min(max(1e-3 * at.residual, 1e-13), 1e-6)
-        options = Options(tolerance=tolerance, max_iterations=self.left)
-        found = solve(straight, self.system, x, options)
-        self.history += [at.residual] * found.iterations
+        found = self._inner_solve(convex, point, tolerance, at.residual)
         return found.x if found.residual < 0.1 * at.residual else None
 
+    def _inner_solve(
+        self, convex: Separable, start: Array, tolerance: float, true_residual: float
+    ) -> Result:
+        options = Options(tolerance=tolerance, max_iterations=self.progress.iterations_left)
+        found = solve(convex, self.system, start, options)
+        self.progress.add_inner_solve(found, true_residual)
+        return found
 
-class _Gaining:
-    """Full Newton steps, given up once they stop setting records."""
+    def _iterate(self, faces: Faces, rule: WhileGaining, x: Array) -> None:
+        options = replace(self.options, max_iterations=self.progress.iterations_left)
+        run = iterate(faces, rule, x, options)
+        if self.certify and run.residual <= options.tolerance:  # that test has the last word
+            run = replace(run, status=Status.CONVERGED)
+        self.progress.add_newton_steps(run, rule.rejected)
 
-    def __init__(self, faces: Faces) -> None:
-        self.step: Step = newton.Local(faces)
-        self.patience = 2
-        self.waited = 0
-        self.refused = 0
-        self.first = self.record = self.hopeless = math.inf
+    def _scale(self, x: Array) -> Scale:
+        return self.problem.scale(self.problem.split(x)[0])
 
-    def __call__(self, at: Approximation) -> Approximation | None:
-        if math.isinf(self.first):
-            self.first = self.record = at.merit
-        if at.residual > self.hopeless:
-            return None
-        following = self.step(at)
-        if following is not None and following.merit < 0.5 * self.record:
-            self.record = following.merit
-            self.waited = 0
-            return following
-        self.waited += 1
-        if (
-            following is None
-            or not following.merit < 1e3 * self.record
-            or self.waited > self.patience
-        ):
-            self.refused = 1
-            return None
-        return following
-
-
-@dataclass
-class _Tangent:
-    z: Array
-    value: Array
-    slope: Array
-    usual: tuple[Array, Array]
-
-    def __call__(self, z: Array) -> Array:
-        return self.value + self.slope * (z - self.z)
-
-    def slopes(self, z: Array, push: Array) -> tuple[Array, Any]:
-        return self.slope, None
-
-    def scales(self, z: Array) -> tuple[Array, Array]:
-        return self.usual
+    def _faces(self, x: Array, scale: Scale | None = None) -> Faces:
+        return Faces(self.problem, self.system, scale or self._scale(x), self.certify)

@@ -19,85 +19,100 @@ WIDEST = 48  # a wider one would leave the cache
 class Supernodes(NamedTuple):
     """Columns are stored one after another, each from its pivot down. All numbers are unsigned.
 
-    Supernode s has the columns from `firsts[s]`, and below them the `rows` from `row_starts[s]`.
-    Those rows update later supernodes, and `depths` has for each of these in turn how far above
-    the end of its columns the rows that are left lie.
+    An entry's depth is how far before the end of its column it lies, which is the same in all the
+    columns of a supernode. The rows below a supernode update later ones. For each of those in turn,
+    `depths` lists the depths in it of the rows from its first one on.
     """
 
-    order: Any
-    firsts: Any
-    row_starts: Any
-    rows: Any
-    starts: Any  # of each column
-    owner: Any  # of each column
+    order: Any  # of elimination: the matrix's row at each place
+    firsts: Any  # each supernode's first column, and the end of the last
+    row_starts: Any  # where each supernode's part of `rows` begins
+    rows: Any  # those below each supernode
+    starts: Any  # where each column's values begin
+    node_of: Any  # each column's supernode
     depths: Any
 
 
 def arranged(upper: Any) -> tuple[Supernodes, Any]:
-    """For this SciPy pattern, in columns and with a full diagonal. Also where its entries go."""
+    """For this SciPy pattern, in columns and with a full diagonal. Also where its entries go.
+
+    A row of a supernode is known by its key: the supernode times the matrix's size, plus the row.
+    """
     size = upper.shape[0]
     row = upper.indices
     column = np.repeat(np.arange(size), np.diff(upper.indptr))
     if size <= FEW_ROWS:
         order = np.arange(size)
-        owner = np.zeros(size, int)
-        keys = np.zeros(0, int)
+        node_of = np.zeros(size, int)
+        keys_below = np.zeros(0, int)
     else:
-        unit = sparse.csc_matrix((1.0 * (row == column), row, upper.indptr), upper.shape)
-        order, owner, keys = _grouped(*qdldl.Solver(unit, upper=True).factors()[::2])
-    # A key is a supernode times `size`, plus a row.
-    node, rows = np.divmod(keys, size)
-    edges = np.arange(owner[-1] + 2)
-    firsts = np.searchsorted(owner, edges)
-    row_starts = np.searchsorted(node, edges)
-    lengths = firsts[owner + 1] - np.arange(size) + np.diff(row_starts)[owner]
+        identity = sparse.csc_matrix((1.0 * (row == column), row, upper.indptr), upper.shape)
+        lower, _, first_order = qdldl.Solver(identity, upper=True).factors()
+        order, node_of, keys_below = _grouped(lower, first_order)
+
+    node_above, rows = np.divmod(keys_below, size)
+    nodes_and_end = np.arange(node_of[-1] + 2)
+    firsts = np.searchsorted(node_of, nodes_and_end)
+    row_starts = np.searchsorted(node_above, nodes_and_end)
+    lengths = firsts[node_of + 1] - np.arange(size) + np.diff(row_starts)[node_of]
     starts = np.append(0, np.cumsum(lengths))
-    every = np.sort(np.append(keys, owner * size + np.arange(size)))
+    all_keys = np.sort(np.append(keys_below, node_of * size + np.arange(size)))
 
     def depth(column: Any, row: Any) -> Any:
-        node = owner[column]
-        return (row_starts + firsts)[node + 1] - every.searchsorted(node * size + row)
+        node = node_of[column]
+        return (row_starts + firsts)[node + 1] - all_keys.searchsorted(node * size + row)
 
-    heads = np.flatnonzero(np.diff(node * size + owner[rows], prepend=-1))
-    left = row_starts[node[heads] + 1] - heads
-    below = np.arange(left.sum()) + np.repeat(heads + left - np.cumsum(left), left)
-    depths = depth(np.repeat(rows[heads], left), rows[below])
-    place = np.empty_like(order)
-    place[order] = np.arange(size)
-    low = np.minimum(place[row], place[column])
-    high = np.maximum(place[row], place[column])
-    nodes = order, firsts, row_starts, rows, starts, owner, depths
-    slots = starts[low + 1] - depth(low, high)
+    # An update begins wherever `rows` enters another supernode, and takes in all the rows left.
+    begins = np.flatnonzero(np.diff(node_above * size + node_of[rows], prepend=-1))
+    counts = row_starts[node_above[begins] + 1] - begins
+    updating = np.arange(counts.sum()) + np.repeat(begins + counts - np.cumsum(counts), counts)
+    depths = depth(np.repeat(rows[begins], counts), rows[updating])
+
+    place = _inverse(order)
+    factor_column = np.minimum(place[row], place[column])
+    factor_row = np.maximum(place[row], place[column])
+    slots = starts[factor_column + 1] - depth(factor_column, factor_row)
+    nodes = Supernodes(order, firsts, row_starts, rows, starts, node_of, depths)
     return Supernodes._make(each.astype(np.uint32) for each in nodes), slots.astype(np.uint32)
 
 
 def _grouped(lower: Any, order: Any) -> tuple[Any, Any, Any]:
-    """The order that keeps each supernode together, each column's supernode, and the keys."""
+    """From QDLDL's factor and order, to an order that keeps each supernode together.
+
+    Also each column's supernode, and the sorted keys of the rows below the supernodes.
+    """
     lower.sort_indices()
     size = order.size
     counts = np.diff(lower.indptr).astype(np.int64)
     parent = np.append(lower.indices, -1)[lower.indptr[:-1]].astype(np.int64)
-    top = np.arange(size)
-    _join(counts, parent, top, np.ones(size, np.int64))
-    moved = np.argsort(top, kind="stable")
-    is_top = top == np.arange(size)
-    place = np.empty_like(moved)
-    owner = np.cumsum(is_top) - 1
-    place[moved] = np.arange(size)
-    rows = place[lower.indices[np.repeat(is_top, counts)]]
-    keys = np.sort(np.repeat(owner[is_top], counts[is_top]) * size + rows)
-    return order[moved].astype(np.int64), owner[top[moved]], keys
+    last = np.arange(size)
+    _join(counts, parent, last, np.ones(size, np.int64))
+    regrouped = np.argsort(last, kind="stable")
+    is_last = last == np.arange(size)
+    node = np.cumsum(is_last) - 1
+    rows = _inverse(regrouped)[lower.indices[np.repeat(is_last, counts)]]
+    keys = np.sort(np.repeat(node[is_last], counts[is_last]) * size + rows)
+    return order[regrouped].astype(np.int64), node[last[regrouped]], keys
+
+
+def _inverse(order: Any) -> Any:
+    place = np.empty_like(order)
+    place[order] = np.arange(order.size)
+    return place
 
 
 @kernel
-def _join(counts: Any, parent: Any, top: Any, width: Any) -> None:
-    """Give each column the `top`, or last, column of its supernode. Costs are in cycles."""
+def _join(counts: Any, parent: Any, last: Any, width: Any) -> None:
+    """Give each column the `last` column of its supernode, and each of those its `width`.
+
+    A column has `counts` entries below its pivot, the first in row `parent`. Costs are in cycles.
+    """
     for j in range(counts.size - 1, -1, -1):
         if counts[j] > 0:
-            above = top[parent[j]]
+            above = last[parent[j]]
             length = width[above] + counts[above]
             apart = counts[j] * (0.7 * counts[j] + 20)
             joined = length * (0.1 * length + 8) + 80
             if joined < apart and width[above] < WIDEST:
-                top[j] = above
+                last[j] = above
                 width[above] += 1
