@@ -12,9 +12,11 @@ from rich.table import Table
 
 from evosim.errors import EquilibriumError, counted
 from evosim.jit import interpreted
-from evosim.market.model import Equilibrium, Names
+from evosim.market.catalogue import RESULTS, STOCKS
+from evosim.market.model import Equilibrium
 from evosim.scenario import units
 from evosim.scenario.description import abridged
+from evosim.scenario.model import Scenario
 from evosim.simulation.loop import evolve, is_tiny
 from evosim.sweeps.folder import SweepFolder
 from evosim.trajectory.units import Labels, single
@@ -23,6 +25,14 @@ from evosim.vi.problem import Array
 
 MOST_ROWS = 8
 MOST_FAILURES = 20
+# The titles of stocks, and of what is left of one. Any other stock is shown under its own name.
+_STOCK_TITLES = {
+    "storage_level": "in storage",
+    "reserves_left": "reserves left",
+    "added_capacity": "added capacity",
+    "link_added_capacity": "added capacity",
+}
+_SHOWN_OTHERWISE = ("shared_bank", "cumulative_production")  # with the caps, and as what is left
 Columns = Mapping[str, tuple[str, Array]]  # by title: the kind of unit, and a value for each row
 
 
@@ -77,70 +87,85 @@ def _print_columns(
     noun: str, names: Sequence[str], columns: Columns, labels: Labels, goods: Sequence[str] = ()
 ) -> None:
     """`goods` are the commodities of the rows, if the rows are not named after theirs."""
-    if names:
-        titles = [noun]
-        cells = [list(names[:MOST_ROWS])]
-        for title, (kind, values) in columns.items():
-            common = single(labels, kind)
-            own = [
-                "" if common else single(labels, kind, [n]) for n in (goods or names)[:MOST_ROWS]
-            ]
-            titles.append(f"{title}\n{common}".strip())
-            cells.append([f"{_rounded(values[k])} {unit}".strip() for k, unit in enumerate(own)])
-        print()
-        print_table(titles, zip(*cells, strict=True))
+    if not names:
+        return
+    titles = [noun]
+    cells = [list(names[:MOST_ROWS])]
+    for title, (kind, values) in columns.items():
+        common_unit = single(labels, kind)
+        titles.append(f"{title}\n{common_unit}".strip())
+        column = []
+        for row, name in enumerate((goods or names)[:MOST_ROWS]):
+            own_unit = "" if common_unit else single(labels, kind, [name])
+            column.append(f"{_rounded(values[row])} {own_unit}".strip())
+        cells.append(column)
+    print()
+    print_table(titles, zip(*cells, strict=True))
     if len(names) > MOST_ROWS:
         print(f" and {len(names) - MOST_ROWS:,} more")
 
 
-def _print_stocks(names: Names, label: object, last: Equilibrium, in_units: Labels) -> None:
-    """Totals over the firms, at the end of the run. Unlimited reserves do not count."""
-    by_firm = {
-        "in storage": ("stock", last.get("storage_level")),
-        "reserves left": ("stock", last.get("reserves_left")),
-        "added capacity": ("quantity", last.get("added_capacity")),
-    }
-    totals = {
-        f"{title}, {label}": (kind, values.sum(axis=0, where=np.isfinite(values)))
-        for title, (kind, values) in by_firm.items()
-        if values.size
-    }
-    _print_columns("commodity", names.commodity if totals else (), totals, in_units)
-    if last.get("link_added_capacity").size:
-        added = {f"added capacity, {label}": ("load", last.get("link_added_capacity"))}
-        _print_columns("link", names.link, added, in_units)
+def _print_stocks(scenario: Scenario, last: Equilibrium, in_units: Labels) -> None:
+    """Totals at the end of the run, by commodity if a stock has any. Infinite ones do not count."""
+    period = scenario.time.labels[-1]
+    by_dim: dict[str, dict[str, tuple[str, Array]]] = {"commodity": {}}
+    for name in dict.fromkeys([*_STOCK_TITLES, *STOCKS]):
+        values = np.asarray(last.get(name))
+        if name in _SHOWN_OTHERWISE or not values.size:
+            continue
+        dims = scenario.present(RESULTS[name].dims)
+        values = values.reshape(scenario.shape(dims))
+        kept = "commodity" if "commodity" in dims else "".join(dims[-1:])
+        summed = tuple(axis for axis, dim in enumerate(dims) if dim != kept)
+        totals = np.atleast_1d(values.sum(axis=summed, where=np.isfinite(values)))
+        title = _STOCK_TITLES.get(name, name.replace("_", " "))
+        by_dim.setdefault(kept, {})[f"{title}, {period}"] = RESULTS[name].unit, totals
+    for dim, columns in by_dim.items():
+        if columns:
+            _print_columns(dim, scenario.axes[dim].labels if dim else ["all"], columns, in_units)
+
+
+def _print_ends(scenario: Scenario, ends: Mapping[Any, Equilibrium], in_units: Labels) -> None:
+    """The markets and the caps in the first and last periods solved, which are `ends`."""
+    names = scenario.names
+
+    def at_ends(title: str, kind: str, of: Callable[[Equilibrium], Array]) -> dict[str, Any]:
+        return {f"{title}, {label}": (kind, of(end).ravel()) for label, end in ends.items()}
+
+    outputs = at_ends("output", "quantity", lambda end: end.production.sum(axis=0))
+    prices = at_ends("price", "price", lambda end: end.price)
+    if names.region:
+        _print_columns("commodity", names.commodity, outputs, in_units)
+        markets = list(product(names.region, names.commodity))
+        several = len(names.commodity) > 1
+        places = [f"{region}, {good}" if several else region for region, good in markets]
+        sold = at_ends("sales", "quantity", lambda end: end.get("sales").sum(axis=0))
+        _print_columns("region", places, sold | prices, in_units, [good for _, good in markets])
+    else:
+        _print_columns("commodity", names.commodity, outputs | prices, in_units)
+
+    if names.cap:
+        caps = at_ends("use", "cap", lambda end: end.get("shared_usage"))
+        caps |= at_ends("price", "cap_price", lambda end: end.shared_price)
+        period = scenario.time.labels[-1]
+        bank = ends[period].get("shared_bank")
+        if bank.size:
+            caps[f"bank, {period}"] = "cap_stock", bank
+        _print_columns("cap", names.cap, caps, in_units)
 
 
 def _print_run(store: FileStore) -> None:
     scenario = store.run.scenario
     tally = store.tally
-    last = store.last
-    names = scenario.names
-    labels = scenario.time.labels
-    sizes = (counted(len(names.firm), "firm"), counted(len(names.commodity), "commodity"))
-    print(f"{scenario.name}: {', '.join(sizes)}, {counted(store.periods, 'period')}")
-    if tally.first is not None and last is not None:
-        ends = {labels[store.periods - tally.periods]: tally.first, labels[-1]: last}
+    firms = counted(len(scenario.names.firm), "firm")
+    commodities = counted(len(scenario.names.commodity), "commodity")
+    print(f"{scenario.name}: {firms}, {commodities}, {counted(store.periods, 'period')}")
+    if tally.first is not None and store.last is not None:
+        labels = scenario.time.labels
+        ends = {labels[store.periods - tally.periods]: tally.first, labels[-1]: store.last}
         in_units = units.labels(scenario)
-
-        def both(title: str, kind: str, of: Callable[[Equilibrium], Array]) -> dict[str, Any]:
-            return {f"{title}, {label}": (kind, of(end).ravel()) for label, end in ends.items()}
-
-        outputs = both("output", "quantity", lambda end: end.production.sum(axis=0))
-        prices = both("price", "price", lambda end: end.price)
-        _print_columns(
-            "commodity", names.commodity, outputs | ({} if names.region else prices), in_units
-        )
-        markets = list(product(names.region, names.commodity))
-        places = [", ".join(market[: 1 + (len(names.commodity) > 1)]) for market in markets]
-        sold = both("sales", "quantity", lambda end: end.get("sales").sum(axis=0))
-        _print_columns("region", places, sold | prices, in_units, [good for _, good in markets])
-        caps = both("use", "cap", lambda end: end.get("shared_usage"))
-        caps |= both("price", "cap_price", lambda end: end.shared_price)
-        if last.get("shared_bank").size:
-            caps[f"bank, {labels[-1]}"] = "cap_stock", last.get("shared_bank")
-        _print_columns("cap", names.cap, caps, in_units)
-        _print_stocks(names, labels[-1], last, in_units)
+        _print_ends(scenario, ends, in_units)
+        _print_stocks(scenario, store.last, in_units)
         print(
             f"\n{tally.iterations / tally.periods:.1f} iterations a period; "
             f"largest residual {tally.residual:.1e}."

@@ -1,7 +1,8 @@
 """From files and mappings to validated arrays, period by period.
 
 `configuration` is the way in: it opens a `source`, applies `overrides`, and has `build` make the
-`model` of the scenario, which hands `period_markets` to the solver. `parameters` lists every key.
+`model` of the scenario, which hands `period_markets` to the solver. `parameters` has every key,
+from the components' declarations, and `build` reads them through `sections` and `inputs`.
 Each folder imports only from those below it:
 
     branching/  overrides on a stored run

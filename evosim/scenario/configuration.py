@@ -52,8 +52,8 @@ class Configuration:
         """Read and check everything, or raise one `ScenarioError` with every fault."""
         tables = tables or Tables(self.source.folder)
         run = self.read(tables, in_memory)
-        for doubt in self.idle_overrides(run.scenario, tables).values():
-            notices.say(doubt)
+        for warning in self.idle_overrides(run.scenario, tables).values():
+            notices.say(warning)
         return run
 
     def read(self, tables: Tables, in_memory: bool = False) -> Run:
@@ -64,11 +64,11 @@ class Configuration:
         room = Limit.IN_MEMORY if in_memory else Limit.ON_DISK
         scenario = build(self.source, problems, tables, room, options.plain_only())
         own = self.source.origin not in built_in("scenario")
-        for doubt in (
+        for warning in (
             *idle_settings.in_scenario(scenario, self.source.content, self.overridden, own),
             *idle_settings.in_solver(scenario, options, self.overridden),
         ):
-            notices.say(doubt)
+            notices.say(warning)
         return Run(scenario, options, described(self.source.content, options))
 
     def idle_overrides(self, scenario: Scenario, tables: Tables) -> dict[int, str]:
@@ -76,8 +76,8 @@ class Configuration:
         if len(self.settings) <= self.preset:
             return {}
         keys = [key for key, _ in self.settings]
-        found = idle_overrides.doubts(keys, self.edits, scenario, self.source.content, tables)
-        typed = {place: doubt for place, doubt in found if place >= self.preset}
+        found = idle_overrides.warnings(keys, self.edits, scenario, self.source.content, tables)
+        typed = {place: warning for place, warning in found if place >= self.preset}
         return dict(sorted((typed | dict(self.slips)).items()))
 
 

@@ -12,9 +12,16 @@ import numpy as np
 from evosim.market.components.demand import FORMS
 from evosim.market.declaration import UNNAMED, Parameter
 from evosim.market.model import Names
+from evosim.market.ranges import WHOLE
 from evosim.market.support import unsupported
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import NAMED_DIMS, PARAMETERS, PLACES, table, without_regions
+from evosim.scenario.parameters import (
+    DIMS_OF_NAMES,
+    PARAMETERS,
+    PLACES,
+    table,
+    without_regions,
+)
 from evosim.scenario.period_markets import Block
 from evosim.scenario.shifts.effects import RunningShift, Shift, merged
 from evosim.scenario.time.timeline import Timeline
@@ -58,7 +65,7 @@ class Scenario:
 
     @cached_property
     def names(self) -> Names:
-        labels: list[Any] = [tuple(self.axes[dim].labels) for dim in NAMED_DIMS]
+        labels: list[Any] = [tuple(self.axes[dim].labels) for dim in DIMS_OF_NAMES]
         return Names._make([*labels, self.other_owners])
 
     @cached_property
@@ -67,6 +74,7 @@ class Scenario:
 
     @cached_property
     def in_windows(self) -> bool:
+        """Whether it needs the general solver, because no faster one supports all of its keys."""
         return bool(unsupported(self.inputs))
 
     @property
@@ -79,9 +87,12 @@ class Scenario:
 
     @property
     def memory(self) -> int:
-        """How many past periods the next can depend on."""
-        delays = (v.max(initial=1) for key, v in self.inputs.items() if key.endswith(".delay"))
-        return int(min(max(delays, default=1), len(self.time)))
+        """How many past periods the next can depend on. Any whole number may be a delay."""
+        longest = 1.0
+        for key, values in self.inputs.items():
+            if PARAMETERS[key].range is WHOLE or key.endswith("delay"):
+                longest = max(longest, values.max(initial=1))
+        return int(min(longest, len(self.time)))
 
     def vocabulary(self, key: str) -> np.ndarray:
         """The names that a parameter's numbers stand for. `UNNAMED` picks the last."""
@@ -118,12 +129,14 @@ class Scenario:
 
     @cached_property
     def constant(self) -> dict[str, Array]:
+        """The values that are the same in every period, at full shape."""
         inputs = self.inputs
         varying = self.varying
         return {key: self.full(key, _filled(key, inputs)) for key in inputs if key not in varying}
 
     @cached_property
     def block_length(self) -> int:
+        """How many periods to evaluate at a time."""
         sizes = self.sizes
         outputs = sizes["firm"] * sizes["commodity"]
         ways = sizes["region"] + sizes["link"]
@@ -134,7 +147,8 @@ class Scenario:
     def unfolding(self) -> "Unfolding":
         """At `since`, reached from the first period: noise and ramps depend on what came before."""
         unfolding = self.checkpoint.fork(self) if self.checkpoint else Unfolding(self)
-        while (first := unfolding.next) < self.since:
+        while unfolding.next < self.since:
+            first = unfolding.next
             unfolding.block(first, min(first + self.block_length, self.since))
         return unfolding
 
@@ -145,7 +159,8 @@ class Scenario:
             return
         unfolding = self.unfolding()
         length = 1 if self.steering else self.block_length
-        while (first := unfolding.next) < len(self.time):
+        while unfolding.next < len(self.time):
+            first = unfolding.next
             yield unfolding.block(first, min(first + length, len(self.time)))
             length = min(4 * length, self.block_length)
 
@@ -158,6 +173,7 @@ class Scenario:
         return self.unfolding().block(self.since, len(self.time))
 
     def full(self, key: str, values: Array) -> Array:
+        """A key's values at their full shape, behind the time axis."""
         if key == "owner":
             values = own_unless_owned(values, len(self.axes["firm"]))
         elif key == "demand.substitutes":  # one number stands for every pair of two commodities
@@ -193,12 +209,15 @@ class Unfolding:
         values = {key: scenario.inputs[key] for key in scenario.varying}
         values = {key: v[first:last] if len(v) > 1 else v for key, v in values.items()}
         # A parameter that follows another starts from that one's shifted values.
-        for follows in (False, True):
-            keys = [key for key in values if bool(PARAMETERS[key].follows) == follows]
-            values |= {key: _filled(key, scenario.constant | values) for key in keys if follows}
-            for each in self._running:
-                if (key := each.shift.target) in keys:
-                    values[key] = each.apply(values[key], first, last, known)
+        independent = [key for key in values if not PARAMETERS[key].follows]
+        followers = [key for key in values if PARAMETERS[key].follows]
+        for keys in (independent, followers):
+            if keys is followers:
+                values |= {key: _filled(key, scenario.constant | values) for key in keys}
+            for running in self._running:
+                key = running.shift.target
+                if key in keys:
+                    values[key] = running.apply(values[key], first, last, known)
             for key in scenario.steering.keys() & keys:
                 given = scenario.steering[key]
                 values[key] = np.where(np.isnan(given), values[key], given)
@@ -207,9 +226,12 @@ class Unfolding:
 
 
 def _filled(key: str, values: Mapping[str, Array]) -> Array:
-    if not (followed := PARAMETERS[key].follows) or not np.isnan(values[key]).any():
+    """A key's values, with those of the key that it follows wherever it has none."""
+    followed = PARAMETERS[key].follows
+    if not followed or not np.isnan(values[key]).any():
         return values[key]
-    return np.where(np.isnan(values[key]), values[followed], values[key])
+    fallback = values[followed] if followed in values else PARAMETERS[followed].unset().item()
+    return np.where(np.isnan(values[key]), fallback, values[key])
 
 
 def own_unless_owned(owner: Array, firms: int) -> Array:

@@ -10,8 +10,8 @@ _PREFIX = "Warning: "
 _gathered = ContextVar[list[str] | None]("gathered", default=None)
 
 
-def say(doubt: str) -> None:
-    _LOG.warning("%s%s", _PREFIX, doubt)
+def say(warning: str) -> None:
+    _LOG.warning("%s%s", _PREFIX, warning)
 
 
 @contextmanager

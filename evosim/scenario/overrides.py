@@ -13,15 +13,14 @@ from typing import Any, NamedTuple
 from evosim.errors import ScenarioError, suggestion
 from evosim.scenario import layering, parameters
 from evosim.scenario.axes import Axis
-from evosim.scenario.parameters import OTHERS, UNITS_VARY_BY
+from evosim.scenario.parameters import MEMBER_DIMS, OTHERS, UNITS_VARY_BY
 from evosim.scenario.reading import scalars, yaml_text
 from evosim.scenario.tables.spec import TABLE_KEYS, is_table
 
 Override = tuple[str, Any]  # a dotted key, and its value
 
-# The sections whose keys the user chooses. Those of the first three may be `*`, for all of them.
-_MEMBERS = ("constraints", "shared", "links")
-_NAMED = (*_MEMBERS, "shifts", "tags", "entry", "exit")
+# The sections whose keys the user chooses. A member's name may be `*`, for all of them.
+_NAMED = (*MEMBER_DIMS, "shifts", "tags", "entry", "exit")
 AMOUNTS = ("set", "add", "times", "growth", "ramp", "cycle.amplitude", "noise.sigma")
 LINK_DEFAULTS = "+"  # among links by name: what `*` said, for those that are added later
 _TABLE_MAPPINGS = ("where", "rename")
@@ -86,7 +85,7 @@ class Editor:
         entries = _entries(tree, key, path)
         name, rest = _first_name(key, entries, loosely=path in _NAMED)
         inner = f"{path}.{name}" if path else name
-        if name == OTHERS and path in _MEMBERS and (entries or path == "links"):
+        if name == OTHERS and path in MEMBER_DIMS and (entries or path == "links"):
             return self._assign_to_all(entries, rest, value, path)
         if is_removal(value) and entries.get(name) is None and path in _NAMED:
             if is_table(entries):  # the name may be one of its rows
@@ -245,7 +244,7 @@ def _first_name(key: str, entries: Mapping[str, Any], loosely: bool) -> tuple[st
 
 def _in_order(value: Mapping[Any, Any], old: Any, path: str) -> list[Any]:
     """A mapping's keys. Its `*` reaches the members that it adds, but not those it changes."""
-    if OTHERS not in value or path not in _MEMBERS:
+    if OTHERS not in value or path not in MEMBER_DIMS:
         return list(value)
     known = Axis("name", list(old or ()))
     is_new = [name for name in value if name != OTHERS and known.find(name) is None]

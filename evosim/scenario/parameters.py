@@ -6,16 +6,25 @@ from functools import cache
 
 from evosim.market import catalogue, ranges, support
 from evosim.market.declaration import OUTPUT, Parameter
+from evosim.market.model import Names
 
 OTHERS = "*"  # in a mapping, the value for the names left out
-NAMED_DIMS = ("firm", "commodity", "constraint", "cap", "region", "hub", "link")
+# The sections whose members the user names, such as `links`, with the dimension of those names.
+MEMBER_DIMS = {
+    key.partition(".*")[0]: each.across for key, each in catalogue.KEYS.items() if each.across
+}
+DIMS_OF_NAMES = tuple(dim for dim in Names._fields if dim != "other_owners")
+NAMED_DIMS = tuple(dict.fromkeys([*DIMS_OF_NAMES, *MEMBER_DIMS.values()]))
 PLACES = ("location", "links.*.from", "links.*.to")  # the keys that name one
 _ALL = catalogue.KEYS
 # Calibration and derivatives know one period's market, with regions and substitutes, and no more.
 _OF_ONE_PERIOD = {
     *support.PLAIN,
     *support.STRUCTURE,
-    *(*PLACES, "demand.substitutes", "bulk", "tariff"),
+    *PLACES,
+    "demand.substitutes",
+    "bulk",
+    "tariff",
     *(f"links.*.{name}" for name in ("cost", "scale", "elasticity", "capacity", "loss")),
 }
 BEYOND_ONE_PERIOD = tuple(key for key in _ALL if key not in _OF_ONE_PERIOD)
@@ -39,7 +48,7 @@ INITIAL = Parameter(
 )
 _PATTERNS = {  # the keys with a `*` by section, the longest first
     section: sorted((key for key in _ALL if key.startswith(f"{section}.*")), key=len, reverse=True)
-    for section in ("constraints", "shared", "links")
+    for section in MEMBER_DIMS
 }
 SETTINGS = (
     *("name", "time", "firms", "commodities", "regions", "hubs", "seed", "generator"),
@@ -77,3 +86,9 @@ def keys_under(section: str) -> tuple[str, ...]:
     keys = [*SETTINGS, *PARAMETERS, INITIAL.key]
     below = (key.removeprefix(section).split(".")[0] for key in keys if key.startswith(section))
     return tuple(dict.fromkeys(below))
+
+
+def key_listing(dim: str) -> str:
+    """The key that gives a dimension its names, such as `regions` or `shared`."""
+    sections = {across: section for section, across in MEMBER_DIMS.items()}
+    return sections.get(dim, f"{dim}s")

@@ -15,18 +15,38 @@ from evosim.market.window import MARKET_KEYS, STRUCTURE_KEYS, Window, in_one_reg
 from evosim.scenario.parameters import PARAMETERS, REGIONAL
 from evosim.vi.problem import Array
 
+# Those that `Block.periods` turns into other fields.
 _TRANSLATED_KEYS = (
     *("cost.per_change", "cost.per_increase", "cost.per_decrease"),
     *("demand.intercept", "demand.slope"),
 )
 
 
+_BY_REGION = {  # the place of the region among each one's axes
+    key: 1 + each.dims.index("region") for key, each in REGIONAL.items() if "region" in each.dims
+}
+
+
 class _WithDefaults(dict[str, Array]):
+    """Holds the keys that are set, and answers for the others too. `sizes` are by dimension."""
+
     sizes: dict[str, int]
 
     def __missing__(self, key: str) -> Array:
         parameter = REGIONAL[key]
-        return np.full((1, *(self.sizes[dim] for dim in parameter.dims)), parameter.default, float)
+        if parameter.follows:
+            return self[parameter.follows]
+        shape = [self._size(dim) for dim in parameter.dims]
+        return np.full((1, *shape), parameter.default, float)
+
+    def _size(self, dim: str) -> int:
+        if dim in self.sizes:
+            return self.sizes[dim]
+        for key, values in self.items():
+            dims = REGIONAL[key].dims
+            if dim in dims:
+                return values.shape[1 + dims.index(dim)]
+        return 0
 
 
 @dataclass(frozen=True)
@@ -97,10 +117,17 @@ class Block:
         if previous is not None:
             market = market._replace(previous=previous[None])
         values = _WithDefaults({key: cut(each) for key, each in self.values.items()})
-        values.sizes = dict(zip(("firm", "commodity"), market.floor.shape[1:], strict=True))
-        values.sizes["cap"] = structure.shared_limit.shape[1]
-        values.sizes["region"] = market.quantity.shape[1]
-        values.sizes["link"] = self.values.get("links.*.from", np.empty(0)).size
+        if "location" not in self.values:  # in a window, there is always a region axis
+            for key in _BY_REGION.keys() & values.keys():
+                values[key] = np.expand_dims(values[key], _BY_REGION[key])
+        firms, commodities = market.floor.shape[1:]
+        values.sizes = {
+            "firm": firms,
+            "commodity": commodities,
+            "substitute": commodities,
+            "region": market.quantity.shape[1],
+            "cap": structure.shared_limit.shape[1],
+        }
         return Window(last - first, market, structure, values)
 
     def industry(self, previous: Array) -> Industry:

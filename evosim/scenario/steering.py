@@ -83,10 +83,10 @@ def warn_of_new_slips(old: Scenario, new: Scenario) -> None:
     """Say what is doubtful about `new`, unless it was said about `old`."""
     with notices.gathered() as said:
         likely_slips.warn(old)
-    with notices.gathered() as doubts:
+    with notices.gathered() as warnings:
         likely_slips.warn(new)
-    for doubt in (doubt for doubt in doubts if doubt not in said):
-        notices.say(doubt)
+    for warning in (warning for warning in warnings if warning not in said):
+        notices.say(warning)
 
 
 def refuse_faults(run: Run, block: Block) -> None:

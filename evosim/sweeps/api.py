@@ -16,7 +16,7 @@ from evosim.scenario.configuration import DEFAULT_SCENARIO, read_settings
 from evosim.scenario.reading import scalars
 from evosim.scenario.source import ScenarioLike
 from evosim.scenario.tables.library import settings_table
-from evosim.sweeps import cluster, design, doubts
+from evosim.sweeps import cluster, design, study_warnings
 from evosim.sweeps.execution import execute
 from evosim.sweeps.folder import SweepFolder
 from evosim.sweeps.study import Study
@@ -109,11 +109,11 @@ def factors(
 def start(study: Study, folder: SweepFolder, workers: int, scheduler: Any) -> dict[int, str]:
     workers = scalars.whole_number(workers)
     with cluster.connected(scheduler) as client, folder.created(study):
-        said = doubts.before(study)
+        said = study_warnings.before(study)
         if workers and client is not None:
             notices.say("workers has no effect, because the scheduler has its own.")
         failures = execute(folder, range(len(study.rows)), workers, client)
-    doubts.after(folder, said)
+    study_warnings.after(folder, said)
     return failures
 
 

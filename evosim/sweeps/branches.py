@@ -182,18 +182,18 @@ def branch_sweep(
     said = list[str]()
     try:
         for index in range(len(study.rows)):
-            with notices.gathered() as doubts:
+            with notices.gathered() as warnings:
                 path = folder.trajectory(index)
                 store = open_branch(load_file(source.trajectory(index)), settings, path)
             store.end(GeneratorExit())
             made.append(path)
-            said += doubts
+            said += warnings
     except EvosimError as error:
         for path in made:
             path.unlink()
         raise type(error)(f"In run {len(made)}, {error}") from None
-    for doubt in dict.fromkeys(said):
-        notices.say(doubt)
+    for warning in dict.fromkeys(said):
+        notices.say(warning)
     with folder.created_as_branch(source):
         return execute(folder, range(len(made)), workers, None)
 

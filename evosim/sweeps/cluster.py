@@ -157,7 +157,7 @@ def _checked_task() -> Callable[..., Any]:
 def _keep(path: Path, result: Any) -> str:
     if isinstance(result, Exception):
         return f"Its Dask worker died or could not run it ({type(result).__name__}: {result})."
-    cause, content, doubts = result
+    cause, content, warnings = result
     try:
         with ExitStack() as held:
             if content and path.exists():  # the result continues this file
@@ -166,5 +166,5 @@ def _keep(path: Path, result: Any) -> str:
                 files.create(path, [content], replace=path.exists()).close()
     except TrajectoryError as error:
         return str(error)
-    keep_warnings(path, doubts)
+    keep_warnings(path, warnings)
     return cause

@@ -33,21 +33,24 @@ def combine(parts: Iterable[str | os.PathLike[str] | xr.Dataset]) -> xr.Dataset:
     Raises:
         TrajectoryError: There are no runs, or a part is no run or sweep or cannot be read.
     """
-    from evosim.sweeps.joint_keys import joint_keys, new_names  # these import xarray, slowly
-    from evosim.sweeps.parts import runs_in
+    from evosim.sweeps.combining.joint_keys import (  # these import xarray, slowly
+        joint_keys,
+        new_names,
+    )
+    from evosim.sweeps.combining.parts import runs_in
     from evosim.trajectory.stacking import stack
     from evosim.trajectory.swept_names import FOLLOWING, as_typed
 
     if isinstance(parts, str | os.PathLike | Mapping):
         raise TypeError("`combine` takes a list of runs or sweeps: evosim.combine([first, second])")
-    doubts: list[str] = []
-    runs = [run for number, part in enumerate(parts) for run in runs_in(part, number, doubts)]
+    to_warn_of: list[str] = []
+    runs = [run for number, part in enumerate(parts) for run in runs_in(part, number, to_warn_of)]
     if not runs:
         raise TrajectoryError("There are no runs to combine.")
-    keys, following = joint_keys(runs, doubts)
+    keys, following = joint_keys(runs, to_warn_of)
     rows = [run.row for run in runs]
-    for doubt in (*doubts, *_unit_clashes(rows)):
-        warnings.warn(doubt, stacklevel=2)
+    for warning in (*to_warn_of, *_unit_clashes(rows)):
+        warnings.warn(warning, stacklevel=2)
     names = new_names(runs, [*keys, *following])
     combined = stack(rows, {names.get(key, key): labels for key, labels in keys.items()})
     for key in names.keys() & keys.keys():

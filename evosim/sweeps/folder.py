@@ -40,10 +40,10 @@ def carry_out(study: Study, index: int, path: Path, durable: bool = True) -> str
         elif (path.parents[1] / BRANCH).exists():
             return "its file is gone, and a branch cannot start afresh. Branch the source again."
         else:
-            with notices.gathered() as doubts:
+            with notices.gathered() as warnings:
                 store = FileStore.create(study.resolve(index), path)
             store.durable = durable
-            keep_warnings(path, doubts)
+            keep_warnings(path, warnings)
             evolve(store)
     except Exception as error:  # whatever it is, it must cost this run only
         logging.getLogger("evosim").debug("Run %d failed", index, exc_info=True)
@@ -51,10 +51,10 @@ def carry_out(study: Study, index: int, path: Path, durable: bool = True) -> str
     return ""
 
 
-def keep_warnings(trajectory: Path, doubts: list[str]) -> None:
-    if doubts:
+def keep_warnings(trajectory: Path, warnings: list[str]) -> None:
+    if warnings:
         with suppress(OSError):  # on a full disk the run fails, and says so
-            trajectory.with_name(WARNINGS).write_text(json.dumps(doubts))
+            trajectory.with_name(WARNINGS).write_text(json.dumps(warnings))
 
 
 def kept_warnings(trajectory: Path) -> list[str]:

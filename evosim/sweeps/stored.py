@@ -10,7 +10,7 @@ from evosim.errors import TrajectoryError, listing
 from evosim.scenario import notices
 from evosim.scenario.reading import scalars
 from evosim.simulation.loop import complete
-from evosim.sweeps import cluster, doubts
+from evosim.sweeps import cluster, study_warnings
 from evosim.sweeps.api import warn_of
 from evosim.sweeps.execution import execute
 from evosim.sweeps.folder import MANIFEST, SweepFolder
@@ -97,5 +97,5 @@ def resume_sweep(folder: SweepFolder, workers: int, scheduler: Any) -> dict[int,
     workers = scalars.whole_number(workers)
     with cluster.connected(scheduler) as client, files.reopen(folder.path / MANIFEST):
         failures = execute(folder, list(folder.unfinished()), workers, client)
-    doubts.after(folder)
+    study_warnings.after(folder)
     return failures

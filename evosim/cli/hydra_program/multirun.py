@@ -26,7 +26,7 @@ from evosim.cli.summary import print_sweep
 from evosim.errors import EvosimError, ScenarioError
 from evosim.scenario import notices
 from evosim.scenario.configuration import read_settings
-from evosim.sweeps import design, doubts
+from evosim.sweeps import design, study_warnings
 from evosim.sweeps.folder import MANIFEST, SweepFolder, carry_out
 from evosim.trajectory import files
 from evosim.trajectory.layout import FILE_NAME
@@ -60,7 +60,7 @@ def run(program: Program, composer: Composer, arguments: Arguments) -> int:
             sweep.grid()
         callbacks.on_multirun_end(config=config, config_name=name)
     folder = SweepFolder(Path(os.path.relpath(folder.path)))
-    doubts.after(folder, sweep.said)
+    study_warnings.after(folder, sweep.said)
     if kind == "OptunaSweeper":
         print_best(folder.path)
     return print_sweep(folder, {k: o.cause or o.status for k, o in folder.unfinished().items()})
@@ -146,7 +146,7 @@ class _Sweep:
         else:
             self.held.enter_context(self.folder.created(study))
             OmegaConf.save(self.config, self.folder.path / "multirun.yaml")
-            self.said += doubts.before(study)
+            self.said += study_warnings.before(study)
             self.plan.composer.warn_of_unused_folders()
         job_folders.reserve(self.folder, places)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from evosim.errors import ScenarioError
 from evosim.market.declaration import Parameter
-from evosim.market.ranges import SWITCH
+from evosim.market.ranges import SWITCH, WHOLE
 from evosim.scenario import notices, units
 from evosim.scenario.branching import steered
 from evosim.scenario.branching.timed import timed_keys
@@ -90,13 +90,13 @@ def amended(run: Run, settings: Settings, start: int, elapsed: float) -> Run:
     problems.refuse()
     likely_slips.warn(new)
     content = {**source.content, "generator": record.get("generator")}
-    for doubt in (
+    for warning in (
         *idle_settings.in_scenario(new, content, chosen.overridden, own=False),
         *idle_settings.in_solver(new, options, chosen.overridden),
         *steered.under_steering(new, chosen.overridden),
         *_idle_overrides(old, new, chosen, held, tables),
     ):
-        notices.say(doubt)
+        notices.say(warning)
     if record.get("generator") and new.seed != old.seed:
         notices.say("in a branch, scenario.seed changes only noise. The market stays as drawn.")
     return Run(new, options, described(written, options))
@@ -106,16 +106,16 @@ def _idle_overrides(
     old: Scenario, new: Scenario, written: Configuration, held: Configuration, tables: Tables
 ) -> Iterator[str]:
     """Each override is judged where it took effect: on the record, or on the stored arrays."""
-    for place, doubt in written.idle_overrides(new, tables).items():
+    for place, warning in written.idle_overrides(new, tables).items():
         key = written.settings[place][0]
         is_solver = key.startswith("solver")
         # The record does not show the stored solver's options, so it cannot say what they were.
-        if _section(key) in _AS_WRITTEN or (is_solver and idle_overrides.ALREADY not in doubt):
-            yield doubt
-    for place, doubt in held.idle_overrides(new, tables).items():
+        if _section(key) in _AS_WRITTEN or (is_solver and idle_overrides.ALREADY not in warning):
+            yield warning
+    for place, warning in held.idle_overrides(new, tables).items():
         edits = [edit for edit in held.edits if edit.override == place]
         if not any(key in old.steering for edit in edits for key in steered.targets(edit, old)):
-            yield doubt
+            yield warning
 
 
 def _held(scenario: Scenario, periods: int) -> dict[str, Any]:
@@ -133,7 +133,7 @@ def _held(scenario: Scenario, periods: int) -> dict[str, Any]:
                 section = section.setdefault(word, {})
             if key in PLACES and parameter.across:
                 section[leaf] = scenario.vocabulary(key)[int(part[0])]
-            elif parameter.range is SWITCH:
+            elif parameter.range is SWITCH and not parameter.own_dims and len(part) == 1:
                 section[leaf] = bool(part[0])
             elif not np.isnan(part).all():
                 section[leaf] = Held(part, periods)
@@ -175,7 +175,7 @@ def _continuing(old: Scenario, new: Scenario, start: int, problems: Problems) ->
     for key, parameter in new.parameters.items():
         usual = parameter.unset()
         added = parameter.across in grown
-        if key in old.inputs or (added and key == "links.*.capacity"):
+        if key in old.inputs or (added and parameter.before_added is not None):
             inputs.setdefault(key, usual)
         if key not in inputs:
             continue
@@ -186,7 +186,7 @@ def _continuing(old: Scenario, new: Scenario, start: int, problems: Problems) ->
             now = now.take(members, 1 + parameter.dims.index(parameter.across), mode="clip")
         same = not now.size or _same(was, now)
         if parameter.fixed and key not in _PLANNING:
-            unused = key.endswith("delay") and key.replace("delay", "cost") not in old.inputs
+            unused = _is_unused_delay(parameter, old)
             if start and not (same or unused):
                 problems.add(key, "it cannot change in mid-run. Run the scenario afresh.")
         elif added or not same:
@@ -203,6 +203,12 @@ def _continuing(old: Scenario, new: Scenario, start: int, problems: Problems) ->
         branched=old.branched,
         elapsed=old.elapsed,
     )
+
+
+def _is_unused_delay(parameter: Parameter, old: Scenario) -> bool:
+    """Nothing was on order, so a branch that brings in investment may choose its delay."""
+    needed = parameter.idle_without
+    return parameter.range is WHOLE and bool(needed) and needed not in old.inputs
 
 
 def differs(old: Scenario, new: Scenario) -> bool:

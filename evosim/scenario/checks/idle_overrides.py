@@ -29,7 +29,7 @@ class _Fate:
     erased_by: Collection[int] = ()  # the later overrides that leave nothing of it
 
 
-def doubts(
+def warnings(
     keys: Sequence[str],
     edits: Sequence[Edit],
     scenario: Scenario,

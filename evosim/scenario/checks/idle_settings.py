@@ -9,6 +9,7 @@ import numpy as np
 from evosim.market.diagnosis import conflicts
 from evosim.market.options import SolverOptions
 from evosim.scenario import layering
+from evosim.scenario.checks import declared
 from evosim.scenario.model import Scenario
 from evosim.scenario.overrides import value_at
 from evosim.scenario.reading import scalars
@@ -173,6 +174,8 @@ def _lone_halves(scenario: Scenario, given: Any) -> Iterator[tuple[str, str]]:
 
 def _changes_are_free(scenario: Scenario) -> bool:
     if not {"max_increase", "max_decrease"}.isdisjoint(scenario.inputs):
+        return False
+    if declared.unfamiliar(scenario):  # it may read the previous outputs
         return False
     keys = (key for key in ("cost.per_change", *DIRECTIONS) if key in scenario.inputs)
     return all(_always(scenario, key, 0.0).all() for key in keys)

@@ -12,7 +12,7 @@ MOST_SHIFTS = 200  # of one target, beyond which comparing each pair takes too l
 _SWINGS = ("cycle", "noise")
 
 
-def doubts(scenario: Scenario) -> Iterator[str]:
+def warnings(scenario: Scenario) -> Iterator[str]:
     by_target: dict[str, list[Shift]] = {}
     for shift in scenario.shifts:
         by_target.setdefault(shift.target, []).append(shift)

@@ -6,7 +6,9 @@ from math import prod
 import numpy as np
 
 from evosim.market import reach
+from evosim.market.declaration import Stage
 from evosim.market.model import Names
+from evosim.scenario.checks import declared
 from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import PARAMETERS
 from evosim.scenario.period_markets import Block
@@ -23,26 +25,35 @@ def check(scenario: Scenario, problems: Problems) -> None:
             Limit.WINDOW.enforce(scenario.periods_seen * ways * outputs)
 
 
-def loosened(block: Block) -> Block:
+def loosened(block: Block, scenario: Scenario) -> Block:
     """With the widest capacities and caps that could apply, so that a refusal is certain."""
     values = block.values
-    capacity = block.values["capacity"]
+    capacity = values["capacity"]
     if "investment.cost" in values:
         capacity = np.where(np.isfinite(values["investment.cost"]), np.inf, capacity)
+    if any(each.stage is Stage.CAPACITY for each in declared.unfamiliar(scenario)):
+        capacity = np.full_like(capacity, np.inf)
     if "availability" in values:
         capacity = reach.available(values["availability"], capacity)
-    changes = {} if capacity is values["capacity"] else {"capacity": capacity}
-    if (banking := values.get("shared.*.banking")) is not None:
+    changes = {}
+    if capacity is not values["capacity"]:
+        changes["capacity"] = capacity
+    if "shared.*.banking" in values:
+        banking = values["shared.*.banking"]
         changes["shared.*.limit"] = np.where(banking, np.inf, values["shared.*.limit"])
     return Block(block.first, block.last, {**values, **changes}) if changes else block
 
 
 def unavailable_floors(block: Block, names: Names) -> Iterator[tuple[int, str]]:
-    """Each firm's first period with a floor above what its availability leaves."""
-    if "availability" not in (values := block.values):
+    """Each firm's first period with a floor above what its availability leaves.
+
+    The block is `loosened`, so its capacity is what is available.
+    """
+    values = block.values
+    if "availability" not in values:
         return
     floor, share, most = np.broadcast_arrays(
-        values["floor"], values["availability"], loosened(block).values["capacity"]
+        values["floor"], values["availability"], values["capacity"]
     )
     short = (floor > most) & (share < 1)
     for i in np.flatnonzero(short.any(axis=(0, 2))):
@@ -56,7 +67,7 @@ def unavailable_floors(block: Block, names: Names) -> Iterator[tuple[int, str]]:
         )
 
 
-def doubts(scenario: Scenario) -> Iterator[str]:
+def warnings(scenario: Scenario) -> Iterator[str]:
     inputs = scenario.inputs
     time = scenario.time
     timed = [key for key in inputs if PARAMETERS[key].counts_time]

@@ -104,7 +104,8 @@ def _shiftable(found: Parameter | None, target: Any, axes: Mapping[str, Axis]) -
     if found and found.fixed:
         raise ScenarioError(f"{target} cannot change over time. Set it in the scenario.")
     if found and found.needs and not len(axes[found.needs]):
-        raise ScenarioError(f"{target} has no meaning without `{found.needs}s`. Add those.")
+        lacking = parameters.key_listing(found.needs)
+        raise ScenarioError(f"{target} has no meaning without `{lacking}`. Add those.")
     if found and (found.across is None or len(axes[found.across])):
         return found
     known = [

@@ -163,11 +163,11 @@ class _Arrangement:
             ]
         for name, k in list(dict(found).items())[: SHOWN if strict else None]:
             if not name:
-                doubt = f"{place(k)} names no {axis.dim}. Fill it in, or add `skip: ['']`."
+                complaint = f"{place(k)} names no {axis.dim}. Fill it in, or add `skip: ['']`."
                 if strict:
-                    self.faults.append(doubt)
+                    self.faults.append(complaint)
                 else:
-                    notices.say(f"{doubt} Such rows were left out.")
+                    notices.say(f"{complaint} Such rows were left out.")
             elif strict:
                 self.faults.append(
                     f"{place(k)}: {axis.unknown(name)} Give its right name in `rename`, "
@@ -209,15 +209,17 @@ class _Arrangement:
                 continue
             if not (strict or time.unit or holes.any()):
                 continue
-            doubt = f"'{label}' names no single period. The scenario's are like {time.labels[0]}."
+            complaint = (
+                f"'{label}' names no single period. The scenario's are like {time.labels[0]}."
+            )
             if fit == Fit.SKIPPED:
-                doubt = f"the clocks of {time.zone} skip '{label}'. Check `time.zone`."
+                complaint = f"the clocks of {time.zone} skip '{label}'. Check `time.zone`."
             elif not time.unit:
-                doubt = time.unknown(label)
+                complaint = time.unknown(label)
             remedy = (
                 f" Say which it is in `rename`, or leave it out with `skip: [{quoted(label)}]`."
             )
-            message = f"{cells.place(k)}: {doubt}{remedy if spec.table else ''}"
+            message = f"{cells.place(k)}: {complaint}{remedy if spec.table else ''}"
             if strict or (could_fill and not periods.seems_outside(label, time)):
                 self.faults += [message] * (len(self.faults) < SHOWN)
             else:
@@ -253,14 +255,14 @@ class _Arrangement:
                     f" Its {axis.dim} column has only other names ({listing(strangers, 3)}): use "
                     "those in the scenario, `rename` them, or keep one with `where`."
                 )
-            doubt = f"{self.cells.origin} has no row for {listing(names)}"
-            doubt += " in the run" * self.timed
+            complaint = f"{self.cells.origin} has no row for {listing(names)}"
+            complaint += " in the run" * self.timed
             if self.fill is None and self.spec.others == "ignore":
-                self.faults.append(f"{doubt}. Add one, or set `missing`.{hint}")
+                self.faults.append(f"{complaint}. Add one, or set `missing`.{hint}")
             elif self.fill is not None and strangers:
-                notices.say(f"{doubt}, so `missing` gives {self.fill:g}.{hint}")
+                notices.say(f"{complaint}, so `missing` gives {self.fill:g}.{hint}")
             elif self.fill is None and (near or unseen != names):
-                notices.say(f"{doubt}, so the default holds, or any overridden value.{hint}")
+                notices.say(f"{complaint}, so the default holds, or any overridden value.{hint}")
 
 
 def _nearest(name: str, labels: list[str]) -> str | None:

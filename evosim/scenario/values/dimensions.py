@@ -1,4 +1,4 @@
-"""The keys `time`, `firms` and `commodities`."""
+"""The keys `time`, `firms`, `commodities`, `regions` and `hubs`."""
 
 from collections.abc import Iterable, Mapping, Sized
 from reprlib import repr as brief
@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from evosim.errors import ScenarioError, suggestion
+from evosim.errors import ScenarioError, listing, suggestion
 from evosim.scenario.axes import Axis, named_axis, numbered
 from evosim.scenario.reading import scalars
+from evosim.scenario.reading.faults import Problems
 from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.tables.spec import TableSpec, is_table
@@ -17,6 +18,45 @@ from evosim.scenario.time.listed import listed_timeline
 from evosim.scenario.time.spans import spanned_timeline
 from evosim.scenario.time.timeline import Timeline, counted_timeline
 from evosim.scenario.time.zones import read_zone
+
+
+def read_axes(
+    top: Mapping[str, Any], tables: Tables, room: Limit, problems: Problems
+) -> dict[str, Axis]:
+    """By dimension. A count is checked against the limits before that many names are made."""
+    axes: dict[str, Axis] = {}
+    with problems.under("time"):
+        axes["time"] = read_time(top.get("time", 1), tables)
+    with problems.under("commodities"):
+        written = top.get("commodities", 1)
+        Limit.COMMODITIES.enforce(count_of(written) or 0)
+        commodities = read_names("commodity", written, tables)
+        Limit.COMMODITIES.enforce(len(commodities))
+        axes["commodity"] = commodities
+
+    def check_size(firms: int) -> None:
+        periods = len(axes["time"]) if "time" in axes else 1
+        width = len(axes["commodity"]) if "commodity" in axes else 1
+        room.enforce(periods * Limit.OUTPUTS.enforce(firms * width))
+
+    with problems.under("firms"):
+        check_size(count_of(top.get("firms")) or 0)
+        firms = read_names("firm", top.get("firms"), tables)
+        check_size(len(firms))
+        axes["firm"] = firms
+    for dim in ("region", "hub"):
+        with problems.under(f"{dim}s"):
+            written = top.get(f"{dim}s")
+            axes[dim] = Axis(dim, ()) if written is None else read_names(dim, written, tables)
+    if axes.keys() != {"time", "commodity", "firm", "region", "hub"}:
+        problems.refuse()  # nothing else can be read without them
+
+    if len(axes["hub"]) and not len(axes["region"]):
+        problems.add("hubs", "they have no meaning without `regions`. Add those.")
+    if both := [hub for hub in axes["hub"].labels if axes["region"].find(hub) is not None]:
+        problems.add("hubs", f"{listing(both)} is a region too. Keep it in one list.")
+    axes["substitute"] = Axis("substitute", axes["commodity"].labels)
+    return axes
 
 
 def count_of(value: Any) -> int | None:

@@ -20,14 +20,14 @@ from evosim.scenario import parameters
 from evosim.scenario.overrides import is_within, value_at
 from evosim.scenario.source import built_in, read_built_in
 from evosim.scenario.tables.spec import is_table
+from evosim.sweeps.combining.run_settings import RunSettings, plain, typed_overrides
 from evosim.sweeps.labels import label, labels
-from evosim.sweeps.run_settings import RunSettings, plain, typed_overrides
 from evosim.sweeps.study import Study
 from evosim.trajectory.stacking import Row
 
 Columns = dict[str, np.ndarray]  # each run's label, by key
 PART = "part"
-_NAMED = ("shifts", "shared", "constraints", "links")  # sections whose members come and go whole
+_NAMED = ("shifts", *parameters.MEMBER_DIMS)  # sections whose members come and go whole
 _ELIDED = re.compile(r"<[^<>]+>")  # as a configuration has a value that is too long to show
 
 
@@ -58,15 +58,15 @@ class Run:
         return typed | dict(self.study.fixed if self.study else ())
 
 
-def joint_keys(runs: Sequence[Run], doubts: list[str]) -> tuple[Columns, Columns]:
+def joint_keys(runs: Sequence[Run], warnings: list[str]) -> tuple[Columns, Columns]:
     """The keys that tell the runs apart, and the settings that only follow from `scenario`.
 
-    Whatever the user should be warned of is added to `doubts`.
+    Whatever the user should be warned of is added to `warnings`.
     """
     keys = list(dict.fromkeys(key for run in runs for key in run.swept if key != PART))
     recorded = [run for run in runs if run.settings.tree]
     if unrecorded := [run for run in runs if run.row.member and not run.settings.tree]:
-        doubts.append(
+        warnings.append(
             f"parts[{unrecorded[0].part.number}] does not record its settings, so they cannot be "
             "compared with the others'. If you still have its folder or its single runs, combine "
             "those."
@@ -76,7 +76,7 @@ def joint_keys(runs: Sequence[Run], doubts: list[str]) -> tuple[Columns, Columns
         following = _differing(recorded, [*keys, "scenario.name"])
         keys.append("scenario")
     columns = {key: _column(key, runs, keys) for key in keys}
-    doubts += _unknown_values(runs, keys)
+    warnings += _unknown_values(runs, keys)
 
     by_scenario = defaultdict(list)
     for position, run in enumerate(runs):
@@ -86,7 +86,7 @@ def joint_keys(runs: Sequence[Run], doubts: list[str]) -> tuple[Columns, Columns
     columns |= {key: _column(key, runs, keys) for key in differing}
 
     unseen = [key for group in by_scenario.values() for key in _other_data(group, list(columns))]
-    columns |= _parts(runs, columns, unseen, doubts)
+    columns |= _parts(runs, columns, unseen, warnings)
     return columns, {key: _column(key, runs, keys) for key in following if key not in columns}
 
 
@@ -343,7 +343,7 @@ def _other_data(runs: Sequence[Run], keys: Sequence[str]) -> Iterator[str]:
 
 
 def _parts(
-    runs: Sequence[Run], columns: Columns, unseen: Sequence[str], doubts: list[str]
+    runs: Sequence[Run], columns: Columns, unseen: Sequence[str], warnings: list[str]
 ) -> Columns:
     """`part`, if the keys do not suffice. A part that was itself combined keeps its own apart."""
     numbers: dict[Hashable, int] = {}
@@ -355,12 +355,12 @@ def _parts(
         if first_part.setdefault(tuple(c[position] for c in columns.values()), part) != part
     ]
     if unseen:
-        doubts.append(
+        warnings.append(
             f"The parts have different data for {listing(unseen)}. The coordinate `{PART}` tells "
             "them apart."
         )
     elif repeated:
-        doubts.append(
+        warnings.append(
             f"There are duplicate runs: {listing(repeated)}. They have the same settings as runs "
             f"of an earlier part, and a mean counts both. The coordinate `{PART}` tells them apart."
         )

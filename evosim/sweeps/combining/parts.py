@@ -14,10 +14,10 @@ import xarray as xr
 from evosim.analysis.measures import run_dims
 from evosim.analysis.selection import with_dimensions
 from evosim.errors import TrajectoryError, listing
+from evosim.sweeps.combining.joint_keys import Part, Run
+from evosim.sweeps.combining.run_settings import RunSettings
 from evosim.sweeps.folder import SweepFolder
-from evosim.sweeps.joint_keys import Part, Run
 from evosim.sweeps.loading import rows_in
-from evosim.sweeps.run_settings import RunSettings
 from evosim.sweeps.stored import locate
 from evosim.trajectory import units
 from evosim.trajectory.members import DIMS, PERIOD_ORDER, members_of
@@ -28,7 +28,7 @@ from evosim.trajectory.swept_names import FOLLOWING
 _OF_ONE_RUN = ("configuration", "plan")
 
 
-def runs_in(part: Any, number: int, doubts: list[str]) -> list[Run]:
+def runs_in(part: Any, number: int, warnings: list[str]) -> list[Run]:
     folder = None
     if isinstance(part, str | os.PathLike):
         found = locate(part)
@@ -39,7 +39,7 @@ def runs_in(part: Any, number: int, doubts: list[str]) -> list[Run]:
     if not isinstance(part, xr.Dataset):
         raise TypeError(f"parts[{number}] is neither a path nor a Dataset, but {type(part)}.")
     check_version(part.attrs, Path(f"parts[{number}]"))
-    runs = [replace(run, folder=folder) for run in _in_dataset(part, number, doubts)]
+    runs = [replace(run, folder=folder) for run in _in_dataset(part, number, warnings)]
     return _under_original_keys(part, runs)
 
 
@@ -77,7 +77,7 @@ def _in_folder(folder: SweepFolder, number: int) -> Iterator[Run]:
         yield Run(Part(number), row, swept, settings, study, index, folder.trajectory(index).parent)
 
 
-def _in_dataset(ds: xr.Dataset, number: int, doubts: list[str]) -> Iterator[Run]:
+def _in_dataset(ds: xr.Dataset, number: int, warnings: list[str]) -> Iterator[Run]:
     if "production" not in ds and "status" not in ds:
         raise TrajectoryError(f"parts[{number}] has no `production`, so it is no run or sweep.")
     ds = with_dimensions(ds).drop_vars(json.loads(ds.attrs.get(FOLLOWING, "[]")), errors="ignore")
@@ -102,7 +102,7 @@ def _in_dataset(ds: xr.Dataset, number: int, doubts: list[str]) -> Iterator[Run]
         (dated, "hold dates or durations"),
     ):
         if names:
-            doubts.append(
+            warnings.append(
                 f"These variables of parts[{number}] are left out, because they {reason}: "
                 f"{listing(names)}."
             )

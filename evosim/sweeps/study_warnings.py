@@ -29,8 +29,8 @@ def before(study: Study) -> list[str]:
                 found.append(
                     f"{key} has no effect: the runs that differ in it get the same inputs."
                 )
-    for doubt in dict.fromkeys(found):
-        notices.say(doubt)
+    for warning in dict.fromkeys(found):
+        notices.say(warning)
     return found
 
 
@@ -39,17 +39,17 @@ def after(folder: SweepFolder, said_before: Iterable[str] = ()) -> None:
     said = set(map(_gist, said_before))
     runs = dict[str, tuple[str, list[int]]]()
     for index in range(len(folder.study.rows)):
-        for doubt in dict.fromkeys(kept_warnings(folder.trajectory(index))):
-            if (gist := _gist(doubt)) not in said:
-                runs.setdefault(gist, (doubt, []))[1].append(index)
-    for doubt, indices in list(runs.values())[:MOST_WARNINGS]:
-        notices.say(f"in run{'s' * (len(indices) > 1)} {listing(indices)}, {doubt}")
+        for warning in dict.fromkeys(kept_warnings(folder.trajectory(index))):
+            if (gist := _gist(warning)) not in said:
+                runs.setdefault(gist, (warning, []))[1].append(index)
+    for warning, indices in list(runs.values())[:MOST_WARNINGS]:
+        notices.say(f"in run{'s' * (len(indices) > 1)} {listing(indices)}, {warning}")
     if len(runs) > MOST_WARNINGS:
         notices.say("there are more warnings, in each run's warnings.json.")
 
 
-def _gist(doubt: str) -> str:
-    return re.sub(r"(?<= )-?\d[\d.e+-]*", "#", doubt.partition(" has no effect")[0])
+def _gist(warning: str) -> str:
+    return re.sub(r"(?<= )-?\d[\d.e+-]*", "#", warning.partition(" has no effect")[0])
 
 
 def _values(study: Study, position: int) -> list[Any]:
@@ -84,10 +84,12 @@ def _idle_overrides(study: Study) -> list[str]:
             if common is None or common:
                 scenario = study.resolve(index).scenario
                 idle = configuration.idle_overrides(scenario, study.tables_of(index))
-                common = [doubt for doubt in idle.values() if common is None or doubt in common]
+                common = [
+                    warning for warning in idle.values() if common is None or warning in common
+                ]
     # A swept value may well be the scenario's own: it is there to label the run.
     usual = tuple(f"{key} has no effect, because {idle_overrides.ALREADY}" for key in study.keys)
-    return found + [doubt for doubt in common or () if not doubt.startswith(usual)]
+    return found + [warning for warning in common or () if not warning.startswith(usual)]
 
 
 def _idle_keys(study: Study) -> Iterator[str]:
@@ -117,9 +119,12 @@ def _fingerprint(run: Run) -> bytes:
     digest.update(repr([shift.start for shift in scenario.shifts if shift.surprise]).encode())
     for block in scenario.blocks():
         market = block.periods
-        bent = np.where(np.isinf(market.scale), 1.0, market.cost_elasticity)
-        given = *market._replace(cost_elasticity=bent), *(block.structures or ())
-        for values in (*given, *block.rest.values()):
+        # Without a scale, the cost has no curve for its elasticity to bend.
+        cost_elasticity = np.where(np.isinf(market.scale), 1.0, market.cost_elasticity)
+        market = market._replace(cost_elasticity=cost_elasticity)
+        rest = block.rest
+        digest.update(repr(list(rest)).encode())
+        for values in (*market, *(block.structures or ()), *rest.values()):
             digest.update(np.ascontiguousarray(values).tobytes())
         if not scenario.varying:
             break
