@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
-from xarray.core import indexing
 
 from evosim.analysis.measures import run_dims
 from evosim.trajectory.lazy import LazyRuns
+from evosim.trajectory.xarray_internals import is_lazy, keep_once_read
 
 MOST_ENTRIES = 1_000_000  # of a batch's largest variable, whose size a measure needs many times
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
@@ -91,15 +91,8 @@ def _batch(sweep: Data, place: Place) -> Data:
     part = sweep.isel(place, missing_dims="ignore").copy(deep=False)
     variables = part.variables.values() if isinstance(part, xr.Dataset) else [part.variable]
     for variable in filter(is_lazy, variables):
-        variable.data = indexing.MemoryCachedArray(variable._data)
+        keep_once_read(variable)
     return part
-
-
-def is_lazy(variable: xr.Variable) -> bool:
-    """Whether it is read from files when used. xarray has no public way to ask."""
-    if isinstance(variable, xr.IndexVariable):
-        return False
-    return not variable._in_memory and variable.chunks is None
 
 
 def rearranged(variable: xr.Variable, picks: dict[str, xr.Variable]) -> xr.Variable:

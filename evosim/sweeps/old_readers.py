@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.core import indexing
 
 from evosim.trajectory.netcdf import Header
 from evosim.trajectory.raw import RawFile
 from evosim.trajectory.reader import read_header
 from evosim.trajectory.stamps import out_of_date
+from evosim.trajectory.xarray_internals import read_basic
 
 
 class _Member:
@@ -43,8 +43,7 @@ class _LazyRuns(xr.backends.BackendArray):
     absent: np.ndarray
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        support = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+        return read_basic(key, self.shape, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> np.ndarray:
         values = np.full(np.broadcast_to(0, self.shape)[key].shape, self.absent)

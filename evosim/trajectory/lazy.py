@@ -7,29 +7,26 @@ from typing import Any, Self
 
 import numpy as np
 import xarray as xr
-from xarray.core import indexing
 
+from evosim.trajectory import xarray_internals
 from evosim.trajectory.stamps import Stamp
-
-Key = tuple[Any, ...]  # for each dimension by itself: a position, a slice or an array of positions
+from evosim.trajectory.xarray_internals import Key, LazyArray, Read
 
 
 class _Backend(xr.backends.BackendArray):
-    def __init__(self, read: Callable[[Key], np.ndarray], like: Any) -> None:
+    def __init__(self, read: Read, like: Any) -> None:
         self.read = read
         self.shape = like.shape
         self.dtype = like.dtype
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self.read)
+        return xarray_internals.read_outer(key, self.shape, self.read)
 
 
 def guarded(variable: xr.Variable, stamp: Stamp) -> xr.Variable:
     """A file's lazy variable, which refuses to be read once the file holds something else."""
-    lazy: Any = indexing.LazilyIndexedArray(_Backend(partial(_verified, variable, stamp), variable))
-    cached = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))  # as `open_dataset` does
-    return xr.Variable(variable.dims, cached, variable.attrs)
+    backend = _Backend(partial(_verified, variable, stamp), variable)
+    return xr.Variable(variable.dims, xarray_internals.as_opened(backend), variable.attrs)
 
 
 def _verified(variable: xr.Variable, stamp: Stamp, key: Key) -> np.ndarray:
@@ -38,7 +35,7 @@ def _verified(variable: xr.Variable, stamp: Stamp, key: Key) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LazyRuns(indexing.ExplicitlyIndexedNDArrayMixin):
+class LazyRuns(LazyArray):
     """One variable of many runs. `read(run)` gives all of one run's values.
 
     The first dimensions are those of `runs`, and the others those of `within`, which has the
@@ -59,29 +56,30 @@ class LazyRuns(indexing.ExplicitlyIndexedNDArrayMixin):
     def shape(self) -> tuple[int, ...]:
         return (*self.runs.shape, *(len(at) for at in self.within if not isinstance(at, int)))
 
-    def get_duck_array(self) -> np.ndarray:
+    def load(self) -> np.ndarray:
         values = np.empty(self.shape, self.dtype)
         for slot, run in np.ndenumerate(self.runs):
             values[(*slot, ...)] = _outer(self.read(int(run)), self.within)
         return values
 
-    def __getitem__(self, indexer: Any) -> Self:
-        return self._narrowed(indexer.tuple)
+    def narrowed(self, key: Key) -> Self:
+        of_runs, of_own = self._split(key)
+        return replace(self, runs=_outer(self.runs, of_runs), within=self._within(of_own))
 
-    def _oindex_get(self, indexer: Any) -> Self:
-        return self._narrowed(indexer.tuple)
+    def picked(self, key: Key) -> Self | None:
+        of_runs, of_own = self._split(key)
+        if not all(isinstance(each, slice) for each in of_own):
+            return None
+        runs = xarray_internals.pointwise(self.runs, of_runs)
+        return replace(self, runs=runs, within=self._within(of_own))
 
-    def _vindex_get(self, indexer: Any) -> Any:
-        of_runs, of_own = self._split(indexer.tuple)
-        if not all(isinstance(key, slice) for key in of_own):
-            return self._general().vindex[indexer]
-        runs = indexing.NumpyIndexingAdapter(self.runs).vindex[indexing.VectorizedIndexer(of_runs)]
-        return replace(self, runs=np.asarray(runs), within=self._within(of_own))
+    def backend(self) -> _Backend:
+        return _Backend(self._values, self)
 
     def transpose(self, order: Sequence[int]) -> Any:
         of_runs, of_own = self._split(tuple(order))
         if of_own != tuple(range(self.runs.ndim, self.ndim)):
-            return self._general().transpose(order)
+            return xarray_internals.lazily_indexed(self.backend()).transpose(order)
         return replace(self, runs=self.runs.transpose(of_runs))
 
     def __deepcopy__(self, memo: Any) -> Self:
@@ -93,19 +91,12 @@ class LazyRuns(indexing.ExplicitlyIndexedNDArrayMixin):
     def _split(self, key: Key) -> tuple[Key, Key]:
         return key[: self.runs.ndim], key[self.runs.ndim :]
 
-    def _narrowed(self, key: Key) -> Self:
-        of_runs, of_own = self._split(key)
-        return replace(self, runs=_outer(self.runs, of_runs), within=self._within(of_own))
-
     def _within(self, key: Key) -> tuple[int | range | np.ndarray, ...]:
         keys = iter(key)
         return tuple(at if isinstance(at, int) else _among(at, next(keys)) for at in self.within)
 
     def _values(self, key: Key) -> np.ndarray:
-        return self._narrowed(key).get_duck_array()
-
-    def _general(self) -> indexing.LazilyIndexedArray:
-        return indexing.LazilyIndexedArray(_Backend(self._values, self))
+        return self.narrowed(key).load()
 
 
 def _among(positions: range | np.ndarray, key: Any) -> int | range | np.ndarray:
