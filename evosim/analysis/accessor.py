@@ -49,6 +49,7 @@ class Analysis(Comparisons, Summaries):
 
         A period is `ok` if both errors are within `tolerance`.
         With stocks or foresight, `trusted` marks the periods that the Dataset cannot prove alone.
+        It raises `ValueError` if the Dataset has an input or a result that it cannot audit.
         """
         return audit(units.unlabelled(self._ds), tolerance)
 

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from evosim.analysis import accounts, measures, network, selection, units
+from evosim.analysis import ledger, margins, measures, network, selection, units
 from evosim.analysis.measures import named, total
+from evosim.analysis.offered import MEASURES
 
 
 class Economics:
@@ -23,13 +24,13 @@ class Economics:
         selection.warn_unless_whole(self._ds)
         sold = measures.sold(self._ds)
         shares = sold / measures.market_size(self._ds, sold)
-        return named(shares, "share", "market share")
+        return self._measure("share", shares)
 
     def hhi(self) -> xr.DataArray:
         """The sum of the owners' squared shares, from near 0 up to 1 for a monopoly."""
         shares = self.shares()
         squares = shares * measures.owner_total(self._ds, shares)
-        return named(total(squares), "hhi", "Herfindahl-Hirschman index")
+        return self._measure("hhi", total(squares))
 
     def markups(self) -> xr.DataArray:
         """The Lerner index, (p - marginal cost) / |p|, where p is the price after tax.
@@ -38,75 +39,79 @@ class Economics:
         where p is 0, and where a store sells while its firm makes nothing.
         """
         ds = self._whole_network("markups", tolls=True)
-        kept = accounts.after_tax(ds, ds.price)
-        cost = accounts.marginal_cost(ds)
-        if "storage_out" in ds:
+        kept = margins.after_tax(ds, ds.price)
+        cost = margins.marginal_cost(ds)
+        if measures.has_stores(ds):
             cost = cost.where(~measures.stores(ds) | (ds.production != 0))
         if "region" in ds.dims:
             tax = measures.given(ds, "tax_per_unit", 0)  # paid on what is lost on the way, too
             cost = network.Network(ds).delivered(cost + tax) - tax
         size = measures.divisor(abs(kept), measures.price_scale(ds, ds.price))
         lerner = ((kept - cost) / size).where((measures.sold(ds) != 0) & np.isfinite(cost))
-        return named(lerner, "markup", "Lerner index")
+        return self._measure("markup", lerner)
 
     def revenue(self) -> xr.DataArray:
         """Price times sales, over all regions, after taxes and tariffs."""
-        ds = self._whole_network("revenue")
-        return self._money(
-            accounts.revenue(ds, ds.price), "revenue", "revenue after taxes and tariffs"
-        )
+        return self._measure("revenue", ledger.revenue(self._whole_network("revenue")))
 
     def costs(self) -> xr.DataArray:
         """Production costs, with any annuities and storage costs.
 
         Revenue less these, transport costs and `cost_of_change` is profit.
         """
-        return self._money(
-            accounts.costs(self._ds), "cost", "production cost, with any annuities and storage"
-        )
+        return self._measure("cost", ledger.costs(self._ds))
 
     def investment_costs(self) -> xr.DataArray:
         """The part of `costs` that is annuities on added capacity."""
-        return self._money(accounts.investment_cost(self._ds), "investment_cost", "annuities paid")
+        return self._measure("investment_cost", ledger.paid(self._ds, "annuities"))
 
     def storage_costs(self) -> xr.DataArray:
         """The part of `costs` that is paid on what is put into storage."""
-        return self._money(accounts.storage_cost(self._ds), "storage_cost", "storage cost")
+        return self._measure("storage_cost", ledger.paid(self._ds, "storage cost"))
 
     def transport_costs(self) -> xr.DataArray:
         """What each firm pays in link charges and link prices; 0 without links."""
-        paid = network.transport_cost(self._whole_network("transport_costs", tolls=True))
-        return self._money(paid, "transport_cost", "link charges and link prices paid")
+        ds = self._whole_network("transport_costs", tolls=True)
+        return self._measure("transport_cost", ledger.transport_costs(ds))
 
     def consumption(self) -> xr.DataArray:
         """All firms' sales in each market."""
         selection.warn_unless_whole(self._ds)
-        return named(
-            total(measures.sales(self._ds)),
-            "consumption",
-            "consumption",
-            units.unit(self._ds, "quantity"),
-        )
+        return self._measure("consumption", total(measures.sales(self._ds)))
 
     def net_trade(self) -> xr.DataArray:
         """What each region sends out, less what arrives there."""
         ds = self._with("location", "net_trade", "regions")
         selection.warn_unless_whole(ds)
         exports = total(measures.supply(ds) * (ds.location == ds.region) - ds.sales)
-        return named(exports, "net_trade", "net exports", units.unit(ds, "quantity"))
+        return self._measure("net_trade", exports)
 
     def congestion_rents(self) -> xr.DataArray:
         """Each link's price times its load, which is its capacity wherever it has a price."""
         ds = self._with("link_price", "congestion_rents", "links")
         full = measures.duration(ds) * network.capacity(ds).where(ds.link_price > 0, 0)
-        return self._money(ds.link_price * full, "congestion_rent", "congestion rent")
+        return self._measure("congestion_rent", ds.link_price * full)
 
     def tariff_revenue(self) -> xr.DataArray:
         """The tariffs that all firms pay in each market."""
         ds = self._with("location", "tariff_revenue", "regions")
         selection.warn_unless_whole(ds)
         paid = measures.duration(ds) * total(measures.given(ds, "tariff", 0) * ds.sales)
-        return self._money(paid, "tariff_revenue", "tariff revenue")
+        return self._measure("tariff_revenue", paid)
+
+    def stood_still(self) -> xr.DataArray:
+        """True where an output is what it was the period before, to rounding error.
+
+        In a sweep it is 1 or 0, and NaN where a run has no such output.
+        """
+        x = self._ds.production
+        still = abs(x - self._ds.previous_production) <= 1e-12 * abs(x)
+        still = still.where(x.notnull()) if measures.run_dims(x) else still
+        return self._measure("stood_still", still)
+
+    def _measure(self, name: str, values: xr.DataArray) -> xr.DataArray:
+        measure = MEASURES[name]
+        return named(values, name, measure.long_name, units.unit(self._ds, measure.unit))
 
     def _money(self, values: xr.DataArray, name: str, long_name: str) -> xr.DataArray:
         return named(values, name, long_name, units.unit(self._ds, "money"))
@@ -121,13 +126,3 @@ class Economics:
         if tolls:
             selection.require_shippers(self._ds, measure)
         return self._ds
-
-    def stood_still(self) -> xr.DataArray:
-        """True where an output is what it was the period before, to rounding error.
-
-        In a sweep it is 1 or 0, and NaN where a run has no such output.
-        """
-        x = self._ds.production
-        still = abs(x - self._ds.previous_production) <= 1e-12 * abs(x)
-        still = still.where(x.notnull()) if measures.run_dims(x) else still
-        return named(still, "stood_still", "output unchanged")

@@ -13,6 +13,7 @@ from evosim.trajectory.members import PERIOD_ORDER, REGIONAL
 from evosim.trajectory.units import cf_attribute
 
 OWN_DIMS = ("time", "firm", "region", "hub", "link", "commodity", "substitute", "constraint", "cap")
+SUPPLY_TERMS = ("production", "storage_in", "storage_out")
 NOISE = 1e-9  # a difference this small, relative to its terms, cannot be told from 0
 
 
@@ -35,18 +36,18 @@ def tabulate(columns: xr.Dataset, dims: list[str]) -> pd.DataFrame:
 
 
 def total(values: xr.DataArray, dim: str = "firm") -> xr.DataArray:
+    """The sum, which is NaN only where all its terms are."""
     return values.sum(dim, min_count=1)
 
 
 def numbered(like: xr.DataArray, first: int = 0) -> xr.DataArray:
+    """A number for each entry, counting from `first`."""
     return like.copy(data=first + np.arange(like.size).reshape(like.shape))
 
 
-def supply(ds: xr.Dataset) -> xr.DataArray:
-    """What each firm has to sell, at its plant."""
-    if "storage_in" not in ds:
-        return ds.production
-    return ds.production + given(ds, "storage_out", 0) - given(ds, "storage_in", 0)
+def has_values(variable: xr.DataArray) -> xr.DataArray:
+    """For each run of a sweep, whether it has this variable. One that lacks it has only NaN."""
+    return variable.notnull().any([dim for dim in variable.dims if dim in OWN_DIMS])
 
 
 def duration(ds: xr.Dataset) -> xr.DataArray:
@@ -68,6 +69,24 @@ def time_mean(
     return xr.Dataset({name: mean(ds, rate) for name, rate in rates.items()})
 
 
+def has_stores(ds: xr.Dataset) -> bool:
+    return "storage_in" in ds
+
+
+def supply(ds: xr.Dataset) -> xr.DataArray:
+    """What each firm has to sell, at its plant."""
+    if not has_stores(ds):
+        return ds.production
+    return ds.production + given(ds, "storage_out", 0) - given(ds, "storage_in", 0)
+
+
+def throughput(ds: xr.Dataset) -> xr.DataArray:
+    """The size of the terms of `supply`."""
+    if not has_stores(ds):
+        return abs(ds.production)
+    return abs(ds.production) + given(ds, "storage_in", 0) + given(ds, "storage_out", 0)
+
+
 def stores(ds: xr.Dataset) -> xr.DataArray:
     """Whether a firm can hold a commodity, now or at another time."""
     room = (given(ds, "storage_capacity", 0) > 0) | (given(ds, "storage_initial", 0) > 0)
@@ -76,7 +95,7 @@ def stores(ds: xr.Dataset) -> xr.DataArray:
 
 def may_buy(ds: xr.Dataset) -> xr.DataArray:
     """The most that each firm may buy in each market for its store."""
-    if "storage_in" not in ds:
+    if not has_stores(ds):
         return xr.DataArray(0.0)
     most = given(ds, "storage_rate", np.inf).where(stores(ds), 0)
     return most.where(ds.location == ds.region, 0) if "region" in ds.dims else most
@@ -122,7 +141,8 @@ def _last_known(values: np.ndarray, axis: int) -> np.ndarray:
     """For each entry along `axis`, the last one before it that is not NaN."""
     moved = np.moveaxis(values, axis, 0)
     steps = np.arange(len(moved)).reshape(-1, *[1] * (moved.ndim - 1))
-    held = np.take_along_axis(moved, np.maximum.accumulate(np.where(np.isnan(moved), 0, steps)), 0)
+    latest = np.maximum.accumulate(np.where(np.isnan(moved), 0, steps))
+    held = np.take_along_axis(moved, latest, 0)
     before = np.full(moved.shape, np.nan)
     before[1:] = held[:-1]
     return np.moveaxis(before, 0, axis)
@@ -134,8 +154,11 @@ def given(ds: xr.Dataset, name: str, default: float | xr.DataArray) -> xr.DataAr
 
 
 def owners(ds: xr.Dataset) -> xr.DataArray:
+    """A firm without an owner owns itself."""
     firms = ds.firm.astype(object)
-    return ds.owner.where(ds.owner.notnull() & (ds.owner != ""), firms) if "owner" in ds else firms
+    if "owner" not in ds:
+        return firms
+    return ds.owner.where(ds.owner.notnull() & (ds.owner != ""), firms)
 
 
 def owner_total(ds: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
@@ -146,8 +169,9 @@ def owner_total(ds: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
     codes, distinct = pd.factorize(names.values.ravel())
     owner, values = xr.broadcast(names.copy(data=codes.reshape(names.shape)), values)
     rows = values.transpose(..., "firm")
-    markets = np.arange(rows.size).reshape(rows.shape) // rows.sizes["firm"]
-    groups = pd.factorize((markets * len(distinct) + owner.transpose(*rows.dims).values).ravel())[0]
+    market = np.arange(rows.size).reshape(rows.shape) // rows.sizes["firm"]
+    owner_in_market = market * len(distinct) + owner.transpose(*rows.dims).values
+    groups, _ = pd.factorize(owner_in_market.ravel())
     sums = np.bincount(groups, rows.fillna(0).values.ravel())[groups].reshape(rows.shape)
     return rows.copy(data=sums).where(rows.notnull())
 
@@ -181,7 +205,7 @@ def inverse_demand(ds: xr.Dataset, sold: xr.DataArray) -> tuple[xr.DataArray, xr
     fall = price / (ds.demand_elasticity * along)
     curved = slope.isnull()
     price = price.where(curved, intercept - slope * weight)
-    if "storage_in" in ds:  # stores that buy all that is sold may outbid consumers
+    if has_stores(ds):  # stores that buy all that is sold may outbid consumers
         outbid = emptied(ds) & (sales(ds) < 0).any("firm") & (ds.price > price)
         price = price.where(~outbid, ds.price)
     return price, fall.where(curved, slope)

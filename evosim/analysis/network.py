@@ -29,14 +29,6 @@ def toll(ds: xr.Dataset) -> xr.DataArray:
     return given(ds, "link_cost", 0) + use ** (1 / given(ds, "link_elasticity", 1)) + ds.link_price
 
 
-def transport_cost(ds: xr.Dataset) -> xr.DataArray:
-    """By firm and commodity."""
-    if "shipment" not in ds:
-        return 0 * ds.production
-    paid = (toll(ds) * given(ds, "bulk", 1) * ds.shipment).sum("link")
-    return measures.duration(ds) * paid.where(ds.production.notnull())
-
-
 class Network:
     """A node is a place, for one firm and commodity in one period of one run.
 
@@ -55,7 +47,9 @@ class Network:
 
         def at(names: xr.DataArray) -> xr.DataArray:
             found = places.get_indexer(names.values.ravel()).reshape(names.shape)
-            if len(lost := names.values[(found < 0) & (names.notnull() & (names != "")).values]):
+            is_named = names.notnull() & (names != "")
+            lost = names.values[(found < 0) & is_named.values]
+            if lost.size:
                 raise ValueError(
                     f"The place '{lost[0]}' has been left out, but this needs the whole network. "
                     "Compute it first, and select afterwards."
@@ -76,7 +70,11 @@ class Network:
         return np.sum([np.bincount(at, by, self.size) for at, by in pairs], axis=0)
 
     def _best(self, first: list[np.ndarray], steps: list[np.ndarray]) -> np.ndarray:
-        """Bellman-Ford: the most that each node gets from `first`, or by any chain of `steps`."""
+        """Bellman-Ford: the most that each node gets from `first`, or by any chain of `steps`.
+
+        `first` has nodes and their values. `steps` has sources, targets, factors and charges: a
+        target may get factor · its source's value − charge.
+        """
         best = np.full(self.size, -np.inf)
         np.fmax.at(best, *first)
         usable = ~np.isnan(steps[-1])
@@ -92,11 +90,11 @@ class Network:
         """What a unit at each node can earn, after fares and losses; -inf if it has no use."""
         steps = flat(self.end, self.start, self.arriving, self.fare.where(usable))
         best = self._best(flat(self.market, earned), steps)
-        if "storage_in" in self.ds:  # a store that is cut off can still take it
-            stranded = self.plant.values[
-                measures.stores(self.ds).transpose(*self.plant.dims).values
-            ]
-            if (stranded := stranded[best[stranded] == -np.inf]).size:
+        if measures.has_stores(self.ds):  # a store that is cut off can still take it
+            has_store = measures.stores(self.ds).transpose(*self.plant.dims)
+            stores = self.plant.values[has_store.values]
+            stranded = stores[best[stores] == -np.inf]
+            if stranded.size:
                 best[stranded] = 0
                 best = self._best([np.arange(self.size), best], steps)
         return best
@@ -110,7 +108,7 @@ class Network:
     def imbalance(self, supply: xr.DataArray) -> xr.DataArray:
         """The most that a firm gains or loses at one place, over the size of the trade."""
         ds = self.ds
-        sent = self.ds.shipment
+        sent = ds.shipment
         left = self.gathered(
             (self.plant, supply),
             (self.end, self.arriving * sent),

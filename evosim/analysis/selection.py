@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from evosim.analysis import accounts, measures
-from evosim.analysis.network import Network, transport_cost
+from evosim.analysis import ledger, measures
+from evosim.analysis.network import Network
 from evosim.market.catalogue import RESULTS
 from evosim.scenario.parameters import INITIAL, REGIONAL
 from evosim.scenario.time.alignment import stored_timeline
@@ -28,18 +28,19 @@ WITNESSES = dict.fromkeys(("time", "firm", "commodity"), "production") | {
 def with_dimensions(ds: xr.Dataset) -> xr.Dataset:
     """Selecting one label drops its dimension; put it back, so that sums over it still work."""
     dropped = {
-        d: ds[d].values[None] for d in measures.OWN_DIMS if d in ds.coords and not ds[d].ndim
+        dim: ds[dim].values[None]
+        for dim in measures.OWN_DIMS
+        if dim in ds.coords and not ds[dim].ndim
     }
     if not dropped:
         return ds
     ds = ds.drop_vars(dropped)
-    return ds.assign(
-        {
-            name: ds[name].expand_dims({d: dropped[d] for d in dims if d in dropped})
-            for name, dims in DIMS.items()
-            if name in ds
-        }
-    )
+    restored = {
+        name: ds[name].expand_dims({dim: dropped[dim] for dim in dims if dim in dropped})
+        for name, dims in DIMS.items()
+        if name in ds
+    }
+    return ds.assign(restored)
 
 
 def in_own_order(ds: xr.Dataset) -> xr.Dataset:
@@ -95,8 +96,8 @@ def require_shippers(ds: xr.Dataset, measure: str) -> None:
     """A charge that rises with the load cannot be known from some of the load."""
     if "flow" not in ds or not np.isfinite(measures.given(ds, "link_scale", np.inf)).any():
         return
-    earned = accounts.revenue(ds, ds.price)
-    spent = accounts.costs(ds) + ds.cost_of_change + transport_cost(ds)
+    earned = ledger.revenue(ds)
+    spent = ledger.costs(ds) + ds.cost_of_change + ledger.transport_costs(ds)
     size = measures.total(abs(earned) + abs(spent), "commodity")
     if (abs(measures.total(earned - spent, "commodity") - ds.profit) > 1e-6 * size).any():
         raise ValueError(

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis import accounts, measures, network, runs
+from evosim.analysis import ledger, measures, runs
 from evosim.analysis.batches import by_batch, by_periods
 from evosim.analysis.economics import Economics
 from evosim.analysis.measures import total
@@ -30,17 +30,18 @@ class Summaries(Economics):
     def _means(self) -> xr.Dataset:
         ds = self._whole_network("summary", tolls=True)
         still = self.stood_still().where(ds.production.notnull()).mean("firm")
-        transport = network.transport_cost(ds)
-        profit = accounts.revenue(ds, ds.price) - self.costs() - transport - ds.cost_of_change
-        price, hhi = (measures.across_regions(ds, each) for each in (ds.price, self.hhi()))
-        columns = {"price": price, "output": total(ds.production), "hhi": hhi}
-        money = {"profit": total(profit), "cost_of_change": total(ds.cost_of_change)}
+        columns = {
+            "price": measures.across_regions(ds, ds.price),
+            "output": total(ds.production),
+            "hhi": measures.across_regions(ds, self.hhi()),
+        }
+        money = {"profit": total(ledger.profit(ds)), "cost_of_change": total(ds.cost_of_change)}
         if "shipment" in ds:
-            money["transport_cost"] = total(transport)
+            money["transport_cost"] = total(ledger.transport_costs(ds))
         if "tariff" in ds:
             money["tariff_revenue"] = total(self.tariff_revenue(), "region")
         if "tax_revenue" in ds:
-            money["tax_revenue"] = accounts.taxes_paid(ds)
+            money["tax_revenue"] = ledger.taxes_paid(ds)
         means = measures.time_mean(ds, columns | {"stood_still": still}, money)
         return means[[*columns, *money, "stood_still"]]
 

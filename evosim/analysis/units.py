@@ -6,16 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from evosim.analysis.offered import MEASURES
 from evosim.trajectory import units as stored
 
-# A measure's own name and its method's. Two share theirs with an input, so they go by the method's.
-_MEASURES = {
-    "quantity": "output consumption net_trade",
-    "price": "marginal_cost",
-    "money": """revenue cost costs investment_costs storage_costs transport_cost transport_costs
-        congestion_rent congestion_rents tariff_revenue consumer_surplus_change""",
-}
-_KIND_OF = {name: kind for kind, names in _MEASURES.items() for name in names.split()}
+# A measure goes by its own name or its method's. Where an input has the former, that comes first.
+_KIND_OF = {name: measure.unit for name, measure in MEASURES.items()}
+_KIND_OF |= {measure.method: measure.unit for measure in MEASURES.values()}
+_KIND_OF |= {"output": "quantity", "marginal_cost": "price", "consumer_surplus_change": "money"}
 
 
 def unit(ds: xr.Dataset, kind: str, commodity: Any = None) -> str:

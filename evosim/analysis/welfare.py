@@ -1,11 +1,12 @@
-"""Who gains from one run against another: consumers, owners, the treasury and links."""
+"""Who gains from one run against another: consumers, owners, and any other party to a cash flow."""
 
 import numpy as np
 import xarray as xr
 
-from evosim.analysis import accounts, groups, measures, network, pairing
+from evosim.analysis import groups, ledger, measures, pairing
 from evosim.analysis.measures import duration, given, total
 from evosim.analysis.selection import has_grouping
+from evosim.market.declaration import CONSUMERS, FIRMS
 
 
 def change(after: xr.DataArray, before: xr.DataArray) -> xr.DataArray:
@@ -77,35 +78,27 @@ def gains(ds: xr.Dataset, baseline: xr.Dataset, by: str | None, consumers: bool)
         values = where_both(values).expand_dims(party=np.array([name], object))
         return values.assign_coords(kind=("party", [name]))
 
-    parts = []
-    if consumers:
-        gain = measures.over_regions(total(consumers_gain(ds, baseline), "commodity"))
-        parts.append(party("consumers", gain))
-    profits = change(ds.profit / duration(ds), baseline.profit / duration(baseline))
-    firms = by_group(ds, baseline, where_both(profits), by).rename(group="party")
-    parts.append(firms.assign_coords(kind=("party", ["firms"] * firms.sizes["party"])))
     after = _others(ds)
     before = _others(baseline)
     absent = xr.DataArray(np.nan)
-    for name in after | before:
-        parts.append(party(name, change(after.get(name, absent), before.get(name, absent))))
+    others = {
+        name: change(after.get(name, absent), before.get(name, absent)) for name in after | before
+    }
+    transfers = others.pop(CONSUMERS, absent).fillna(0)
+
+    parts = []
+    if consumers:
+        surplus = measures.over_regions(total(consumers_gain(ds, baseline), "commodity"))
+        parts.append(party(CONSUMERS, surplus + transfers))
+    profits = change(ds.profit / duration(ds), baseline.profit / duration(baseline))
+    firms = by_group(ds, baseline, where_both(profits), by).rename(group="party")
+    parts.append(firms.assign_coords(kind=("party", [FIRMS] * firms.sizes["party"])))
+    parts += [party(name, gain) for name, gain in others.items()]
     found = xr.concat(parts, "party", coords="minimal", compat="override", join="exact")
     found = found.transpose(*measures.run_dims(both), "time", "party")
     return found.dropna("party", how="all").assign_coords(both.coords)
 
 
 def _others(ds: xr.Dataset) -> dict[str, xr.DataArray]:
-    """What goes neither to consumers nor to firms, for a unit of time; NaN in runs without it."""
-    found = {}
-    if "tax_revenue" in ds:
-        found["taxes"] = total(total(ds.tax_revenue), "commodity") / duration(ds)
-    if "tariff" in ds:
-        paid = total(ds.tariff * ds.sales)
-        found["tariffs"] = total(total(paid, "region"), "commodity")
-    if "link_price" in ds:
-        # All shippers pay the last unit's charge, which is more than the earlier units cost.
-        rising = network.toll(ds) - ds.link_price - given(ds, "link_cost", 0)
-        margin = ds.link_price + rising / (1 + given(ds, "link_elasticity", 1))
-        annuities = accounts.annuity(ds, "link_") * given(ds, "link_added_capacity", 0)
-        found["links' rents"] = total(margin * network.load(ds) - annuities, "link")
-    return found
+    """What the parties other than firms get outside the markets, for a unit of time."""
+    return {name: money / duration(ds) for name, money in ledger.other_parties(ds).items()}

@@ -87,7 +87,7 @@ def stacked(
     """All that is supplied, or what is sold in a `region`."""
     require_one_run(ds, "stacked")
     values = measures.supply(ds)
-    title = "Supply, net of storage," if "storage_in" in ds else "Production"
+    title = "Supply, net of storage," if measures.has_stores(ds) else "Production"
     if region is not None:
         values = measures.sales(ds)
         title = "Sales"

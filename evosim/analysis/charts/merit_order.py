@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis import accounts, groups, measures, network, selection, units
+from evosim.analysis import groups, margins, measures, network, selection, units
 from evosim.analysis.charts import firms, places, series, timing
 from evosim.analysis.charts.model import GREY, INK, Axis, Chart, Panel, Series
 from evosim.analysis.charts.places import Chosen
@@ -59,7 +59,7 @@ def merit_order(
 
 
 def _offers(ds: xr.Dataset, delivered: bool) -> xr.Dataset:
-    cost = accounts.marginal_cost(ds) + given(ds, "tax_per_unit", 0)
+    cost = margins.marginal_cost(ds) + given(ds, "tax_per_unit", 0)
     if "shared_price" in ds:
         cost = cost + (ds.shared_price * ds.shared_use).sum("cap")
     if delivered:

@@ -13,24 +13,9 @@ import xarray as xr
 from evosim.analysis import measures, units
 from evosim.analysis.batches import by_batch
 from evosim.analysis.influence.outcomes import AMOUNTS, variable_or_array
+from evosim.analysis.offered import MEASURES
 
 Values = str | xr.DataArray
-# By a measure's name: its method of `ds.evosim`, and the `long_name` that this gives it.
-MEASURES = {
-    "share": ("shares", "market share"),
-    "hhi": ("hhi", "Herfindahl-Hirschman index"),
-    "markup": ("markups", "Lerner index"),
-    "revenue": ("revenue", "revenue after taxes and tariffs"),
-    "cost": ("costs", "production cost, with any annuities and storage"),
-    "investment_cost": ("investment_costs", "annuities paid"),
-    "storage_cost": ("storage_costs", "storage cost"),
-    "transport_cost": ("transport_costs", "link charges and link prices paid"),
-    "consumption": ("consumption", "consumption"),
-    "net_trade": ("net_trade", "net exports"),
-    "congestion_rent": ("congestion_rents", "congestion rent"),
-    "tariff_revenue": ("tariff_revenue", "tariff revenue"),
-    "stood_still": ("stood_still", "output unchanged"),
-}
 
 
 @dataclass(frozen=True)
@@ -68,12 +53,14 @@ def subject(ds: xr.Dataset, values: Values) -> Subject:
     if isinstance(values, str):
         return Subject(data, words or name, name, name, plain=True)
     known = {str(key): each.attrs.get("long_name") for key, each in ds.data_vars.items()}
-    known |= {key: text for key, (_, text) in MEASURES.items() if key == name or key not in known}
+    for key, measure in MEASURES.items():
+        if key == name or key not in known:
+            known[key] = measure.long_name
     if name in known and words in ("", known[name]):
         return _verified(ds, data, name, known[name] or name)
     origin = next((key for key, text in known.items() if text == words), "")
     if not origin:  # the user's own words
-        return Subject(data, words or name or "values", name * (name in known), name)
+        return Subject(data, words or name or "values", name if name in known else "", name)
     return Subject(data, name or f"values derived from {words}", origin, name)
 
 
@@ -95,7 +82,7 @@ def _verified(ds: xr.Dataset, data: xr.DataArray, name: str, words: str) -> Subj
 def _likeness(ds: xr.Dataset, data: xr.DataArray, name: str) -> xr.Dataset:
     """For each run, whether `data` is the variable, or its total or mean over what `data` lacks."""
     is_measure = name in MEASURES and (name not in ds or data.attrs != ds[name].attrs)
-    own = getattr(ds.evosim, MEASURES[name][0])() if is_measure else ds[name]
+    own = getattr(ds.evosim, MEASURES[name].method)() if is_measure else ds[name]
     labelled = [dim for dim in measures.OWN_DIMS if dim in own.dims and dim in data.coords]
     own = own.sel({dim: data[dim].values for dim in labelled})
     lacking = [dim for dim in own.dims if dim not in data.dims]

@@ -1,7 +1,7 @@
 """Which periods were planned together, and whether the file holds all of each plan."""
 
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,7 @@ HORIZONS = ("foresight", "replan")
 
 
 def is_whole(ds: xr.Dataset) -> bool:
+    """Whether it has every period of its run."""
     return bool(ds.sizes["time"] == ds.attrs.get("planned_periods"))
 
 
@@ -52,15 +53,9 @@ class Plans:
         self.first = self.position.copy()
         self.stored = (foresight == 1) & (self.position >= 0)
         if (alike or not run_dims(ds)) and is_whole(ds) and _left_alone(ds) and foresight > 1:
-            replan = float(given(ds, "replan", np.inf if foresight == np.inf else 1))
-            news = _news(json.loads(ds.attrs["plan"])["shifts"], count)
-            first = 0
-            while first < count:
-                last = int(min(first + replan, news[np.searchsorted(news, first, "right")]))
-                if last == min(first + float(foresight), count):
-                    self.first.values[first:last] = first
-                    self.stored.values[first:last] = True
-                first = last
+            for plan in _whole_plans(ds, float(foresight)):
+                self.first.values[plan] = plan.start
+                self.stored.values[plan] = True
         self.continues = self.first != self.position
         self._length = duration(ds) * xr.ones_like(self.position)
         self._discount = (1.0 + given(ds, "interest", 0)) ** -self._length
@@ -75,6 +70,20 @@ class Plans:
         return self.following(values * self._length) / self._length
 
 
+def _whole_plans(ds: xr.Dataset, foresight: float) -> Iterator[slice]:
+    """The periods of each plan that was carried out to its end."""
+    count = ds.sizes["time"]
+    replan = float(given(ds, "replan", np.inf if foresight == np.inf else 1))
+    news = _news(json.loads(ds.attrs["plan"])["shifts"], count)
+    start = 0
+    while start < count:
+        next_news = news[np.searchsorted(news, start, "right")]
+        stop = int(min(start + replan, next_news))
+        if stop == min(start + foresight, count):
+            yield slice(start, stop)
+        start = stop
+
+
 def _left_alone(ds: xr.Dataset) -> bool:
     """Whether the scenario says when firms planned. Steering and branching make them plan again."""
     steered = any(str(name).startswith(STEERED) for name in ds.variables)
@@ -86,9 +95,8 @@ def _news(shifts: list[dict], count: int) -> np.ndarray:
     periods = {count}
     for shift in shifts:
         if shift["kind"] == "noise":
-            periods.update(
-                range(shift["start"], count if shift["open_ended"] else shift["end"] + 1)
-            )
+            stop = count if shift["open_ended"] else shift["end"] + 1
+            periods.update(range(shift["start"], stop))
         elif shift.get("surprise"):
             periods.add(shift["start"])
     return np.array(sorted(periods))

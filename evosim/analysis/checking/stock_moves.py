@@ -4,70 +4,55 @@ The file holds no value for a unit in store or in service, so `support` looks fo
 no move gains. Money is in each period's own terms, for one unit of a rate.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 import xarray as xr
 
-from evosim.analysis import accounts, measures, network
-from evosim.analysis.checking import stock_audit
+from evosim.analysis import measures, network
+from evosim.analysis.checking import formulas
+from evosim.analysis.checking.moves import Exposure, Moves, either_way, next_period
 from evosim.analysis.checking.plans import Plans
-from evosim.analysis.checking.support import Moves, Pull
-from evosim.analysis.checking.trade_audit import rates_of_change
+from evosim.analysis.checking.selling import Selling
 from evosim.analysis.measures import duration, given, numbered
 from evosim.market.catalogue import STOCKS
 
 Flag = xr.DataArray | bool
-
-
-def either_way(kind: str, which: xr.DataArray, cost: xr.DataArray) -> list[Pull]:
-    return [Pull(f"{kind} up", which, cost), Pull(f"{kind} down", which, -cost)]
-
-
-def ahead(pulls: list[Pull], following: Callable[[xr.DataArray], xr.DataArray]) -> list[Pull]:
-    """What a move earns from the next period's prices, by carrying a unit over."""
-    return [Pull(kind, at.roll(time=-1), -following(cost)) for kind, at, cost in pulls]
+_BEYOND_PLAIN = (*STOCKS, "availability", "max_increase", "max_decrease", "foresight")
 
 
 class Stocks:
-    """`moves` are the stocks' own. An output pays `rent`, `pulls`, and `up` or `down` to change.
+    """The stocks' own `moves`, and what they mean for a move in output.
 
-    `value` is that of a unit at the plant, and `using` the pulls on a move that uses one up.
+    That pays a `rent`, has `exposures`, and costs `per_increase` or `per_decrease` where it
+    `may_rise` or `may_fall`. `joined` marks periods in which a stock's price bears on all firms.
     """
 
-    def __init__(
-        self,
-        ds: xr.Dataset,
-        plans: Plans,
-        value: xr.DataArray,
-        using: list[Pull],
-        yardstick: xr.DataArray,
-        tolerance: float,
-    ) -> None:
+    def __init__(self, ds: xr.Dataset, plans: Plans, sold: Selling, tolerance: float) -> None:
         self.ds = ds
         self.plans = plans
-        self.yardstick = yardstick
+        self.scale = sold.scale
         self.tolerance = tolerance
-        x = ds.production
         self.moves: list[Moves] = []
-        self.pulls: list[Pull] = []
+        self.exposures: list[Exposure] = []
         self.rent = given(ds, "scarcity_rent", 0)
         self.joined = xr.DataArray(False)
-        self.up, self.down = (rate / duration(ds) for rate in rates_of_change(ds))
-        self.may_rise = x < ds.capacity
+        per_increase, per_decrease = formulas.costs_of_change(ds)
+        self.per_increase = per_increase / duration(ds)
+        self.per_decrease = per_decrease / duration(ds)
+        self.may_rise = ds.production < ds.capacity
         self.may_fall = xr.DataArray(True)
-        if not any(key in ds for key in (*STOCKS, *stock_audit.LIMITS, "foresight")):
+        if not any(name in ds for name in _BEYOND_PLAIN):
             return
-        self.near = tolerance * stock_audit.volume(ds)
-        self.each = numbered(x)
-        self.may_rise = x < stock_audit.capacity(ds) - self.near
+
+        self.slack = tolerance * formulas.volume(ds)  # a rate this near its bound is at it
+        self.outputs = numbered(ds.production)
+        self.may_rise = ds.production < formulas.capacity(ds) - self.slack
         if "added_capacity" in ds:
             self._plants()
         self._changes()
         if "cumulative_production" in ds:
             self._reserves()
         if "storage_level" in ds:
-            self._stores(value, using)
+            self._stores(sold)
         if "link_added_capacity" in ds:
             self._links()
         if "shared_bank" in ds:
@@ -76,130 +61,144 @@ class Stocks:
     def _add(
         self,
         gain: xr.DataArray,
-        rises: Flag,
-        falls: Flag,
-        pulls: list[Pull],
+        exposures: list[Exposure],
         where: xr.DataArray,
-        unit: xr.DataArray | None = None,
+        *,
+        may_rise: Flag = True,
+        may_fall: Flag = True,
+        scale: xr.DataArray | None = None,
     ) -> None:
-        unit = self.yardstick if unit is None else unit
+        """The moves in a choice of which one more unit earns `gain`."""
+        scale = self.scale if scale is None else scale
         where = where & self.plans.stored & self.ds.profit.notnull()
-        sides = (
-            (gain / unit).where(where & rises, -np.inf),
-            (-gain / unit).where(where & falls, -np.inf),
-        )
-        raising, cutting = xr.broadcast(*sides, *(pull.cost for pull in pulls))[:2]
-        self.moves.append(Moves(raising, cutting, unit, pulls))
+        raising = (gain / scale).where(where & may_rise, -np.inf)
+        cutting = (-gain / scale).where(where & may_fall, -np.inf)
+        raising, cutting, *_ = xr.broadcast(raising, cutting, *(each.cost for each in exposures))
+        self.moves.append(Moves(raising, cutting, scale, exposures))
 
     def _changes(self) -> None:
         """A plan's first change falls on the output itself; a later one has a price of its own."""
         ds = self.ds
-        later = self.plans.continues
+        is_later = self.plans.continues
         change = ds.production - ds.previous_production
-        rise = given(ds, "max_increase", np.inf)
-        fall = given(ds, "max_decrease", np.inf)
-        rises = change < rise - self.near
-        falls = -change < fall - self.near
-        self.may_rise = self.may_rise & (rises | later)
-        self.may_fall = falls | later
-        if not later.any():
+        most_rise = given(ds, "max_increase", np.inf)
+        most_fall = given(ds, "max_decrease", np.inf)
+        may_rise = change < most_rise - self.slack
+        may_fall = -change < most_fall - self.slack
+        self.may_rise = self.may_rise & (may_rise | is_later)
+        self.may_fall = may_fall | is_later
+        if not is_later.any():
             return
-        felt = later & ((self.up + self.down > 0) | (rise < np.inf) | (fall < np.inf))
-        paid = either_way("change", self.each, 1.0 * felt)
-        self.pulls += [*paid, *ahead(paid, self.plans.following_rate)]
-        earned = either_way("change", self.each, -1.0 * felt)
-        self._add(-xr.where(change >= -self.near, self.up, -self.down), rises, False, earned, felt)
-        self._add(xr.where(change <= self.near, self.down, -self.up), False, falls, earned, felt)
-        self.up = self.up.where(~later, 0)
-        self.down = self.down.where(~later, 0)
+
+        is_costly = self.per_increase + self.per_decrease > 0
+        matters = is_later & (is_costly | (most_rise < np.inf) | (most_fall < np.inf))
+        paid = either_way("change", self.outputs, 1.0 * matters)
+        self.exposures += [*paid, *next_period(paid, self.plans.following_rate)]
+        earned = either_way("change", self.outputs, -1.0 * matters)
+        cost_of_rise = xr.where(change >= -self.slack, self.per_increase, -self.per_decrease)
+        cost_of_fall = xr.where(change <= self.slack, self.per_decrease, -self.per_increase)
+        self._add(-cost_of_rise, earned, matters, may_rise=may_rise, may_fall=False)
+        self._add(cost_of_fall, earned, matters, may_rise=False, may_fall=may_fall)
+        self.per_increase = self.per_increase.where(~is_later, 0)
+        self.per_decrease = self.per_decrease.where(~is_later, 0)
 
     def _reserves(self) -> None:
         """A unit left in the ground costs this period's rent, and earns the next one's."""
         ds = self.ds
         following = self.plans.following
-        limited = ds.cumulative_production.notnull()
-        left = ds.reserves - ds.cumulative_production
-        spare = left > duration(ds) * self.near + self.tolerance * abs(ds.cumulative_production)
-        paid = [Pull("rent", self.each, 1.0 * limited)]
-        self.pulls += paid
-        pulls = [*paid, *ahead(paid, following)]
-        self._add(following(self.rent) - self.rent, True, spare, pulls, limited)
+        so_far = ds.cumulative_production
+        is_limited = so_far.notnull()
+        some_left = ds.reserves - so_far > duration(ds) * self.slack + self.tolerance * abs(so_far)
+        paid = [Exposure("rent", self.outputs, 1.0 * is_limited)]
+        self.exposures += paid
+        gain = following(self.rent) - self.rent
+        self._add(gain, [*paid, *next_period(paid, following)], is_limited, may_fall=some_left)
 
-    def _stores(self, value: xr.DataArray, using: list[Pull]) -> None:
+    def _stores(self, sold: Selling) -> None:
         """The search for what a unit in store is worth starts from its value at the plant."""
         ds = self.ds
-        near = self.near
-        stores = measures.stores(self.ds)
-        level = ds.storage_level
+        stores = measures.stores(ds)
         rate = given(ds, "storage_rate", np.inf)
         efficiency = given(ds, "storage_efficiency", 1)
-        value = value.where(stores, 0)
-        giving = [pull._replace(cost=-pull.cost) for pull in using]
-        held = either_way("held", self.each, 1.0 * stores)
-        filling = [*using, *either_way("held", self.each, -efficiency * stores)]
-        for amount, gain, pulls in (
+        value = sold.value.where(stores, 0)
+        held = either_way("held", self.outputs, 1.0 * stores)
+        filling = [exposure.opposite() for exposure in sold.exposures]
+        filling += either_way("held", self.outputs, -efficiency * stores)
+        for amount, gain, exposures in (
             (ds.storage_in, (efficiency - 1) * value - given(ds, "storage_cost", 0), filling),
-            (ds.storage_out, 0 * value, [*giving, *held]),
+            (ds.storage_out, 0 * value, [*sold.exposures, *held]),
         ):
-            self._add(gain, amount < rate - near, amount > near, pulls, stores)
+            may_rise = amount < rate - self.slack
+            self._add(gain, exposures, stores, may_rise=may_rise, may_fall=amount > self.slack)
+
         kept = (1 - given(ds, "storage_loss", 0)) ** duration(ds)
-        near = near * duration(ds)
 
         def following(values: xr.DataArray) -> xr.DataArray:
             return self.plans.following(kept * values)
 
-        room = level < ds.storage_capacity - near
-        pulls = [*held, *ahead(held, following)]
-        self._add(following(value) - value, room, level > near, pulls, stores)
+        slack = self.slack * duration(ds)
+        self._add(
+            following(value) - value,
+            [*held, *next_period(held, following)],
+            stores,
+            may_rise=ds.storage_level < ds.storage_capacity - slack,
+            may_fall=ds.storage_level > slack,
+        )
 
     def _plants(self) -> None:
+        """Where a firm may build, its capacity is a limit with a price, and no longer a bound."""
         ds = self.ds
         builds = np.isfinite(ds.investment_cost) | (ds.added_capacity > 0)
-        builds = builds.any("time") if "time" in builds.dims else builds
-        full = Pull("capacity", self.each, 1.0 * (builds & ~self.may_rise))
-        self.pulls.append(full)
+        if "time" in builds.dims:
+            builds = builds.any("time")
+        full = Exposure("capacity", self.outputs, 1.0 * (builds & ~self.may_rise))
+        self.exposures.append(full)
         self.may_rise = self.may_rise | builds
         earned = full._replace(cost=-given(ds, "availability", 1) * full.cost)
-        self._investment("", xr.DataArray(0), earned, self.near, self.yardstick)
+        self._investment("", xr.DataArray(0), earned, self.slack, self.scale)
 
     def _links(self) -> None:
         ds = self.ds
-        near = self.tolerance * stock_audit.link_volume(ds)
-        full = network.excess(ds) >= -self.tolerance
-        unit = (self.yardstick / given(ds, "bulk", 1) + 0 * ds.production).mean(
-            ["firm", "commodity"]
+        slack = self.tolerance * formulas.link_volume(ds)
+        is_full = network.excess(ds) >= -self.tolerance
+        per_load = self.scale / given(ds, "bulk", 1) + 0 * ds.production  # NaN for absent firms
+        earned = Exposure("link", numbered(ds.link_price), -1.0 * is_full)
+        self._investment(
+            "link_", ds.link_price, earned, slack, per_load.mean(["firm", "commodity"])
         )
-        earned = Pull("link", numbered(ds.link_price), -1.0 * full)
-        self._investment("link_", ds.link_price, earned, near, unit)
         self.joined = self.joined | np.isfinite(ds.link_investment_cost).any("link")
 
     def _investment(
-        self, kind: str, rent: xr.DataArray, earned: Pull, near: xr.DataArray, unit: xr.DataArray
+        self,
+        prefix: str,
+        rent: xr.DataArray,
+        earned: Exposure,
+        slack: xr.DataArray,
+        scale: xr.DataArray,
     ) -> None:
         """A unit in service is worth its rents less its annuities, to the plan's end."""
         ds = self.ds
         plans = self.plans
-        ordered = ds[f"{kind}ordered_capacity"]
-        delay = given(ds, f"{kind}investment_delay", 0)
-        offered = ds[f"{kind}investment_cost"] < np.inf
-        kept = stock_audit.surviving(ds, kind)
-        there = ordered.notnull()
-        each = numbered(ordered)
-        worth = either_way(f"{kind}service", each, 1.0 * there)
-        pulls = [earned, *worth, *ahead(worth, lambda v: plans.following_rate(kept * v))]
-        self._add(rent - accounts.annuity(ds, kind), True, True, pulls, there, unit)
-        room = given(ds, f"{kind}investment_limit", np.inf) - ordered
-        rises = offered & (stock_audit.delayed(room, delay) > near)
-        falls = stock_audit.delayed(ordered, delay) > near
-        arriving = there & (plans.position - delay >= plans.first)
-        pulls = either_way(f"{kind}service", each, -1.0 * there)
-        self._add(xr.zeros_like(ordered), rises, falls, pulls, arriving, unit)
+        ordered = ds[f"{prefix}ordered_capacity"]
+        exists = ordered.notnull()
+        kept = formulas.surviving(ds, prefix)
+        worth = either_way(f"{prefix}service", numbered(ordered), 1.0 * exists)
+        worth_next = next_period(worth, lambda values: plans.following_rate(kept * values))
+        gain = rent - formulas.annuity(ds, prefix)
+        self._add(gain, [earned, *worth, *worth_next], exists, scale=scale)
 
-    def permit_yardstick(self) -> xr.DataArray:
-        """An error in a permit's price counts as it does for the output that feels it most."""
-        use = abs(self.ds.shared_use)
-        unit = (self.yardstick / use.where(use != 0)).min(["firm", "commodity"])
-        return unit.fillna(self.yardstick.mean("commodity"))
+        # An order is judged in the period in which it arrives.
+        delay = given(ds, f"{prefix}investment_delay", 0)
+        is_offered = ds[f"{prefix}investment_cost"] < np.inf
+        room = given(ds, f"{prefix}investment_limit", np.inf) - ordered
+        self._add(
+            xr.zeros_like(ordered),
+            [exposure.opposite() for exposure in worth],
+            exists & (plans.position - delay >= plans.first),
+            may_rise=is_offered & (formulas.delayed(room, delay) > slack),
+            may_fall=formulas.delayed(ordered, delay) > slack,
+            scale=scale,
+        )
 
     def _banks(self) -> None:
         """A banked permit costs this period's price, and earns the next one's."""
@@ -207,10 +206,12 @@ class Stocks:
         following = self.plans.following
         banking = ds.shared_banking > 0
         price = ds.shared_price
-        spare = ds.shared_bank > self.tolerance * stock_audit.permit_volume(ds)
-        paid = [Pull("shared_price", numbered(price), 1.0 * banking)]
-        unit = self.permit_yardstick()
+        paid = [Exposure("shared_price", numbered(price), 1.0 * banking)]
         self._add(
-            following(price) - price, True, spare, [*paid, *ahead(paid, following)], banking, unit
+            following(price) - price,
+            [*paid, *next_period(paid, following)],
+            banking,
+            may_fall=ds.shared_bank > self.tolerance * formulas.permit_volume(ds),
+            scale=formulas.limit_price_size(ds.shared_use, self.scale),
         )
         self.joined = self.joined | banking.any("cap")

@@ -12,14 +12,20 @@ import xarray as xr
 from evosim.analysis import measures, periods, runs, selection, units
 from evosim.analysis.batches import batches
 from evosim.errors import listing, suggestion
+from evosim.market.catalogue import INPUTS, RESULTS
+from evosim.scenario.parameters import without_regions
+from evosim.trajectory.layout import PLANNED
 from evosim.trajectory.members import NOTES, PERIOD_ORDER, REGIONAL
 
-TABLES = {
+Dims = tuple[str, ...]
+
+_NAMED_TABLES: dict[str, Dims] = {
     "runs": (),
     "outputs": ("firm", "commodity"),
     "commodities": ("commodity",),
     "firms": ("firm",),
     "constraints": ("firm", "constraint"),
+    "constraint_use": ("firm", "constraint", "commodity"),
     "caps": ("cap",),
     "cap_use": ("cap", "firm", "commodity"),
     "markets": ("region", "commodity"),
@@ -30,8 +36,22 @@ TABLES = {
     "shipments": ("firm", "link", "commodity"),
     "substitutes": ("commodity", "substitute"),
     "periods": (),
-    "units": (),
 }
+
+
+def _other_tables() -> dict[str, Dims]:
+    """One such as `by_firm_cap` for each declared variable that none of those can hold."""
+    covered = {frozenset(dims) for dims in _NAMED_TABLES.values()}
+    found = {}
+    for variable in (*INPUTS.values(), *RESULTS.values()):
+        for dims in (variable.dims, without_regions(variable.dims)):
+            if frozenset(dims) not in covered:
+                covered.add(frozenset(dims))
+                found["_".join(("by", *dims))] = dims
+    return found
+
+
+TABLES = _NAMED_TABLES | _other_tables() | {"units": ()}
 OF_RUNS = ("status", "cause")
 UNLISTED = ("initial", *NOTES, REGIONAL)
 ROWS_AT_ONCE = 500_000
@@ -72,7 +92,8 @@ def table(ds: xr.Dataset, name: str, skip_empty_shipments: bool = False) -> pd.D
 def tables(ds: xr.Dataset, skip_empty_shipments: bool = False) -> list[Table]:
     """All that this trajectory has, with the table of units last."""
     ds = along_runs(ds)
-    observed = [found for name in TABLES if (found := _table(ds, name, skip_empty_shipments))]
+    candidates = (_table(ds, name, skip_empty_shipments) for name in TABLES)
+    observed = [table for table in candidates if table]
     return [*observed, _glossary(observed)]
 
 
@@ -104,13 +125,15 @@ def groupings(ds: xr.Dataset) -> dict[str, xr.DataArray]:
 
 
 def _variables(ds: xr.Dataset, table: str) -> list[str]:
-    if table in ("runs", "units"):
-        return [name for name in OF_RUNS if table == "runs" and name in ds.data_vars]
+    if table == "units":
+        return []
+    if table == "runs":
+        return [name for name in OF_RUNS if name in ds.data_vars]
     return [
         name
         for name in map(str, ds.data_vars)
         if {*ds[name].dims} - {"run", "time"} == {*TABLES[table]}
-        and not name.startswith("planned_")
+        and not name.startswith(PLANNED)
         and name not in UNLISTED
     ]
 
@@ -122,14 +145,15 @@ def _table(ds: xr.Dataset, name: str, skip_empty_shipments: bool) -> Table | Non
     sample = _columns(ds.isel(run=slice(1), time=slice(1), missing_dims="ignore"), name)
     dims = [dim for dim in ("run", "time", *TABLES[name]) if dim in sample.dims]
     meanings = {str(each): values.attrs.get("long_name", each) for each, values in sample.items()}
-    found = {each: unit for each in meanings if (unit := _unit(ds, each, dims))}
+    units_of = {column: _unit(ds, column, dims) for column in meanings}
+    units_of = {column: unit for column, unit in units_of.items() if unit}
     skipping = skip_empty_shipments and name == "shipments"
     pieces = (piece for part in _parts(ds, name) for piece in _pieces(part, name, dims, skipping))
     rows = math.prod(ds.sizes[dim] for dim in dims)
     if skipping:
         rows = sum(int((abs(part.shipment) > 0).sum()) for part in _parts(ds, name))
     count = sum(len(_spans(part, dims)) for part in _parts(ds, name))
-    return Table(name, pieces, rows, found, meanings, count)
+    return Table(name, pieces, rows, units_of, meanings, count)
 
 
 def _parts(ds: xr.Dataset, name: str) -> Iterable[xr.Dataset]:
@@ -153,9 +177,10 @@ def _columns(ds: xr.Dataset, name: str) -> xr.Dataset:
     if name == "links" and "flow" in ds:
         columns["congestion_rent"] = ds.evosim.congestion_rents()
     spanned = {dim for values in columns.values() for dim in values.dims}
-    for each, values in groupings(ds).items() if "firm" in spanned else ():
-        if {*values.dims} <= spanned and each not in columns:
-            columns[each] = values.drop_attrs().assign_attrs(long_name=f"the firm's {each}")
+    if "firm" in spanned:
+        for each, values in groupings(ds).items():
+            if {*values.dims} <= spanned and each not in columns:
+                columns[each] = values.drop_attrs().assign_attrs(long_name=f"the firm's {each}")
     return xr.Dataset(
         {each: values.variable for each, values in columns.items()},
         {each: ds[each].variable for each in (*spanned, *swept(ds))},
@@ -200,7 +225,9 @@ def _observed(ds: xr.Dataset, stored: xr.Dataset) -> xr.Variable:
     filled = xr.Variable((), False)
     for values in stored.values():
         known = values.variable.notnull()
-        filled = filled | (known & (values.variable != "") if values.dtype == object else known)
+        if values.dtype == object:
+            known = known & (values.variable != "")
+        filled = filled | known
     if "time" in stored.dims and "residual" in ds:
         filled = filled & ds.residual.variable.notnull()
     return filled

@@ -8,20 +8,16 @@ import xarray as xr
 
 from evosim.analysis import measures
 from evosim.analysis.batches import by_batch
+from evosim.analysis.offered import MEASURES
 from evosim.analysis.selection import periods
 from evosim.errors import suggestion
+from evosim.market.catalogue import RESULTS
 
-# These are for a whole period, and the amounts below are rates or stocks.
-MONEY = {
-    *("profit", "revenue", "cost", "cost_of_change", "investment_cost", "storage_cost"),
-    *("transport_cost", "tax_revenue", "tariff_revenue", "congestion_rent"),
-    "consumer_surplus_change",
-}
-AMOUNTS = MONEY | {
-    *("production", "previous_production", "cumulative_production", "reserves_left"),
-    *("sales", "consumption", "shipment", "added_capacity", "ordered_capacity"),
-    *("storage_level", "storage_in", "storage_out"),
-}
+# Money is for a whole period. It and the other amounts add up over firms and regions.
+MONEY = {name for name, each in (*RESULTS.items(), *MEASURES.items()) if each.unit == "money"}
+MONEY |= {"consumer_surplus_change"}
+AMOUNTS = MONEY | {"consumption"}
+AMOUNTS |= {name for name, result in RESULTS.items() if result.unit in ("quantity", "stock")}
 
 
 class UnknownVariableError(ValueError, KeyError):
@@ -50,15 +46,19 @@ def _reduced(ds: xr.Dataset, data: xr.DataArray) -> tuple[xr.DataArray, list[str
     steps = []
     labels = {dim: data[dim] for dim in data.dims if dim in ds.indexes and dim != "run"}
 
+    def note(dim: str, step: str) -> None:
+        if data.sizes[dim] > 1:
+            steps.append(step)
+
     def beside(other: xr.DataArray) -> xr.DataArray:
         return other.sel({dim: at.values for dim, at in labels.items() if dim in other.dims})
 
     for dim in ("firm", "region"):
         if name in AMOUNTS and dim in data.dims:
-            steps += [f"summed over {dim}s"] * (data.sizes[dim] > 1)
+            note(dim, f"summed over {dim}s")
             data = measures.total(data, dim)
     if name == "stood_still" and "firm" in data.dims:
-        steps += ["as a share of firms"] * (data.sizes["firm"] > 1)
+        note("firm", "as a share of firms")
         data = data.mean("firm")
     if name in ("price", "hhi") and data.sizes.get("region", 1) > 1:
         weights = beside(measures.market_size(ds)).fillna(0)
@@ -67,7 +67,7 @@ def _reduced(ds: xr.Dataset, data: xr.DataArray) -> tuple[xr.DataArray, list[str
             steps.append("weighted over regions by consumption")
     if "time" in data.dims:
         length = beside(measures.duration(ds)).broadcast_like(data.time)
-        steps += ["averaged over time"] * (data.sizes["time"] > 1)
+        note("time", "averaged over time")
         data = (data / length if name in MONEY else data).weighted(length).mean("time")
     return data, steps
 

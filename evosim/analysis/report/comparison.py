@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis import accounts, groups, measures, pairing, stocks, units, welfare
+from evosim.analysis import groups, ledger, measures, pairing, stocks, units, welfare
 from evosim.analysis.charts import changes, firms, markets, timing
 from evosim.analysis.charts.model import Chart
 from evosim.analysis.measures import duration, total
@@ -170,7 +170,7 @@ def _differences(ds: xr.Dataset, base: xr.Dataset) -> Iterator[tuple[str, pd.Dat
 
 
 def _market_rates(ds: xr.Dataset) -> xr.Dataset:
-    taxes = accounts.taxes_paid(ds) / duration(ds)
+    taxes = ledger.taxes_paid(ds) / duration(ds)
     if "region" not in ds.dims:
         return xr.Dataset({"price": ds.price, "output": total(ds.production), "tax_revenue": taxes})
     found = structure.markets(ds)

@@ -46,7 +46,7 @@ def _cards(board: Board, ds: xr.Dataset) -> Iterator[str]:
     if ds.price.size > ds.sizes["time"]:
         yield board.card(partial(markets.largest, ds))
         if trend:
-            obeys = "commodity" * ("region" in ds.dims)
+            obeys = "commodity" if "region" in ds.dims else ""
             yield board.card(partial(changes.movers, ds, "price"), obeys)
     yield from cards.features(board, ds)
     output = partial(markets.duration, ds, "production") if long else partial(firms.production, ds)
@@ -59,6 +59,11 @@ def _tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "Commodities, averaged over time", ds.evosim.summary().reset_index()
     yield from structure.tables(ds)
     yield from stocks.tables(ds)
+    yield "Firms, averaged over time", _firms(ds)
+    yield "Limits that bound", _limits(ds)
+
+
+def _firms(ds: xr.Dataset) -> pd.DataFrame:
     accounts = {"revenue": ds.evosim.revenue(), "production_cost": ds.evosim.costs()}
     if "added_capacity" in ds:
         accounts["annuities"] = ds.evosim.investment_costs()
@@ -71,9 +76,9 @@ def _tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
     bare = {name: each.reset_coords(drop=True) for name, each in money.items()}
     rows = time_mean(ds, {}, bare).to_dataframe()[list(money)].reset_index()
     for k, tag in enumerate(units.tags(ds), 1):
-        rows.insert(k, tag + " " * (tag in rows), ds[tag].values)
-    yield "Firms, averaged over time", rows.sort_values("revenue", ascending=False)
-    yield "Limits that bound", _limits(ds)
+        heading = f"{tag} " if tag in rows else tag  # a tag may have a figure's name
+        rows.insert(k, heading, ds[tag].values)
+    return rows.sort_values("revenue", ascending=False)
 
 
 def _limits(ds: xr.Dataset) -> pd.DataFrame:

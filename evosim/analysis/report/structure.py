@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from evosim.analysis import accounts, measures, network, stocks, units
+from evosim.analysis import ledger, measures, network, stocks, units
 from evosim.analysis.batches import batches, by_batch
 from evosim.analysis.charts import timing
 from evosim.analysis.measures import run_dims, tabulate, time_mean, total
@@ -67,7 +67,7 @@ def _taxes(ds: xr.Dataset) -> xr.Dataset:
     made = measures.duration(ds) * total(measures.supply(ds))
     kept = total(ds.evosim.revenue()) / made.where(made != 0)
     columns = {"consumer_price": measures.across_regions(ds, ds.price), "producer_price": kept}
-    return time_mean(ds, columns, {"tax_revenue": accounts.taxes_paid(ds)})
+    return time_mean(ds, columns, {"tax_revenue": ledger.taxes_paid(ds)})
 
 
 def _caps(ds: xr.Dataset) -> xr.Dataset:

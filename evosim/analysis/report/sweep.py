@@ -14,6 +14,7 @@ from evosim.analysis.batches import by_batch
 from evosim.analysis.charts import firms, series, sweeps
 from evosim.analysis.charts.model import Chart
 from evosim.analysis.charts.places import settings_of, short
+from evosim.analysis.measures import SUPPLY_TERMS
 from evosim.analysis.report import cards, markup, structure, verdict
 from evosim.analysis.report.board import Board, Switch
 from evosim.analysis.runs import flattened, is_seed, settings, varying_keys
@@ -22,7 +23,7 @@ from evosim.analysis.words import percent, rounded
 from evosim.errors import counted, listing
 
 RESULTS = ("price", "production", "profit")
-SUMMED = ("production", "profit", "sales", "storage_in", "storage_out")
+SUMMED = (*SUPPLY_TERMS, "profit", "sales")
 MOST_KEYS = 8  # that the chart of a result against a key offers
 SLIGHT = 0.02  # of the variance
 Ranking: TypeAlias = pd.DataFrame | str  # or why there is none
