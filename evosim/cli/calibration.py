@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from evosim.calibration import procedure, snapshot
-from evosim.calibration.result import NEGATIVE_ESTIMATE
+from evosim.calibration.result import NEGATIVE_ESTIMATE, Calibration
 from evosim.cli.summary import print_table
 from evosim.errors import ScenarioError, counted
 from evosim.scenario.reading.yaml_text import parse_value
@@ -26,8 +26,13 @@ def calibrate(given: Namespace) -> None:
             raise
         example = "--production '{table: output.csv, column: tonnes}'"
         raise ScenarioError(f"{error}\nA table's options go with its path: {example}") from None
+    _print_findings(found)
+    print(f"\nRun it with: evosim {shlex.quote(f'scenario={given.output / snapshot.FILE}')}")
+
+
+def _print_findings(found: Calibration) -> None:
     scenario = found.scenario
-    time = found.scenario["time"]
+    time = scenario["time"]
     sizes = (
         counted(len(scenario["firms"]), "firm"),
         counted(len(scenario["commodities"]), "commodity"),
@@ -55,18 +60,13 @@ def calibrate(given: Namespace) -> None:
         print("A higher elasticity, or a lower `conduct` for these firms, may explain them.")
     else:
         print("A non-negative cost explains every firm.")
-    print(f"\nRun it with: evosim {shlex.quote(f'scenario={given.output / snapshot.FILE}')}")
 
 
 def _print_frame(frame: pd.DataFrame) -> None:
     def shown(value: Any) -> str:
-        return (
-            "unknown"
-            if pd.isna(value)
-            else f"{value:.6g}"
-            if isinstance(value, float)
-            else str(value)
-        )
+        if pd.isna(value):
+            return "unknown"
+        return f"{value:.6g}" if isinstance(value, float) else str(value)
 
     rows = (list(map(shown, row)) for row in frame.head(MOST_ROWS).itertuples(index=False))
     print_table([name.replace("_", " ") for name in frame], rows)

@@ -62,9 +62,8 @@ def export(given: Namespace) -> int:
         fits = suffix in suffixes or not given.output
     else:
         kind = f"a folder of {form} files"
-        fits = (
-            suffix not in {*OTHER_FILES, ".xlsx", ".parquet"} or suffix == ".parquet" == f".{form}"
-        )
+        is_named_as_file = suffix in (*OTHER_FILES, ".xlsx", ".parquet")
+        fits = not is_named_as_file or (form == "parquet" and suffix == ".parquet")
     if not fits:
         raise TrajectoryError(
             f"The format {form} is {kind}, so it cannot write {given.output}. "

@@ -15,6 +15,7 @@ from evosim.market.ranges import NAME
 from evosim.scenario.configuration import configure, read_settings
 from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import INITIAL, NAMED_DIMS
+from evosim.scenario.shifts.effects import Shift
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.units import labels
 from evosim.trajectory import files
@@ -40,48 +41,69 @@ def check(file: str, overrides: Sequence[str]) -> None:
     configuration = configure(file.removeprefix("scenario="), read_settings(overrides))
     tables = Tables(configuration.source.folder)
     scenario = configuration.resolve(tables).scenario
+    print(f"{scenario.name}\n")
+    _print_dimensions(scenario)
+    _print_units(scenario)
+    print()
+    _print_parameters(scenario)
+    print()
+    for story in tables.understood:
+        print(f"Table {story}.")
+    for shift in scenario.shifts:
+        _print_shift(scenario, shift)
+    print("\nEvery period is valid. Nothing was solved.")
+
+
+def _print_dimensions(scenario: Scenario) -> None:
     periods = scenario.time.labels
-    print(f"{scenario.name}\n\n{counted(len(periods), 'period')}: {periods[0]} to {periods[-1]}")
+    print(f"{counted(len(periods), 'period')}: {periods[0]} to {periods[-1]}")
     for dim in NAMED_DIMS:
         if names := scenario.axes[dim].labels:
             print(f"{counted(len(names), dim)}: {listing(names)}")
     for name, words in scenario.tags.items():
         counts = Counter(word or "untagged" for word in words)
         print(f"Tag {name}: {listing([f'{word} ({n:,})' for word, n in counts.items()])}")
+
+
+def _print_units(scenario: Scenario) -> None:
     for kind, label in labels(scenario).items():
-        if kind in UNIT_WORDS:
-            each = (
-                [label]
-                if isinstance(label, str)
-                else [f"{u or 'none'} for {n}" for n, u in label.items()]
-            )
-            print(f"Unit of {UNIT_WORDS[kind]}: {listing(each)}")
-    print()
-    rows = [
-        _row(scenario, scenario.parameters[key], v) for key, v in scenario.inputs.items() if v.size
-    ]
-    given = scenario.initial
-    rows.append(
-        ["initial", "equilibrium", ""] if given is None else _row(scenario, INITIAL, given[None])
-    )
+        if kind not in UNIT_WORDS:
+            continue
+        if isinstance(label, str):
+            each = [label]
+        else:
+            each = [f"{unit or 'none'} for {name}" for name, unit in label.items()]
+        print(f"Unit of {UNIT_WORDS[kind]}: {listing(each)}")
+
+
+def _print_parameters(scenario: Scenario) -> None:
+    rows = []
+    for key, values in scenario.inputs.items():
+        if values.size:
+            rows.append(_row(scenario, scenario.parameters[key], values))
+    if scenario.initial is None:
+        rows.append(["initial", "equilibrium", ""])
+    else:
+        rows.append(_row(scenario, INITIAL, scenario.initial[None]))
     print_table(["parameter", "before shifts", "varies by"], rows, numeric=False)
-    print()
-    for story in tables.understood:
-        print(f"Table {story}.")
-    for shift in scenario.shifts:
-        axes = (scenario.axes[dim] for dim in scenario.parameters[shift.target].dims)
-        names = [
-            axis.labels[k] for axis, at in zip(axes, shift.where, strict=True) for k in at or ()
-        ]
-        end = periods[shift.end] if shift.end < len(periods) else "beyond the run"
-        amounts = np.array([shift.amount]) if shift.amounts is None else shift.amounts
-        amount = _shown(scenario, scenario.parameters[shift.target], amounts)
-        amount += "" if shift.per == "period" else f" per {shift.per}"
-        print(
-            f"Shift {shift.name}: {shift.kind} {amount} on {shift.target}"
-            f"{' for ' * bool(names)}{listing(names)}, from {periods[shift.start]} to {end}."
-        )
-    print("\nEvery period is valid. Nothing was solved.")
+
+
+def _print_shift(scenario: Scenario, shift: Shift) -> None:
+    periods = scenario.time.labels
+    target = scenario.parameters[shift.target]
+    names = []
+    for dim, positions in zip(target.dims, shift.where, strict=True):
+        names += [scenario.axes[dim].labels[k] for k in positions or ()]
+    whom = f" for {listing(names)}" if names else ""
+    end = periods[shift.end] if shift.end < len(periods) else "beyond the run"
+    amounts = np.array([shift.amount]) if shift.amounts is None else shift.amounts
+    amount = _shown(scenario, target, amounts)
+    if shift.per != "period":
+        amount += f" per {shift.per}"
+    print(
+        f"Shift {shift.name}: {shift.kind} {amount} on {shift.target}{whom}, "
+        f"from {periods[shift.start]} to {end}."
+    )
 
 
 def _row(scenario: Scenario, parameter: Parameter, values: Array) -> list[str]:
@@ -94,7 +116,8 @@ def _row(scenario: Scenario, parameter: Parameter, values: Array) -> list[str]:
 
 
 def _shown(scenario: Scenario, parameter: Parameter, values: Array) -> str:
-    if not (known := values[~np.isnan(values)]).size:
+    known = values[~np.isnan(values)]
+    if not known.size:
         return f"as {parameter.follows}" if parameter.follows else "not used"
     if parameter.range is NAME:
         names = scenario.vocabulary(parameter.key)[np.unique(known).astype(int)]

@@ -98,7 +98,10 @@ def split(text: str) -> list[str]:
     items = [""]
     depth = 0
     for token in _TOKEN.findall(text):
-        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token in ("[", "{"):
+            depth += 1
+        elif token in ("]", "}"):
+            depth -= 1
         if token == "," and depth == 0:
             items.append("")
         else:
@@ -122,7 +125,10 @@ def _interval(key: str, text: str) -> list[Any]:
     span = _by_hydra(key, text).value()
     if unknown := set(span.tags) - {"log"}:
         raise ScenarioError(f"{key}: the tag '{min(unknown)}' means nothing here. Only `log` does.")
-    return [span.start, span.end, *span.tags, *["int"] * isinstance(span.start, int)]
+    tags = list(span.tags)
+    if isinstance(span.start, int):
+        tags.append("int")
+    return [span.start, span.end, *tags]
 
 
 def _choices(key: str, text: str, options: Options) -> list[Any]:

@@ -12,6 +12,7 @@ from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import INITIAL, PARAMETERS
 from evosim.scenario.tables.library import Tables
 from evosim.scenario.values.numbers import ValueReader
+from evosim.vi.problem import Array
 
 KEY = "calibrated"
 ASSUMED = {"per_unit": "cost.per_unit", "scale": "cost.scale", "floor": "floor"}
@@ -28,19 +29,18 @@ def with_yielding_floors(scenario: Scenario, record: Any, tables: Tables) -> Sce
         observed = ValueReader(INITIAL, scenario.axes, tables).read(record["production"])
         floor = scenario.inputs["floor"]
         added = (floor == observed) & (floor > assumed)
-        shifts = tuple(shift for shift in scenario.shifts if shift.target == "capacity")
-        alone = replace(scenario, inputs={"capacity": scenario.inputs["capacity"]}, shifts=shifts)
-        if not alone.varying:
-            capacity = alone.constant["capacity"]
-        else:
-            capacity = np.concatenate(
-                [
-                    np.broadcast_to(values, (block.last - block.first, *values.shape[1:]))
-                    for block in alone.blocks()
-                    for values in [block.values["capacity"]]
-                ]
-            )
-        if (cut := added & (capacity < floor)).any():
+        capacity = _shifted_capacity(scenario)
+        cut = added & (capacity < floor)
+        if cut.any():
             lowered = np.where(cut, np.maximum(capacity, assumed), floor)
             return replace(scenario, inputs={**scenario.inputs, "floor": lowered})
     return scenario
+
+
+def _shifted_capacity(scenario: Scenario) -> Array:
+    """(time, firm, commodity), with one period if it does not vary."""
+    shifts = tuple(shift for shift in scenario.shifts if shift.target == "capacity")
+    alone = replace(scenario, inputs={"capacity": scenario.inputs["capacity"]}, shifts=shifts)
+    if not alone.varying:
+        return alone.constant["capacity"]
+    return np.concatenate([block.in_each_period("capacity") for block in alone.blocks()])

@@ -37,7 +37,8 @@ def settle_forms(
         names = ([a.labels[k] for a, k in zip(axes, at, strict=True)] for at in np.argwhere(faulty))
         return listing(" in ".join(reversed(each)) for each in names)
 
-    if (curved := lines & (form[0] == FORMS.index("isoelastic"))).any():
+    curved = lines & (form[0] == FORMS.index("isoelastic"))
+    if curved.any():
         problems.add(
             "demand.form",
             f"{whose(curved)} has an intercept or a slope, which only linear demand takes. "
@@ -45,13 +46,16 @@ def settle_forms(
         )
     inputs["demand.form"] = np.where(form[:1] == UNNAMED, lines, form[:1]).astype(float)
     for key in LINE_KEYS:
-        if (lacking := lines & ~by_line({key: inputs[key]} if key in inputs else {}, shape)).any():
+        lacking = lines & np.isnan(inputs[key][0]) if key in inputs else lines
+        if lacking.any():
             if key in inputs or key.removeprefix("demand.") not in written:
                 problems.add(
                     key, f"missing for {whose(lacking)}. A line needs both intercept and slope."
                 )
             inputs[key] = ones
-    for key in (key for key in POINT_KEYS if key in inputs and lines.any()):
+    for key in POINT_KEYS:
+        if key not in inputs or not lines.any():
+            continue
         inputs[key] = np.where(lines, np.nan, inputs[key])
         if lines.all() and key.removeprefix("demand.") in written:
             problems.add(
@@ -69,9 +73,8 @@ def narrowed(shifts: tuple[Shift, ...], lines: np.ndarray, problems: Problems) -
             continue
         fits = lines == (shift.target in LINE_KEYS)
         chosen = shift.where[-1]
-        named = fits[
-            np.ix_(*(at or range(n) for at, n in zip(shift.where, fits.shape, strict=True)))
-        ]
+        positions = [at or range(size) for at, size in zip(shift.where, fits.shape, strict=True)]
+        named = fits[np.ix_(*positions)]
         if named.all():
             yield shift
         elif chosen is None and named.any() and fits.ndim == 1:

@@ -54,7 +54,8 @@ def _entries(section: Mapping[Any, Any], depth: int) -> dict[str, Any]:
     for key, entry in section.items():
         if type(entry) is np.ndarray and entry.ndim:
             arrays.append(str(key))
-            entries[str(key)], largest = entry, max(largest, entry.size)
+            entries[str(key)] = entry
+            largest = max(largest, entry.size)
         else:
             entries[str(key)] = abridged(entry, depth)
     for key in arrays:

@@ -23,11 +23,7 @@ class Outlook(NamedTuple):
         later = self.onward.fork().block(now.last, last, now.first)
         values = dict(now.values)
         for key in self.onward.scenario.varying:
-            parts = (
-                np.broadcast_to(each.values[key], (each.last - each.first, *values[key].shape[1:]))
-                for each in (now, later)
-            )
-            values[key] = np.concatenate(list(parts))
+            values[key] = np.concatenate([now.in_each_period(key), later.in_each_period(key)])
         return Block(now.first, last, values)
 
 

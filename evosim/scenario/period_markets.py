@@ -95,6 +95,11 @@ class Block:
         taken = {*MARKET_KEYS.values(), *STRUCTURE_KEYS.values(), *_TRANSLATED_KEYS}
         return {key: values for key, values in self.values.items() if key not in taken}
 
+    def in_each_period(self, key: str) -> Array:
+        """A key's values with a row for every period, even if they do not vary."""
+        values = self.values[key]
+        return np.broadcast_to(values, (self.last - self.first, *values.shape[1:]))
+
     def markets(self, start: int = 0) -> Iterator[tuple[int, Market, Structure | None]]:
         """Yield each period from `start` on."""
         span = range(max(start, self.first), self.last)

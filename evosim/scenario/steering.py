@@ -35,7 +35,8 @@ def steered(run: Run, period: int, elapsed: float, key: str, value: Any, where: 
     before = old.steering.get(shift.target, np.full((1, *shape), np.nan))
     after = RunningShift(shift, shape, 0, old.time).apply(before, 0, 1)
     given = after[~np.isnan(after)]
-    if parameter.range is not NAME and not (inside := parameter.range.holds(given)).all():
+    inside = parameter.range.holds(given)
+    if parameter.range is not NAME and not inside.all():
         raise ScenarioError(f"{key}: {given[~inside][0]:g} must be {parameter.range.wording}.")
     if shift.target.endswith("investment.cost") and np.isinf(given).any():
         raise ScenarioError(f"{key}: it cannot become infinite. Set investment.limit to 0.")
@@ -80,13 +81,14 @@ def _warn_of_lost_shifts(scenario: Scenario, key: str, setting: Shift, period: i
 
 
 def warn_of_new_slips(old: Scenario, new: Scenario) -> None:
-    """Say what is doubtful about `new`, unless it was said about `old`."""
+    """Give the warnings about `new` that were not given about `old`."""
     with notices.gathered() as said:
         likely_slips.warn(old)
     with notices.gathered() as warnings:
         likely_slips.warn(new)
-    for warning in (warning for warning in warnings if warning not in said):
-        notices.say(warning)
+    for warning in warnings:
+        if warning not in said:
+            notices.say(warning)
 
 
 def refuse_faults(run: Run, block: Block) -> None:
@@ -106,15 +108,17 @@ def checked_blocks(run: Run) -> Iterator[Block]:
         except ScenarioError:
             for row, period in enumerate(range(block.first, block.last)):
                 values = {key: in_period(each, row)[None] for key, each in block.values.items()}
-                refuse_faults(run, alone := Block(period, period + 1, values))
+                alone = Block(period, period + 1, values)
+                refuse_faults(run, alone)
                 yield alone
         else:
             yield block
 
 
 def _read(scenario: Scenario, key: str, value: Any, where: Any, vocabulary: Vocabulary) -> Shift:
-    *others, last = known = (*SELECTORS, *scenario.tags)
+    known = (*SELECTORS, *scenario.tags)
     if unknown := [name for name in where if name not in known]:
+        *others, last = known
         raise ScenarioError(
             f"{key}: narrow it by {', '.join(others)} or {last}, not by {unknown[0]}."
         )

@@ -36,7 +36,8 @@ def read_tags(
     """A tag that is at fault has no words, so that the shifts which use it are not blamed too."""
     tags = dict[str, tuple[str, ...]]()
     for name, entry in problems.section("tags", value).items():
-        with problems.under(key := f"tags.{name}"):
+        key = f"tags.{name}"
+        with problems.under(key):
             if name in _TAKEN or name in shift_keys or _RESERVED.fullmatch(name):
                 raise ScenarioError(
                     "that name is taken by a variable, a dimension or a key of shifts. "

@@ -58,11 +58,13 @@ def labels(scenario: Scenario) -> dict[str, str | dict[str, str]]:
     """By kind of figure: a label, or one for each name. What is in doubt is left out."""
     if not scenario.units:
         return {}
-    money, time = (scenario.units.get(key, "") for key in ("money", "time"))
+    money = scenario.units.get("money", "")
+    time = scenario.units.get("time", "")
+    # In a period of length 1, a rate and what it comes to have the same unit.
     lasts_one = _is_one(scenario, "duration")
 
     def price(rate: str, stock: str) -> str:
-        return _per(money, stock or rate * lasts_one)
+        return _per(money, stock or (rate if lasts_one else ""))
 
     rates = _each(scenario, "quantity")
     caps = _each(scenario, "caps")
@@ -77,16 +79,22 @@ def labels(scenario: Scenario) -> dict[str, str | dict[str, str]]:
     by_cap = {"cap": caps, "cap_stock": banks}
     by_cap["cap_price"] = _each(scenario, "cap_price", list(map(price, caps, banks)))
     found: dict[str, Any] = {"money": money, "time": time}
-    found["money_rate"] = _per(money, time) if time else money * lasts_one
+    if time:
+        found["money_rate"] = _per(money, time)
+    elif lasts_one:
+        found["money_rate"] = money
     for names, kinds in ((scenario.names.commodity, by_commodity), (scenario.names.cap, by_cap)):
         for kind, each in kinds.items():
             found[kind] = each[0] if len(set(each)) == 1 else dict(zip(names, each, strict=True))
     if scenario.names.link and _is_one(scenario, "bulk") and len(set(rates)) == 1:
-        found |= {"load": rates[0], "load_price": prices[0] * (len(set(prices)) == 1)}
+        found["load"] = rates[0]
+        if len(set(prices)) == 1:
+            found["load_price"] = prices[0]
     return {kind: label for kind, label in found.items() if label}
 
 
 def _each(scenario: Scenario, key: str, otherwise: list[str] | None = None) -> list[str]:
+    """A label for each commodity or cap: its own, or else the one in `otherwise`."""
     given = scenario.units.get(key, "")
     count = len(scenario.axes[UNITS_VARY_BY[key]])
     given = [given] * count if isinstance(given, str) else given

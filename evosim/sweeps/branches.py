@@ -83,7 +83,9 @@ def branched(ds: xr.Dataset, start: Any, settings: Settings, path: Path | None) 
     time = timeline_of(ds)
     if start is not None:
         with problems.under("start"):
-            if (first := first_period(start := _label(start, time), time)) > kept:
+            start = _label(start, time)
+            first = first_period(start, time)
+            if first > kept:
                 stored = counted(kept, "period")
                 raise ScenarioError(f"the run holds only {stored}, so {start} leaves a gap.")
             kept = first
@@ -126,11 +128,11 @@ def _after(ds: xr.Dataset, kept: int, settings: Settings, path: Path | None) -> 
             f"what was set while steering, for {time.labels[kept]} or later, is not set again in "
             "this branch."
         )
-    lengths = past.get("duration", 1.0) + 0.0 * past.residual
-    run = amended(old, settings, kept, float(lengths[-1]) if kept else 1.0)
-    if kept == len(run.scenario.time) and any(
-        not k.startswith("scenario.time") for k, _ in settings
-    ):
+    has_duration = kept and "duration" in past.variables
+    elapsed = float(past["duration"].values.flat[-1]) if has_duration else 1.0
+    run = amended(old, settings, kept, elapsed)
+    changes_more_than_time = any(not key.startswith("scenario.time") for key, _ in settings)
+    if kept == len(run.scenario.time) and changes_more_than_time:
         raise ScenarioError(
             "every period is kept, so the overrides would change nothing. Give a `start`, or a "
             "later scenario.time.stop."

@@ -43,9 +43,9 @@ def _study(document: bytes) -> Study:
 
 
 def _on_worker(
-    document: bytes, index: int, so_far: bytes, crowd: int
+    document: bytes, index: int, so_far: bytes, threads_per_host: int
 ) -> tuple[str, bytes, list[str]]:
-    with tempfile.TemporaryDirectory() as folder, cores.shared_among(crowd):
+    with tempfile.TemporaryDirectory() as folder, cores.shared_among(threads_per_host):
         path = Path(folder, "run.nc")
         if so_far:
             path.write_bytes(so_far)
@@ -79,44 +79,55 @@ def _results(
     from distributed import wait
 
     waiting = deque(indices)
-    flying = dict[Any, int]()
-    staffed = True
+    in_flight = dict[Any, int]()
+    had_workers = True
     task = _checked_task()
     try:
-        while waiting or flying:
+        while waiting or in_flight:
             with _in_touch():
                 if client.status != "running":
                     raise ConnectionError(f"the client is {client.status}")
                 hosts = Counter[str]()
                 for address, threads in client.nthreads().items():
                     hosts[address.rpartition(":")[0]] += threads
-            if staffed and not hosts:
+            if had_workers and not hosts:
                 notices.say("The Dask scheduler has no workers. Waiting for some.")
-            staffed = bool(hosts)
-            crowd = max(hosts.values(), default=1)
-            while hosts and waiting and len(flying) < (1 if alone else 4 * hosts.total()):
-                path = folder.trajectory(index := waiting.popleft())
+            had_workers = bool(hosts)
+            threads_per_host = max(hosts.values(), default=1)
+            while hosts and waiting and len(in_flight) < (1 if alone else 4 * hosts.total()):
+                index = waiting.popleft()
+                path = folder.trajectory(index)
                 so_far = path.read_bytes() if path.exists() else b""
-                order = ((FORMAT_VERSION, study.FORMAT_VERSION), document, index, so_far, crowd)
+                order = (
+                    (FORMAT_VERSION, study.FORMAT_VERSION),
+                    document,
+                    index,
+                    so_far,
+                    threads_per_host,
+                )
                 with _in_touch():
-                    flying[client.submit(task, *order, pure=False)] = index
-            if not flying:
+                    in_flight[client.submit(task, *order, pure=False)] = index
+            if not in_flight:
                 time.sleep(1)
                 continue
             with _in_touch(), client.as_current(), suppress(TimeoutError):
-                wait(list(flying), timeout=1, return_when="FIRST_COMPLETED")
-            for future in [future for future in flying if future.done()]:
-                # A result that vanished with its worker times out, and Dask computes it again.
-                with _in_touch(), suppress(TimeoutError):
-                    result = None
-                    result = (future.exception if future.status == "error" else future.result)(60)
+                wait(list(in_flight), timeout=1, return_when="FIRST_COMPLETED")
+            for future in [future for future in in_flight if future.done()]:
+                result = _result_of(future)
                 if isinstance(result, str):
                     raise EvosimError(f"{result} Install the same evosim there, then resume.")
                 if result is not None:
-                    yield flying.pop(future), result
+                    yield in_flight.pop(future), result
     finally:
-        for future in flying:
+        for future in in_flight:
             future.release()
+
+
+def _result_of(future: Any) -> Any:
+    """None if it vanished with its worker, and so timed out. Dask then computes it again."""
+    with _in_touch(), suppress(TimeoutError):
+        return future.exception(60) if future.status == "error" else future.result(60)
+    return None
 
 
 @contextmanager

@@ -33,24 +33,22 @@ def combine(parts: Iterable[str | os.PathLike[str] | xr.Dataset]) -> xr.Dataset:
     Raises:
         TrajectoryError: There are no runs, or a part is no run or sweep or cannot be read.
     """
-    from evosim.sweeps.combining.joint_keys import (  # these import xarray, slowly
-        joint_keys,
-        new_names,
-    )
+    # These import xarray, slowly.
+    from evosim.sweeps.combining.joint_keys import joint_keys, new_names
     from evosim.sweeps.combining.parts import runs_in
     from evosim.trajectory.stacking import stack
     from evosim.trajectory.swept_names import FOLLOWING, as_typed
 
     if isinstance(parts, str | os.PathLike | Mapping):
         raise TypeError("`combine` takes a list of runs or sweeps: evosim.combine([first, second])")
-    to_warn_of: list[str] = []
-    runs = [run for number, part in enumerate(parts) for run in runs_in(part, number, to_warn_of)]
+    messages: list[str] = []
+    runs = [run for number, part in enumerate(parts) for run in runs_in(part, number, messages)]
     if not runs:
         raise TrajectoryError("There are no runs to combine.")
-    keys, following = joint_keys(runs, to_warn_of)
+    keys, following = joint_keys(runs, messages)
     rows = [run.row for run in runs]
-    for warning in (*to_warn_of, *_unit_clashes(rows)):
-        warnings.warn(warning, stacklevel=2)
+    for message in (*messages, *_unit_clashes(rows)):
+        warnings.warn(message, stacklevel=2)
     names = new_names(runs, [*keys, *following])
     combined = stack(rows, {names.get(key, key): labels for key, labels in keys.items()})
     for key in names.keys() & keys.keys():

@@ -49,7 +49,8 @@ class _Worker:
 
     def report(self) -> tuple[str, bool]:
         """The cause of the run's failure or '', and whether the worker lives."""
-        if (line := self.reports.readline()).endswith(b"\n"):
+        line = self.reports.readline()
+        if line.endswith(b"\n"):
             return json.loads(line), True
         code = self.process.wait()
         how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
@@ -73,7 +74,7 @@ def run(
             if waiting:
                 worker = worker or _Worker(folder, workers)
                 # A second run in hand saves a wait for orders. Near the end it could idle others.
-                while len(worker.assigned) < 1 + (len(waiting) > 10 * workers):
+                while len(worker.assigned) < (2 if len(waiting) > 10 * workers else 1):
                     worker.assign(waiting.popleft())
             if worker and worker.assigned:
                 busy.register(worker.reports, selectors.EVENT_READ, worker)

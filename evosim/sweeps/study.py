@@ -169,8 +169,10 @@ class Study:
             if place < self.inherited and key.startswith("scenario."):
                 content = version_2.assign(source.content, key.removeprefix("scenario."), value)
                 source = replace(source, content=content)
+            elif place < self.settled:
+                preset.append((key, value))
             else:
-                (preset if place < self.settled else settings).append((key, value))
+                settings.append((key, value))
         return configure(source, settings, preset)
 
     def tables_of(self, index: int) -> Tables:
@@ -190,15 +192,14 @@ class Study:
         return configuration.read(tables)
 
     def _gather_tables(self) -> None:
+        """Read the file of every table that any run names."""
         for name, source in self.sources.items():
             self.tables.setdefault(name, Tables(source.folder))
-        distinct = {  # numbers cannot change which tables a run reads
-            (
-                self.source_name(self.settings(index)),
-                repr([value for value in row if not isinstance(value, int | float)]),
-            ): index
-            for index, row in enumerate(self.rows)
-        }
+        distinct = {}
+        for index, row in enumerate(self.rows):
+            # Numbers cannot change which tables a run reads.
+            others = [value for value in row if not isinstance(value, int | float)]
+            distinct[self.source_name(self.settings(index)), repr(others)] = index
         for index in distinct.values():
             paths: list[str] = []
             with suppress(ScenarioError):  # that run fails, and says why
@@ -208,6 +209,7 @@ class Study:
                     self.tables_of(index).content(path)
 
     def _refuse_common_faults(self) -> None:
+        """Raise the faults that about a hundred runs, spread over the study, all have."""
         common: list[str] | None = None
         count = len(self.rows)
         for index in dict.fromkeys([0, count - 1, *range(0, count, max(1, count // 97))]):

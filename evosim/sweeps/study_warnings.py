@@ -40,15 +40,18 @@ def after(folder: SweepFolder, said_before: Iterable[str] = ()) -> None:
     runs = dict[str, tuple[str, list[int]]]()
     for index in range(len(folder.study.rows)):
         for warning in dict.fromkeys(kept_warnings(folder.trajectory(index))):
-            if (gist := _gist(warning)) not in said:
+            gist = _gist(warning)
+            if gist not in said:
                 runs.setdefault(gist, (warning, []))[1].append(index)
     for warning, indices in list(runs.values())[:MOST_WARNINGS]:
-        notices.say(f"in run{'s' * (len(indices) > 1)} {listing(indices)}, {warning}")
+        noun = "runs" if len(indices) > 1 else "run"
+        notices.say(f"in {noun} {listing(indices)}, {warning}")
     if len(runs) > MOST_WARNINGS:
         notices.say("there are more warnings, in each run's warnings.json.")
 
 
 def _gist(warning: str) -> str:
+    """A warning without its numbers or its reason, so that alike ones compare equal."""
     return re.sub(r"(?<= )-?\d[\d.e+-]*", "#", warning.partition(" has no effect")[0])
 
 

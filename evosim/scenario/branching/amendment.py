@@ -5,7 +5,7 @@ The run is written out as a scenario again, with its arrays and shifts held as t
 """
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,7 @@ from evosim.scenario.reading.size_limits import Limit
 from evosim.scenario.shifts.effects import Shift
 from evosim.scenario.source import Source
 from evosim.scenario.tables.library import Tables
+from evosim.scenario.time.timeline import Timeline
 from evosim.scenario.values.dimensions import read_time
 from evosim.vi.problem import Array
 
@@ -42,64 +43,104 @@ _PLANNING = ("foresight", "replan", "interest")  # fixed within a run, but not a
 
 
 def _section(key: str) -> str:
-    return [*key.split("."), ""][1] if key.startswith("scenario") else key
+    """`cost` for `scenario.cost.scale`, '' for `scenario` itself, and any other key as it is."""
+    if not key.startswith("scenario"):
+        return key
+    return key.partition(".")[2].partition(".")[0]
 
 
 def amended(run: Run, settings: Settings, start: int, elapsed: float) -> Run:
-    """`run` with these settings in force from the period `start` on."""
+    """`run` with these settings in force from the period `start` on.
+
+    `elapsed` is the duration of the period before that.
+    """
     old = run.scenario
     tables = Tables(Path())
-    problems = Problems()
-    for key, _ in settings:
-        if _section(key) in ("", *_AXES, "generator", "calibrated", *["initial"] * bool(start)):
-            problems.add(key, "a branch cannot change this. Run the scenario afresh.")
-    problems.refuse()
-    record = json.loads(run.description).get("scenario") or {}
-    labels = old.time.labels
-    by_key = any(key.startswith("scenario.time.") for key, _ in settings)
-    if by_key and isinstance(labels, range) and not isinstance(record.get("time"), dict):
-        record["time"] = {"start": labels[0], "stop": labels[-1], "step": labels.step}
-    chosen = configure(Source(record, Path()), settings)
-    written = dict(chosen.source.content)
+    _refuse_unchangeable(settings, start)
+
+    # All overrides go on the record. It describes the branch, and gives its periods and shifts.
+    record = _record(run, settings)
+    on_record = configure(Source(record, Path()), settings)
+    written = dict(on_record.source.content)
     time = old.time
     if written.get("time") != record.get("time"):
-        with problems.under("time"):
-            time = read_time(written.get("time"), tables)
-            both = min(len(time), len(old.time))
-            if list(time.labels[:both]) != list(labels[:both]) or len(time) < start:
-                raise ScenarioError("a branch keeps the stored periods. Change only its `stop`.")
-        problems.refuse()
+        time = _new_time(written.get("time"), old.time, start, tables)
 
+    # The others also go on the stored arrays, which give every other value.
     content = _held(old, len(time)) | {"time": time} | timed_keys(old, record, written, len(time))
-    rest = [
-        (k, v) for k, v in settings if k.startswith("scenario.") and _section(k) not in _AS_WRITTEN
+    others = [
+        (key, value)
+        for key, value in settings
+        if key.startswith("scenario.") and _section(key) not in _AS_WRITTEN
     ]
-    held = configure(Source(content, Path()), rest)
-    source = held.source
-    stored = {} if "solver" in dict(settings) else asdict(run.options)
-    typed = {key.removeprefix("solver.") for key, _ in settings if key.startswith("solver.")}
-    own = {name: value for name, value in chosen.solver.items() if name in typed or not stored}
-    options = read_solver(stored | own, problems)
-    new, faulty = read_unchecked(source, problems, tables, Limit.ON_DISK, old.other_owners)
+    on_arrays = configure(Source(content, Path()), others)
+
+    problems = Problems()
+    options = read_solver(_solver_settings(run, settings, on_record), problems)
+    new, faulty = read_unchecked(
+        on_arrays.source, problems, tables, Limit.ON_DISK, old.other_owners
+    )
     problems.refuse()
     new = _continuing(old, new, start, problems)
-    new = replace(new, steering=steered.still_steered(old, new, held, tables))
+    new = replace(new, steering=steered.still_steered(old, new, on_arrays, tables))
     if differs(old, new) or options != run.options or start < old.branched:
         new = replace(new, since=start, branched=start, elapsed=elapsed)
     check_periods(new, problems, faulty, options.plain_only())
     problems.refuse()
+
     likely_slips.warn(new)
-    content = {**source.content, "generator": record.get("generator")}
+    content = {**on_arrays.source.content, "generator": record.get("generator")}
     for warning in (
-        *idle_settings.in_scenario(new, content, chosen.overridden, own=False),
-        *idle_settings.in_solver(new, options, chosen.overridden),
-        *steered.under_steering(new, chosen.overridden),
-        *_idle_overrides(old, new, chosen, held, tables),
+        *idle_settings.in_scenario(new, content, on_record.overridden, own=False),
+        *idle_settings.in_solver(new, options, on_record.overridden),
+        *steered.under_steering(new, on_record.overridden),
+        *_idle_overrides(old, new, on_record, on_arrays, tables),
     ):
         notices.say(warning)
     if record.get("generator") and new.seed != old.seed:
         notices.say("in a branch, scenario.seed changes only noise. The market stays as drawn.")
     return Run(new, options, described(written, options))
+
+
+def _refuse_unchangeable(settings: Settings, start: int) -> None:
+    unchangeable = {"", *_AXES, "generator", "calibrated"}
+    if start:
+        unchangeable.add("initial")
+    problems = Problems()
+    for key, _ in settings:
+        if _section(key) in unchangeable:
+            problems.add(key, "a branch cannot change this. Run the scenario afresh.")
+    problems.refuse()
+
+
+def _record(run: Run, settings: Settings) -> dict[str, Any]:
+    """The scenario as the run describes it, with its time as a span if a setting needs one."""
+    record = json.loads(run.description).get("scenario") or {}
+    labels = run.scenario.time.labels
+    needs_span = any(key.startswith("scenario.time.") for key, _ in settings)
+    if needs_span and isinstance(labels, range) and not isinstance(record.get("time"), dict):
+        record["time"] = {"start": labels[0], "stop": labels[-1], "step": labels.step}
+    return record
+
+
+def _new_time(written: Any, old: Timeline, start: int, tables: Tables) -> Timeline:
+    problems = Problems()
+    with problems.under("time"):
+        time = read_time(written, tables)
+        both = min(len(time), len(old))
+        if list(time.labels[:both]) != list(old.labels[:both]) or len(time) < start:
+            raise ScenarioError("a branch keeps the stored periods. Change only its `stop`.")
+    problems.refuse()
+    return time
+
+
+def _solver_settings(run: Run, settings: Settings, on_record: Configuration) -> Mapping[str, Any]:
+    """Another solver comes with its own options. Otherwise only those that are typed change."""
+    if "solver" in dict(settings):
+        return on_record.solver
+    typed = {key.removeprefix("solver.") for key, _ in settings if key.startswith("solver.")}
+    changes = {name: value for name, value in on_record.solver.items() if name in typed}
+    return asdict(run.options) | changes
 
 
 def _idle_overrides(
@@ -119,6 +160,7 @@ def _idle_overrides(
 
 
 def _held(scenario: Scenario, periods: int) -> dict[str, Any]:
+    """A scenario's content that reads back as these very arrays."""
     content: dict[str, Any] = {"name": scenario.name, "seed": scenario.seed}
     content |= {key: list(scenario.axes[d].labels) for key, d in _AXES.items() if scenario.axes[d]}
     content |= {"units": units.as_written(scenario), "tags": dict(scenario.tags)}
@@ -163,37 +205,31 @@ def _same(old: Array, new: Array) -> bool:
 
 def _continuing(old: Scenario, new: Scenario, start: int, problems: Problems) -> Scenario:
     """`new`, told what it takes over. Each key that has changed is stored period by period."""
-    grown = {dim for dim in NAMED_DIMS if new.axes[dim].labels != old.axes[dim].labels}
-    for dim in grown:
-        if new.axes[dim].labels[: len(old.axes[dim])] != old.axes[dim].labels:
-            problems.add(dim, "a branch cannot remove one. Lift its limit, or close it.")
-    for name in (name for name, words in old.tags.items() if new.tags.get(name) != words):
-        problems.add(f"tags.{name}", "a branch can add a tag, but not change one. Add another.")
-    problems.refuse()
+    grown = _grown_dims(old, new, problems)
     inputs = dict(new.inputs)
     changed = set(old.varying)
     for key, parameter in new.parameters.items():
         usual = parameter.unset()
-        added = parameter.across in grown
-        if key in old.inputs or (added and parameter.before_added is not None):
+        has_new_members = parameter.across in grown
+        if key in old.inputs or (has_new_members and parameter.before_added is not None):
             inputs.setdefault(key, usual)
         if key not in inputs:
             continue
         was = old.inputs.get(key, usual)
         now = inputs[key]
-        if added and parameter.across:
-            members = range(len(old.axes[parameter.across]))
-            now = now.take(members, 1 + parameter.dims.index(parameter.across), mode="clip")
+        if has_new_members and parameter.across:
+            old_members = range(len(old.axes[parameter.across]))
+            now = now.take(old_members, 1 + parameter.dims.index(parameter.across), mode="clip")
         same = not now.size or _same(was, now)
         if parameter.fixed and key not in _PLANNING:
-            unused = _is_unused_delay(parameter, old)
-            if start and not (same or unused):
+            if start and not (same or _is_unused_delay(parameter, old)):
                 problems.add(key, "it cannot change in mid-run. Run the scenario afresh.")
-        elif added or not same:
+        elif has_new_members or not same:
             changed.add(key)
-        annuity = key.endswith("investment.cost") and now.size and start
-        if annuity and np.any(np.isfinite(was).any(0) & np.isinf(now[min(start, len(now) - 1)])):
-            problems.add(key, "it cannot become infinite. Set investment.limit to 0.")
+        if key.endswith("investment.cost") and now.size and start:
+            was_offered = np.isfinite(was).any(axis=0)
+            if np.any(was_offered & np.isinf(now[min(start, len(now) - 1)])):
+                problems.add(key, "it cannot become infinite. Set investment.limit to 0.")
     return replace(
         new,
         inputs=inputs,
@@ -203,6 +239,19 @@ def _continuing(old: Scenario, new: Scenario, start: int, problems: Problems) ->
         branched=old.branched,
         elapsed=old.elapsed,
     )
+
+
+def _grown_dims(old: Scenario, new: Scenario, problems: Problems) -> set[str]:
+    """The dimensions that gain names. A branch that loses a name, or changes a tag, is refused."""
+    grown = {dim for dim in NAMED_DIMS if new.axes[dim].labels != old.axes[dim].labels}
+    for dim in grown:
+        if new.axes[dim].labels[: len(old.axes[dim])] != old.axes[dim].labels:
+            problems.add(dim, "a branch cannot remove one. Lift its limit, or close it.")
+    for name, words in old.tags.items():
+        if new.tags.get(name) != words:
+            problems.add(f"tags.{name}", "a branch can add a tag, but not change one. Add another.")
+    problems.refuse()
+    return grown
 
 
 def _is_unused_delay(parameter: Parameter, old: Scenario) -> bool:
@@ -223,10 +272,12 @@ def differs(old: Scenario, new: Scenario) -> bool:
     def amounts(shift: Shift) -> Array:
         return np.array([shift.amount]) if shift.amounts is None else shift.amounts
 
+    def shifts(each: Scenario) -> str:
+        return json.dumps([shift.stored() for shift in each.shifts])
+
     return (
         facts(old) != facts(new)
-        or json.dumps([s.stored() for s in old.shifts])
-        != json.dumps([s.stored() for s in new.shifts])
+        or shifts(old) != shifts(new)
         or not _same(initial(old), initial(new))
         or not all(_same(old.steering[key], values) for key, values in new.steering.items())
         or not all(_same(values, new.inputs[key]) for key, values in old.inputs.items())

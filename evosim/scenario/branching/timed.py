@@ -17,40 +17,45 @@ from evosim.scenario.shifts.effects import Shift
 def timed_keys(
     old: Scenario, record: Mapping[str, Any], written: dict[str, Any], periods: int
 ) -> dict[str, Any]:
-    """The keys `shifts`, `entry` and `exit`. A ramp's end is pinned in `written` as well."""
-    before, after = (_mapping(each.get("shifts")) for each in (record, written))
-    reread = {
-        key: written.get(key)
-        for key in ("entry", "exit")
-        if not isinstance(record.get(key), str) or written.get(key) != record[key]
-    }
-    for key in ("shifts", "entry", "exit"):
-        if isinstance(record.get(key), str) and written.get(key) != record[key]:
+    """The keys `shifts`, `entry` and `exit`, for a branch of so many `periods`.
+
+    `written` is the `record` under the branch's overrides. A ramp's end is pinned there as well.
+    """
+    elided = [key for key in ("shifts", "entry", "exit") if isinstance(record.get(key), str)]
+    for key in elided:
+        if written.get(key) != record[key]:
             raise ScenarioError(f"{key}: it was too long to record, so a branch cannot change it.")
+    read_again = {key: written.get(key) for key in ("entry", "exit") if key not in elided}
+    before = _mapping(record.get("shifts"))
+    after = _mapping(written.get("shifts"))
+    stored_periods = len(old.time)
     ordered = list(old.shifts)
-    shifts = dict[Any, Any]()
     for place, shift in old.later_shifts:
         ordered.insert(place, shift)
+
+    shifts: dict[str, Any] = {}
     for shift in ordered:
         name = shift.name
-        due = len(old.time) <= shift.start < periods
-        if name in reread and name not in before:
-            continue
-        same = after.get(name) == before.get(name)
+        if name in read_again and name not in before:
+            continue  # `entry` or `exit` made it, and will again
+        is_unchanged = after.get(name) == before.get(name)
+        comes_into_run = stored_periods <= shift.start < periods
         entry = _mapping(after.get(name))
-        moved = periods != len(old.time) and not due
-        if moved and shift.kind == "ramp" and "ramp" in entry and entry.get("end") is None:
-            after[name] = entry | {"end": old.time.labels[min(shift.end, len(old.time) - 1)]}
+        is_open_ramp = shift.kind == "ramp" and "ramp" in entry and entry.get("end") is None
+        if is_open_ramp and periods != stored_periods and not comes_into_run:
+            # It arrives in the run's last period, which must not move with the branch's.
+            after[name] = entry | {"end": old.time.labels[min(shift.end, stored_periods - 1)]}
             written["shifts"] = after
-        if same and not (due and name in after):
-            shifts[f"{name} {len(shifts)}"] = _extended(shift, len(old.time), periods)
+        if is_unchanged and not (comes_into_run and name in after):
+            # The key only has to be unique, since a stored shift has its own name.
+            shifts[f"{name} {len(shifts)}"] = _extended(shift, stored_periods, periods)
         else:
             shifts[name] = _with_stored_amounts(
                 after.get(name), before.get(name), shift, old, periods
             )
-    names = {shift.name for shift in ordered if shift.name in before}
-    added = {name: entry for name, entry in after.items() if name not in names}
-    return reread | {"shifts": shifts | added}
+    taken_over = {shift.name for shift in ordered if shift.name in before}
+    added = {name: entry for name, entry in after.items() if name not in taken_over}
+    return read_again | {"shifts": shifts | added}
 
 
 def _with_stored_amounts(
@@ -84,6 +89,7 @@ def _mapping(value: Any) -> dict[str, Any]:
 
 
 def _extended(shift: Shift, stored: int, periods: int) -> Shift:
+    """With amounts for so many `periods`, where it has them for the `stored` ones."""
     if shift.amounts is None or len(shift.amounts) == 1:
         return shift
     if periods > stored and (shift.open_ended or shift.end >= stored):

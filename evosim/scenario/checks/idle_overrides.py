@@ -55,23 +55,27 @@ def warnings(
 
     erasers = {later for fates in by_key.values() for fate in fates for later in fate.erased_by}
     for place, fates in by_override.items():
-        acting = [fate for fate in fates if not fate.is_idle] or fates
-        if all(fate.erased_by for fate in acting):
-            later = sorted({override for fate in acting for override in fate.erased_by})
-            named = listing(dict.fromkeys(keys[override] for override in later))
-            yield (
-                place,
-                f"{keys[place]} has no effect, because a later override erases it: {named}.",
-            )
-        elif all(fate.edit.key.startswith("links.") for fate in fates) and not scenario.names.link:
-            if any(fate.edit.given is not None for fate in fates):
-                yield place, f"{keys[place]} has no effect, because there are no links."
-        elif any(fate.is_unselected for fate in fates):
-            yield place, f"{keys[place]} has no effect on names that the shift does not select."
-        elif all(fate.is_idle for fate in fates) and place not in erasers:
-            removes = all(fate.edit.given is None for fate in fates)
-            why = "there is nothing to remove" if removes else ALREADY
-            yield place, f"{keys[place]} has no effect, because {why}."
+        if why := _why_idle(fates, keys, scenario, erases_others=place in erasers):
+            yield place, f"{keys[place]} has no effect{why}."
+
+
+def _why_idle(
+    fates: Sequence[_Fate], keys: Sequence[str], scenario: Scenario, erases_others: bool
+) -> str:
+    """The end of the warning for an override whose edits met these fates; '' if it acts."""
+    acting = [fate for fate in fates if not fate.is_idle] or fates
+    only_removes = all(fate.edit.given is None for fate in fates)
+    if all(fate.erased_by for fate in acting):
+        later = sorted({override for fate in acting for override in fate.erased_by})
+        named = listing(dict.fromkeys(keys[override] for override in later))
+        return f", because a later override erases it: {named}"
+    if all(fate.edit.key.startswith("links.") for fate in fates) and not scenario.names.link:
+        return "" if only_removes else ", because there are no links"
+    if any(fate.is_unselected for fate in fates):
+        return " on names that the shift does not select"
+    if all(fate.is_idle for fate in fates) and not erases_others:
+        return ", because there is nothing to remove" if only_removes else f", because {ALREADY}"
+    return ""
 
 
 def _find_idle(fates: Sequence[_Fate], reader: EntryReader | None, is_drawn: bool) -> None:
@@ -95,6 +99,7 @@ def _find_idle(fates: Sequence[_Fate], reader: EntryReader | None, is_drawn: boo
 
 
 def _find_unselected(fates: Sequence[_Fate], reader: EntryReader, key: str) -> None:
+    """Mark the edits of a shift's amount that name only entries which it does not choose."""
     scenario = reader.scenario
     parameter = reader.parameter
     for shift in scenario.shifts:

@@ -1,6 +1,6 @@
 """Settings that were given, but that nothing will read."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import compress
 from typing import Any
 
@@ -9,7 +9,9 @@ import numpy as np
 from evosim.market.diagnosis import conflicts
 from evosim.market.options import SolverOptions
 from evosim.scenario import layering
+from evosim.scenario.axes import Axis
 from evosim.scenario.checks import declared
+from evosim.scenario.checks.lost_shifts import MOST_SHIFTS
 from evosim.scenario.model import Scenario
 from evosim.scenario.overrides import value_at
 from evosim.scenario.reading import scalars
@@ -76,21 +78,23 @@ def _chosen(scenario: Scenario, shift: Shift) -> np.ndarray:
 
 
 def _replaced(scenario: Scenario, key: str, after: int = -1) -> Unread:
-    """By the shifts past that position: throughout the run, or for as long as that shift acts."""
+    """The entries that a `set` replaces throughout the run.
+
+    Given the position of a shift, those that a later `set` replaces for as long as that one acts.
+    """
     first = 0
     last = len(scenario.time) - 1
-    if after >= 0 and not (earlier := scenario.shifts[after]).touches(last, _an_entry(earlier)):
-        last = earlier.end
-    first = scenario.shifts[after].start if after >= 0 else first
+    # A ramp remembers the value that it started from, so with one the whole run counts.
     ramped = any(shift.kind == "ramp" and shift.target == key for shift in scenario.shifts)
-    if ramped:  # a ramp remembers the value that it started from
-        first = 0
-        last = len(scenario.time) - 1
+    if after >= 0 and not ramped:
+        earlier = scenario.shifts[after]
+        first = earlier.start
+        if not earlier.touches(last, _an_entry(earlier)):
+            last = earlier.end
     for shift in scenario.shifts[after + 1 :]:
         if (shift.target, shift.kind) == (key, "set") and shift.start <= first <= last <= shift.end:
-            amounts = getattr(shift, "amounts", None)
-            whole = True if amounts is None else ~np.isnan(amounts).any(axis=0)
-            yield _chosen(scenario, shift) & whole, f"the shift '{shift.name}' always replaces it"
+            always = True if shift.amounts is None else ~np.isnan(shift.amounts).any(axis=0)
+            yield _chosen(scenario, shift) & always, f"the shift '{shift.name}' always replaces it"
 
 
 def _an_entry(shift: Shift) -> tuple[int, ...]:
@@ -98,58 +102,78 @@ def _an_entry(shift: Shift) -> tuple[int, ...]:
 
 
 def _unread(scenario: Scenario, key: str) -> Unread:
-    """Whatever value they come to have."""
+    """The entries that another parameter leaves unread, whatever value they come to have."""
     if key == "cost.per_change" and all(way in scenario.inputs for way in DIRECTIONS):
-        up, down = (~np.isnan(scenario.inputs[way]).any(axis=0) for way in DIRECTIONS)
-        for replaced, _ in _replaced(scenario, DIRECTIONS[0]):
-            up = up | replaced
-        for replaced, _ in _replaced(scenario, DIRECTIONS[1]):
-            down = down | replaced
+        up = _has_own_value(scenario, "cost.per_increase")
+        down = _has_own_value(scenario, "cost.per_decrease")
         yield up & down, "cost.per_increase and cost.per_decrease are both set"
     if key == "cost.elasticity":
         yield _always(scenario, "cost.scale", np.inf), "there is no cost.scale for it to bend"
+
+
+def _has_own_value(scenario: Scenario, key: str) -> Any:
+    """The entries that never take the value of the key that this one follows."""
+    own = ~np.isnan(scenario.inputs[key]).any(axis=0)
+    for replaced, _ in _replaced(scenario, key):
+        own = own | replaced
+    return own
 
 
 def _always(scenario: Scenario, key: str, value: float) -> Any:
     """The entries that have this value, and that no shift touches."""
     same: Any = scenario.inputs[key] == value
     same = same[0, ...] if len(same) == 1 else same.all(axis=0)
-    for shift in (shift for shift in scenario.merged_shifts if shift.target == key):
-        same = same & ~_chosen(scenario, shift)
+    for shift in scenario.merged_shifts:
+        if shift.target == key:
+            same = same & ~_chosen(scenario, shift)
     return same
 
 
 def _idle_entries(scenario: Scenario, key: str, value: Any) -> Iterator[tuple[str, str]]:
+    """The key if nothing reads it, or else the names in its `value` that nothing reads."""
     parameter = scenario.parameters[key]
-    if not (reasons := [*_unread(scenario, key), *_replaced(scenario, key)]):
-        return
-    shape = scenario.shape(parameter.dims)
+    reasons = [*_unread(scenario, key), *_replaced(scenario, key)]
     idle = np.False_
     for entries, why in reasons:
-        if (idle := idle | entries).all():
+        idle = idle | entries
+        if idle.all():
             if not np.all(scenario.inputs[key] == parameter.default):
                 yield key, why
             return
-    for layer in filter(layering.is_by_name, layering.layers(value)) if idle.any() else ():
+    if not idle.any():
+        return
+    shape = scenario.shape(parameter.dims)
+    is_default = np.broadcast_to((scenario.inputs[key] == parameter.default).all(axis=0), shape)
+    for name, axis, position in _names_in(value, [scenario.axes[dim] for dim in parameter.dims]):
+        if is_default.take(position, axis).all():
+            continue
+        for entries, why in reasons:
+            if np.broadcast_to(entries, shape).take(position, axis).all():
+                yield f"{key}.{name}", why
+
+
+def _names_in(value: Any, axes: Sequence[Axis]) -> Iterator[tuple[Any, int, int]]:
+    """Each name in a value's mappings, with the first axis that has it and its position there."""
+    for layer in filter(layering.is_by_name, layering.layers(value)):
         for name in layer:
-            for axis, dim in enumerate(parameter.dims):
-                if (at := scenario.axes[dim].find(name)) is not None:
-                    usual = (scenario.inputs[key] == parameter.default).all(axis=0)
-                    for entries, why in reasons:
-                        unread, unset = (np.broadcast_to(a, shape) for a in (entries, usual))
-                        if unread.take(at, axis).all() and not unset.take(at, axis).all():
-                            yield f"{key}.{name}", why
+            for number, axis in enumerate(axes):
+                position = axis.find(name)
+                if position is not None:
+                    yield name, number, position
                     break
 
 
 def _idle_shifts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     replaced = {shift.target for shift in scenario.shifts if shift.kind == "set"}
-    doubtful = replaced.union(OUTRANKED)
-    for position, shift in enumerate(scenario.shifts if len(scenario.shifts) < 200 else ()):
-        if shift.name in ("entry", "exit") or shift.target not in doubtful:
+    if len(scenario.shifts) >= MOST_SHIFTS:
+        return
+    may_be_unread = replaced.union(OUTRANKED)
+    for position, shift in enumerate(scenario.shifts):
+        if shift.name in ("entry", "exit") or shift.target not in may_be_unread:
             continue
-        reasons = [*_unread(scenario, shift.target)]
-        reasons += _replaced(scenario, shift.target, position) if shift.target in replaced else ()
+        reasons = list(_unread(scenario, shift.target))
+        if shift.target in replaced:
+            reasons += _replaced(scenario, shift.target, position)
         for entries, why in reasons:
             if (entries | ~_chosen(scenario, shift)).all():
                 yield f"shifts.{shift.name}", f"it shifts {shift.target}, and {why}"
@@ -163,9 +187,11 @@ def _lone_halves(scenario: Scenario, given: Any) -> Iterator[tuple[str, str]]:
         if not names or not given(section) or f"{section}.*.use" not in scenario.inputs:
             continue
         for half, other, value in (("use", "limit", np.inf), ("limit", "use", 0.0)):
-            along = scenario.parameters[key := f"{section}.*.{other}"].dims.index(dim)
-            absent = _always(scenario, key, value).swapaxes(0, along)
-            if not np.count_nonzero(absent := absent.reshape(len(absent), -1).all(axis=1)):
+            key = f"{section}.*.{other}"
+            along = scenario.parameters[key].dims.index(dim)
+            by_member = _always(scenario, key, value).swapaxes(0, along)
+            absent = by_member.reshape(len(by_member), -1).all(axis=1)
+            if not np.count_nonzero(absent):
                 continue
             for name in compress(names, np.broadcast_to(absent, len(names))):
                 if given(f"{section}.{name}.{half}") is not None:
@@ -182,6 +208,7 @@ def _changes_are_free(scenario: Scenario) -> bool:
 
 
 def _blank_names(scenario: Scenario, content: Mapping[str, Any]) -> Iterator[str]:
+    """Owners and leaders with names such as NA, which tables use for a missing value."""
     written = {key: content.get(key) for key in ("owner", "leader")}
     for owners in reversed(list(layering.layers(written["owner"]))):
         if layering.is_by_name(owners):
@@ -189,8 +216,8 @@ def _blank_names(scenario: Scenario, content: Mapping[str, Any]) -> Iterator[str
         else:
             written["owner"] = owners
     for name, shift in (content.get("shifts") or {}).items():
-        if isinstance(shift, Mapping) and (target := shift.get("target")) in ("owner", "leader"):
-            written[f"shifts.{name} ({target})"] = shift.get("set")
+        if isinstance(shift, Mapping) and shift.get("target") in ("owner", "leader"):
+            written[f"shifts.{name} ({shift['target']})"] = shift.get("set")
     for key, name in written.items():
         blank = isinstance(name, str) and name and scalars.folded(name) in {*MISSING} - {"none"}
         if blank and scenario.axes["firm"].find(name) is None:

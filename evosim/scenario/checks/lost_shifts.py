@@ -8,7 +8,7 @@ from evosim.errors import listing
 from evosim.scenario.model import Scenario
 from evosim.scenario.shifts.effects import Shift
 
-MOST_SHIFTS = 200  # of one target, beyond which comparing each pair takes too long
+MOST_SHIFTS = 200  # beyond which comparing each pair takes too long
 _SWINGS = ("cycle", "noise")
 
 

@@ -79,8 +79,9 @@ def warnings(scenario: Scenario) -> Iterator[str]:
                 f"time. If outputs are yearly rates, add `duration: {step:g}`; else `duration: 1`."
             )
     if scenario.foresight == 1:
-        for shift in (shift for shift in scenario.shifts if shift.surprise):
-            yield (
-                f"`surprise` in the shift '{shift.name}' has no effect, because firms do not look "
-                "ahead. Set `foresight`."
-            )
+        for shift in scenario.shifts:
+            if shift.surprise:
+                yield (
+                    f"`surprise` in the shift '{shift.name}' has no effect, because firms do not "
+                    "look ahead. Set `foresight`."
+                )

@@ -76,7 +76,8 @@ _EFFECT = attrgetter(*(f.name for f in fields(Shift) if f.name not in ("name", "
 def merged(shifts: Iterable[Shift]) -> Iterator[Shift]:
     """The same effect in fewer shifts: neighbours that differ only in their last choice are one."""
     for _, alike in groupby(shifts, _all_but_last_choice):
-        first, *_ = group = list(alike)
+        group = list(alike)
+        first = group[0]
         positions = [k for shift in group for k in shift.where[-1] or ()] if len(group) > 1 else []
         if positions and len(set(positions)) == len(positions):
             yield replace(first, where=(*first.where[:-1], tuple(positions)))
@@ -117,14 +118,14 @@ class RunningShift:
         if last <= shift.start or (shift.surprise and known is not None and known < shift.start):
             return values
         amount: Any = shift.amount if shift.amounts is None else shift.amounts
-        series = shift.amounts is not None and len(amount) > 1
-        amount = amount[first:last] if series else amount
+        is_series = shift.amounts is not None and len(amount) > 1
+        if is_series:
+            amount = amount[first:last]
         periods = np.arange(first, last).reshape(-1, *[1] * len(self.shape))
         active = periods >= shift.start
         if not (shift.kind in LASTING or shift.open_ended):
             active &= periods <= shift.end
         chosen = self.chosen if shift.amounts is None else self.chosen & ~np.isnan(amount)
-        since, span = self._pace(periods) if shift.kind in PACED else (periods, 0.0)
         with np.errstate(all="ignore"):  # a value out of range is reported later, with its period
             match shift.kind:
                 case "set":
@@ -133,29 +134,42 @@ class RunningShift:
                     shifted = values + amount
                 case "times":
                     shifted = values * amount
-                case "growth" if series:  # each period's rate leads up to it
-                    before = self._pace(periods - 1)[0] * (periods > 0)
-                    steps = since.clip(0, span) - before.clip(0, span)
-                    factors = np.cumprod((1 + amount) ** steps, axis=0)
-                    factors *= self.memory if first > shift.start else 1
-                    shifted = values * factors
-                    self.memory = factors[-1]
+                case "growth" if is_series:
+                    shifted = values * self._compounded(amount, periods, first)
                 case "growth":
+                    since, span = self._pace(periods)
                     shifted = values * (1 + amount) ** np.minimum(np.maximum(since, 0.0), span)
                 case "cycle":
+                    since, _ = self._pace(periods)
                     shifted = values * (1 + amount * np.sin(2 * np.pi * since / shift.period))
-                case "noise" if known is not None:
-                    shifted = values * np.exp(
-                        shift.persistence ** (periods - first + 1) * self.memory
-                    )
+                case "noise" if known is not None:  # the last shock is expected to fade
+                    fading = shift.persistence ** (periods - first + 1)
+                    shifted = values * np.exp(fading * self.memory)
                 case "noise":
                     shifted = values * np.exp(self._noise(active.ravel(), amount))
                 case _:
-                    if first <= shift.start:
-                        self.memory = values[min(shift.start - first, len(values) - 1)].copy()
-                    on_the_way = self.memory + (amount - self.memory) * (since / (span or 1))
-                    shifted = np.where(since >= span, amount, on_the_way)
+                    shifted = self._ramped(values, amount, periods, first)
         return np.where(active & chosen, shifted, values)
+
+    def _compounded(self, rates: Array, periods: np.ndarray, first: int) -> Array:
+        """factor = the last factor · (1 + this rate) ^ the time since the last period"""
+        since, span = self._pace(periods)
+        before = self._pace(periods - 1)[0] * (periods > 0)
+        steps = since.clip(0, span) - before.clip(0, span)
+        factors = np.cumprod((1 + rates) ** steps, axis=0)
+        if first > self.shift.start:
+            factors *= self.memory
+        self.memory = factors[-1]
+        return factors
+
+    def _ramped(self, values: Array, goal: Any, periods: np.ndarray, first: int) -> Array:
+        """A straight line from the value at the shift's start to the `goal` at its end."""
+        start = self.shift.start
+        since, span = self._pace(periods)
+        if first <= start:
+            self.memory = values[min(start - first, len(values) - 1)].copy()
+        on_the_way = self.memory + (goal - self.memory) * (since / (span or 1))
+        return np.where(since >= span, goal, on_the_way)
 
     def _pace(self, periods: np.ndarray) -> tuple[np.ndarray, float]:
         """The time since the shift began, and how long it lasts, in its own `per`."""
@@ -172,10 +186,12 @@ class RunningShift:
         return since, span
 
     def _noise(self, active: np.ndarray, sigma: Any) -> Array:
+        """z = persistence · the z before + sigma · a standard normal draw, and 0 where not `active`"""
         z = np.zeros((active.size, *self.shape))
         z[active] = self.random.standard_normal((active.sum(), *self.shape))
         z *= np.nan_to_num(sigma)
-        for k in np.flatnonzero(active) if self.shift.persistence else ():
-            z[k] += self.shift.persistence * self.memory
-            self.memory = z[k]
+        if self.shift.persistence:
+            for k in np.flatnonzero(active):
+                z[k] += self.shift.persistence * self.memory
+                self.memory = z[k]
         return z

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
@@ -36,59 +37,131 @@ def read_shifts(
     tables: Tables,
     tags: Tags,
 ) -> tuple[Shift, ...]:
-    """All the shifts, even those that start after the run."""
-    shifts = []
+    """All the sound shifts, even those that start after the run."""
+    entries = problems.section("shifts", value)
+    if not entries:
+        return ()
     time = axes["time"]
     assert isinstance(time, Timeline)
-    known = dict.fromkeys((*KEYS, *tags))
-    table = parameters.table(axes["region"])
-    if not (entries := problems.section("shifts", value)):
-        return ()
-    span = Span.of(time)
+    reader = _ShiftReader(entries, axes, Span.of(time), problems, vocabulary, tables, tags)
+    shifts = []
     for name, entry in entries.items():
-        if isinstance(entry, Shift):  # that of a stored run
-            shifts.append(entry)
-            continue
+        is_stored = isinstance(entry, Shift)  # a branch hands in its run's shifts as they are
+        shift = entry if is_stored else reader.read(name)
+        if shift is not None:
+            shifts.append(shift)
+    return tuple(shifts)
+
+
+@dataclass
+class _ShiftReader:
+    """Reads as much of a faulty shift as it can, so that one refusal has all of its faults."""
+
+    entries: Mapping[str, Any]
+    axes: Mapping[str, Axis]
+    span: Span
+    problems: Problems
+    vocabulary: Vocabulary
+    tables: Tables
+    tags: Tags
+
+    def __post_init__(self) -> None:
+        self.known = dict.fromkeys((*KEYS, *self.tags))
+        self.parameters = parameters.table(self.axes["region"])
+
+    def read(self, name: str) -> Shift | None:
+        """None if the shift is at fault."""
+        problems = self.problems
         key = f"shifts.{name}"
         before = len(problems.found)
-        spec = problems.section(key, entry, known)
+        spec = problems.section(key, self.entries[name], self.known)
         fields: dict[str, Any] = {}
-        target, member = parameters.find(str(spec.get("target")), table) or (None, "")
+        target, member = parameters.find(str(spec.get("target")), self.parameters) or (None, "")
         with problems.under(f"{key}.target"):
             if "target" not in spec:
-                _refuse_misspelt(name, entries)
-            parameter = _shiftable(target, spec.get("target"), axes)
-            fields["where"] = _where(spec, parameter, member, axes, tags, key, problems)
-            fields["target"] = parameter.key
+                _refuse_misspelt(name, self.entries)
+            shiftable = _shiftable(target, spec.get("target"), self.axes)
+            fields["where"] = self._where(spec, shiftable, member, key)
+            fields["target"] = shiftable.key
         if "surprise" in spec:
             with problems.under(f"{key}.surprise"):
                 fields["surprise"] = scalars.switch(spec["surprise"])
         kinds = [kind for kind in KINDS if kind in spec]
-        fields |= read_timing(name, spec, kinds[0] if kinds else "", span, problems)
+        fields |= read_timing(name, spec, kinds[0] if kinds else "", self.span, problems)
+        if target and target.fixed:
+            return None  # it was refused, and no amount could be right
         with problems.under(key):
-            if target and target.range is NAME and not target.fixed:
-                if kinds != ["set"]:
-                    raise ScenarioError(
-                        f"{target.key} is a name, so it takes `set` and no other kind."
-                    )
-                number = vocabulary.number if is_single(spec["set"]) else vocabulary.numbered
-                spec["set"], parameter = number(target, spec["set"]), vocabulary.reading(target)
-            if "target" in fields or not (target and target.fixed):
-                amount, more = _kind(spec, kinds, key, problems)
-                if is_single(amount):
-                    fields.update(more, amount=scalars.number(amount))
-                    _check_amounts(more["kind"], fields["amount"], fields["amount"])
-                elif len(problems.found) == before and fields["start"] >= len(time):
-                    fields.update(more, amount=math.nan)  # no period says which to read
-                elif len(problems.found) == before:
-                    amounts = read_amounts(amount, parameter, fields, axes, tables)
-                    if not (given := amounts[~np.isnan(amounts)]).size:
-                        raise ScenarioError(f"{more['kind']} has no value. Give it one.")
-                    _check_amounts(more["kind"], given.min(), given.max())
-                    fields.update(more, amount=float(given[0]), amounts=amounts)
-        if len(problems.found) == before:
-            shifts.append(Shift(name, **fields))
-    return tuple(shifts)
+            if target and target.range is NAME:
+                spec["set"] = self._numbered(spec, kinds, target)
+                target = self.vocabulary.reading(target)
+            amount, of_kind = _kind(spec, kinds, key, problems)
+            fields |= of_kind
+            if is_single(amount):
+                fields["amount"] = scalars.number(amount)
+                _check_amounts(fields["kind"], fields["amount"], fields["amount"])
+            elif target and len(problems.found) == before:
+                fields |= self._amounts(amount, target, fields)
+        return Shift(name, **fields) if len(problems.found) == before else None
+
+    def _numbered(self, spec: Mapping[str, Any], kinds: list[str], target: Parameter) -> Any:
+        """The names that a shift sets, as the numbers that stand for them."""
+        if kinds != ["set"]:
+            raise ScenarioError(f"{target.key} is a name, so it takes `set` and no other kind.")
+        if is_single(spec["set"]):
+            return self.vocabulary.number(target, spec["set"])
+        return self.vocabulary.numbered(target, spec["set"])
+
+    def _amounts(self, value: Any, target: Parameter, fields: Mapping[str, Any]) -> dict[str, Any]:
+        """The fields for an amount that varies by name or period."""
+        if fields["start"] >= len(self.span.time):
+            return {"amount": math.nan}  # no period says which to read
+        amounts = read_amounts(value, target, fields, self.axes, self.tables)
+        given = amounts[~np.isnan(amounts)]
+        if not given.size:
+            raise ScenarioError(f"{fields['kind']} has no value. Give it one.")
+        _check_amounts(fields["kind"], given.min(), given.max())
+        return {"amount": float(given[0]), "amounts": amounts}
+
+    def _where(
+        self, spec: Mapping[str, Any], target: Parameter, member: str, key: str
+    ) -> tuple[tuple[int, ...] | None, ...]:
+        """The positions that the shift chooses on each of the target's dimensions."""
+        problems = self.problems
+        chosen: dict[str, tuple[int, ...]] = {}
+        if target.across and member != "*":
+            chosen[target.across] = (self.axes[target.across].index(member),)
+        for selector in (*SELECTORS, *self.tags):
+            if selector not in spec:
+                continue
+            dim = "firm" if selector in self.tags else selector
+            axis = self.axes[dim]
+            given = spec[selector]
+            place = f"{key}.{selector}"
+            names = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+            if dim not in target.dims:
+                problems.add(place, f"{spec['target']} does not vary by {dim}. Remove this key.")
+            elif not names:
+                problems.add(place, "an empty list matches nothing. Name one, or remove it.")
+            elif selector in self.tags:
+                with problems.under(place):
+                    if self.tags[selector]:  # a faulty tag has no words, and has had its refusal
+                        chosen[dim] = self._tagged(selector, names, chosen.get(dim))
+            elif unknown := [name for name in names if axis.find(name) is None]:
+                problems.add(place, *map(axis.unknown, unknown[:12]))
+            else:
+                chosen[dim] = tuple(map(axis.index, names))
+        return tuple(map(chosen.get, target.dims))
+
+    def _tagged(self, tag: str, words: list[Any], among: tuple[int, ...] | None) -> tuple[int, ...]:
+        """The firms that have any of these words, `among` those that are chosen so far."""
+        firms = tagged(tag, self.tags[tag], words)
+        both = sorted(firms) if among is None else [firm for firm in among if firm in firms]
+        if not both:
+            raise ScenarioError(
+                f"none of the firms that the other keys choose has the {tag} "
+                f"{listing(words)}. Widen one of them."
+            )
+        return tuple(both)
 
 
 def _refuse_misspelt(name: str, shifts: Mapping[str, Any]) -> None:
@@ -115,44 +188,6 @@ def _shiftable(found: Parameter | None, target: Any, axes: Mapping[str, Axis]) -
     ]
     fault = "missing" if target is None else f"'{target}' matches no parameter that can shift"
     raise ScenarioError(f"{fault}. {suggestion(target, known)}")
-
-
-def _where(
-    spec: Mapping[str, Any],
-    parameter: Parameter,
-    member: str,
-    axes: Mapping[str, Axis],
-    tags: Tags,
-    key: str,
-    problems: Problems,
-) -> tuple[tuple[int, ...] | None, ...]:
-    chosen: dict[str, tuple[int, ...]] = {}
-    if parameter.across and member != "*":
-        chosen[parameter.across] = (axes[parameter.across].index(member),)
-    for selector in filter(spec.__contains__, (*SELECTORS, *tags)):
-        dim = "firm" if selector in tags else selector
-        given = spec[selector]
-        place = f"{key}.{selector}"
-        names = given if isinstance(given, list | tuple | np.ndarray) else [given]
-        if dim not in parameter.dims:
-            problems.add(place, f"{spec['target']} does not vary by {dim}. Remove this key.")
-        elif not len(names):
-            problems.add(place, "an empty list matches nothing. Name one, or remove it.")
-        elif selector in tags:
-            with problems.under(place):
-                if words := tags[selector]:
-                    firms = tagged(selector, words, list(names))
-                    if not (both := [k for k in chosen.get(dim, sorted(firms)) if k in firms]):
-                        raise ScenarioError(
-                            f"none of the firms that the other keys choose has the {selector} "
-                            f"{listing(names)}. Widen one of them."
-                        )
-                    chosen[dim] = tuple(both)
-        elif unknown := [name for name in names if axes[dim].find(name) is None]:
-            problems.add(place, *map(axes[dim].unknown, unknown[:12]))
-        else:
-            chosen[dim] = tuple(map(axes[dim].index, names))
-    return tuple(map(chosen.get, parameter.dims))
 
 
 def _kind(

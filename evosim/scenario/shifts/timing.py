@@ -59,11 +59,8 @@ def read_timing(
             end = _edge(spec["end"], time, grid, closing=True)
             if not end.countable and per == "period" and kind == "ramp" and start.period <= last:
                 raise ScenarioError(_uncountable(spec["end"], time))
-    if (
-        start.period > end.period
-        and len(problems.found) == before
-        and {"start", "end"} <= spec.keys()
-    ):
+    has_both = "start" in spec and "end" in spec
+    if has_both and start.period > end.period and len(problems.found) == before:
         both = place([spec["start"], spec["end"]], time)
         if both.start[0] > both.start[1]:
             problems.add(key, f"it ends in {spec['end']}, before {spec['start']}. Swap the two.")
@@ -71,10 +68,10 @@ def read_timing(
         return {}
     first = max(start.period, 0)
     if first > end.period or first > last:
-        felt = kind in LASTING and start.period <= last
+        lasts = kind in LASTING and start.period <= last
         notices.say(
             f"the shift '{name}' lies outside the run's periods, {time.labels[0]} to "
-            f"{time.labels[-1]}, so {'only its lasting effect counts' if felt else 'it is idle'}."
+            f"{time.labels[-1]}, so {'only its lasting effect counts' if lasts else 'it is idle'}."
         )
     elif "per" not in spec and kind in PACED and time.unit and (not grid or grid.skips_years):
         notices.say(
@@ -102,6 +99,7 @@ def first_period(label: Any, time: Timeline) -> int:
 
 
 def _per(name: str, spec: Mapping[str, Any], kind: str, time: Timeline) -> str:
+    """The unit of time in which the shift's pace is given."""
     per = scalars.choice(spec["per"], (*PER, "period"))
     if per != "period" and (kind not in PACED or time.unit is None):
         why = "the periods are names" if kind in PACED else "it paces only growth, ramp and cycle"
@@ -139,9 +137,17 @@ def _edge(label: Any, time: Timeline, grid: Grid | None, closing: bool) -> _Edge
     if grid is None:
         if fit == Fit.COARSER and closing:
             return _at(int(found.last[0]), time)
-        period = int(np.searchsorted(time.stamps, begins)) - closing
+        following = int(np.searchsorted(time.stamps, begins))
+        period = following - 1 if closing else following
         return _Edge(period, float(begins), fit == Fit.COARSER)
-    low, high = (round(grid.steps_to(point), 6) for point in (begins, ends))
+    return _edge_on_grid(begins, ends, fit, grid, closing)
+
+
+def _edge_on_grid(begins: float, ends: float, fit: Fit, grid: Grid, closing: bool) -> _Edge:
+    """For a label that is none of the run's periods, count the even steps to it."""
+    time = grid.time
+    low = round(grid.steps_to(begins), 6)
+    high = round(grid.steps_to(ends), 6)
     if time.unit != "date" and ends - begins < 1:  # as a day stands for its year inside the run
         low = round(grid.steps_to(math.floor(begins)), 6)
     elif time.unit == "date" and high - low < 1 and fit != Fit.BETWEEN:

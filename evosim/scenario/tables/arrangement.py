@@ -29,7 +29,17 @@ def arrange(cells: Cells, parameter: Parameter, axes: Mapping[str, Axis]) -> Arr
 
 
 class _Arrangement:
-    """Works on a grid of (known times, series), where a series is a combination of names."""
+    """Works on a grid of (known times, series), where a series is a combination of names.
+
+    The `known` times are the run's periods, which are at the rows `run`, and any others that can
+    fill a gap. A slot is a position in the flattened grid. For each cell:
+
+        written   it is not empty
+        numeric   it is a number, or looks like one
+        when      its row among the known times, or -1
+        unplaced  its label names no single period
+        inside    it is not known to lie outside the run
+    """
 
     def __init__(self, cells: Cells, parameter: Parameter, axes: Mapping[str, Axis]) -> None:
         self.cells = cells
@@ -55,47 +65,47 @@ class _Arrangement:
     def array(self) -> Array:
         cells = self.cells
         how = self.spec.gaps if self.timed else "error"
-        series = self._series_and_times()
+        self._place_in_time()
+        series = self._series()
         count = prod(self.shape)
         size = Limit.ENTRIES.enforce(len(self.known) * count)
-        source = np.flatnonzero((series >= 0) & (self.when >= 0))
-        slots = self.when[source] * count + series[source]
+
+        # The cells that have a slot, and the slots that have a cell or even a value.
+        placed = np.flatnonzero((series >= 0) & (self.when >= 0))
+        slots = self.when[placed] * count + series[placed]
         listed = np.zeros(size, bool)
-        present = np.zeros(size, bool)
         listed[slots] = True
-        present[slots[self.written[source]]] = True
+        present = np.zeros(size, bool)
+        present[slots[self.written[placed]]] = True
         mentioned = listed.reshape(-1, count).sum(axis=0) > 0
+        expected = mentioned | ~mentioned.any()  # the series that need a value in every period
+
+        # Only the cells that the run depends on must be sound.
         anchors = present if self.fill is None else listed
         needed = gaps.needed(anchors.reshape(-1, count), self.run, how).ravel()
-        used = needed[slots] & self.written[source]
-        self._refuse_other_dimensions(source[used])
-        lacking = ~present.reshape(-1, count)[self.run] & (mentioned | ~mentioned.any())
-        self._unplaced(np.flatnonzero((series >= 0) & self.unplaced & self.numeric), lacking)
-        unread = source[used][np.isnan(cells.values[source[used]])][:SHOWN].tolist()
-        self.faults += [f"{cells.place(k)}: {why_unread(cells.unread[k])}" for k in unread]
+        is_used = needed[slots] & self.written[placed]
+        used = placed[is_used]
+        self._refuse_other_dimensions(used)
+        lacking = ~present.reshape(-1, count)[self.run] & expected
+        self._report_unplaced(np.flatnonzero((series >= 0) & self.unplaced & self.numeric), lacking)
+        for k in used[np.isnan(cells.values[used])][:SHOWN].tolist():
+            self.faults.append(f"{cells.place(k)}: {why_unread(cells.unread[k])}")
         self._refuse()
+        if cells.check_series:
+            cells.check_series(used, slots[is_used])
 
-        if cells.vet:
-            cells.vet(source[used], slots[used])
-        grid = entries(cells, source[used], slots[used], size, self.parameter.range)
+        grid = entries(cells, used, slots[is_used], size, self.parameter.range)
         if self.fill is not None:
             grid[listed & ~present] = self.fill
         elif how == "error":
-            remedy = (
-                ", `gaps: hold` or `gaps: interpolate`" if self.timed else " or `missing: default`"
-            )
-            self.faults += [
-                f"{cells.place(k)}: no value. Fill it in, or say what that means with "
-                f"`missing: 0`{remedy}."
-                for k in source[~present[slots]][:SHOWN]
-            ]
+            self._report_empty(placed[~present[slots]])
         grid = gaps.filled(grid.reshape(-1, count), self.known, how)[self.run]
         if self.timed and not self.faults:
-            self._report_gaps(np.isnan(grid) & (mentioned | ~mentioned.any()))
+            self._report_gaps(np.isnan(grid) & expected)
         if self.fill is not None:
             grid[:, ~mentioned] = self.fill
-        self._absent_names(mentioned.reshape(self.shape))
-        if not (self.faults or source.size):
+        self._report_absent_names(mentioned.reshape(self.shape))
+        if not (self.faults or placed.size):
             self.faults.append(f"{cells.origin} has no value for this scenario. Check its labels.")
         self._refuse()
         return grid.reshape(-1, *self.shape)
@@ -104,41 +114,42 @@ class _Arrangement:
         if self.faults:
             raise ScenarioError(*self.faults)
 
-    def _series_and_times(self) -> Indices:
-        """Return each cell's series, and note `when` it is among the `known` times; -1 for none."""
+    def _place_in_time(self) -> None:
         cells = self.cells
-        size = self.cells.values.size
-        self.known = np.zeros(1)
-        self.run = np.zeros(1, np.intp)
-        self.when = np.zeros(size, np.intp)
-        self.unplaced = np.zeros(size, bool)
-        inside = np.ones(size, bool)
-        if self.timed:
-            column = Coded(*cells.labels["time"])
-            if cells.placed is None:
-                names = [codes for dim, (_, codes) in cells.labels.items() if dim != "time"]
-                column, cells.placed = periods.locate(column, names, self.time, None, cells.origin)
-                cells.labels["time"] = column
-            unplaced = np.isin(cells.placed.fit, periods.UNPLACED)
-            at = np.where(unplaced, np.nan, cells.placed.position)
-            own = self.time.stamps if self.time.unit else np.arange(len(self.time), dtype=float)
-            self.known = own if self.spec.gaps == "error" else np.union1d(own, at[~unplaced])
-            self.run = np.searchsorted(self.known, own)
-            found = np.searchsorted(self.known, at).clip(max=len(self.known) - 1)
-            self.when = np.where(self.known[found] == at, found, -1)[column.codes]
-            self.unplaced = unplaced[column.codes]
-            inside = ~np.isin(cells.placed.fit, periods.OUTSIDE)[column.codes]
-        series = np.zeros(size, np.intp)
-        known = np.ones(size, bool)
-        positions = {
-            axis.dim: self._positions(axis) for axis in self.axes if axis.dim in cells.labels
-        }
+        if not self.timed:
+            size = cells.values.size
+            self.known = np.zeros(1)
+            self.run = np.zeros(1, np.intp)
+            self.when = np.zeros(size, np.intp)
+            self.unplaced = np.zeros(size, bool)
+            self.inside = np.ones(size, bool)
+            return
+        column = Coded(*cells.labels["time"])
+        if cells.placed is None:
+            names = [codes for dim, (_, codes) in cells.labels.items() if dim != "time"]
+            column, cells.placed = periods.locate(column, names, self.time, None, cells.origin)
+            cells.labels["time"] = column
+        unplaced = np.isin(cells.placed.fit, periods.UNPLACED)
+        at = np.where(unplaced, np.nan, cells.placed.position)
+        own = self.time.stamps if self.time.unit else np.arange(len(self.time), dtype=float)
+        self.known = own if self.spec.gaps == "error" else np.union1d(own, at[~unplaced])
+        self.run = np.searchsorted(self.known, own)
+        found = np.searchsorted(self.known, at).clip(max=len(self.known) - 1)
+        self.when = np.where(self.known[found] == at, found, -1)[column.codes]
+        self.unplaced = unplaced[column.codes]
+        self.inside = ~np.isin(cells.placed.fit, periods.OUTSIDE)[column.codes]
+
+    def _series(self) -> Indices:
+        """Each cell's series; -1 if one of its names is not the scenario's."""
+        series = np.zeros(self.cells.values.size, np.intp)
+        is_known = np.ones(series.size, bool)
         for axis in self.axes:
-            if axis.dim in positions:
-                series = series * len(axis) + positions[axis.dim]
-                known &= positions[axis.dim] >= 0
-                self._unknown_names(axis, self.numeric & (positions[axis.dim] < 0), inside)
-        return np.where(known, series, -1)
+            if axis.dim in self.cells.labels:
+                positions = self._positions(axis)
+                series = series * len(axis) + positions
+                is_known &= positions >= 0
+                self._report_unknown_names(axis, self.numeric & (positions < 0))
+        return np.where(is_known, series, -1)
 
     def _positions(self, axis: Axis) -> Indices:
         labels, codes = self.cells.labels[axis.dim]
@@ -152,12 +163,12 @@ class _Arrangement:
         firsts = chosen[np.sort(np.unique(codes[chosen], return_index=True)[1])].tolist()
         return [(str(labels[codes[k]]), k) for k in firsts]
 
-    def _unknown_names(self, axis: Axis, unknown: Mask, inside: Mask) -> None:
+    def _report_unknown_names(self, axis: Axis, unknown: Mask) -> None:
         place = self.cells.place
         strict = self.spec.others == "error"
-        found = self._firsts(axis.dim, np.flatnonzero(unknown & inside))
+        found = self._firsts(axis.dim, np.flatnonzero(unknown & self.inside))
         if strict and self.spec.gaps != "error":  # a misspelt name's row could have been an anchor
-            earlier = self._firsts(axis.dim, np.flatnonzero(unknown & ~inside))[:100]
+            earlier = self._firsts(axis.dim, np.flatnonzero(unknown & ~self.inside))[:100]
             found += [
                 (n, k) for n, k in earlier if get_close_matches(n, axis.labels[:2000], 1, 0.8)
             ]
@@ -176,7 +187,8 @@ class _Arrangement:
 
     def _refuse_other_dimensions(self, used: Indices) -> None:
         for dim in self.cells.labels.keys() - {"time", *self.parameter.own_dims}:
-            if len(found := self._firsts(dim, used)) > 1:
+            found = self._firsts(dim, used)
+            if len(found) > 1:
                 remedy = "Remove that dimension."
                 if heading := self.cells.headings.get(dim):
                     remedy = (
@@ -186,44 +198,55 @@ class _Arrangement:
                     f"{self.cells.origin} varies by {dim}, but this parameter cannot. {remedy}"
                 )
 
-    def _unplaced(self, chosen: Indices, lacking: Mask) -> None:
+    def _report_empty(self, empty: Indices) -> None:
+        remedy = ", `gaps: hold` or `gaps: interpolate`" if self.timed else " or `missing: default`"
+        for k in empty[:SHOWN]:
+            self.faults.append(
+                f"{self.cells.place(k)}: no value. Fill it in, or say what that means with "
+                f"`missing: 0`{remedy}."
+            )
+
+    def _report_unplaced(self, chosen: Indices, lacking: Mask) -> None:
         """Numbers whose label is no period: a fault where they could fill a gap, else a warning."""
         if not chosen.size:
             return
         cells = self.cells
-        time = self.time
         spec = self.spec
         assert cells.placed
-        down = "time" in cells.headings or not spec.table
-        strict = down and spec.others == "error"
+        time_runs_down = "time" in cells.headings or not spec.table
+        strict = time_runs_down and spec.others == "error"
         holes = lacking.sum(axis=1) > 0
         for label, k in self._firsts("time", chosen)[:100]:
             code = cells.labels["time"][1][k]
-            fit, first, last = (each[code] for each in cells.placed[:3])
-            dated = any(map(str.isdigit, label))
-            could_fill = dated and (holes[first : last + 1] if first >= 0 else holes).any()
-            if periods.seems_outside(label, time):
-                if not could_fill or spec.gaps == "error":
-                    continue
-            elif not strict and not (dated or holes.any()) and (is_total(label) or not down):
-                continue
-            if not (strict or time.unit or holes.any()):
-                continue
-            complaint = (
-                f"'{label}' names no single period. The scenario's are like {time.labels[0]}."
-            )
-            if fit == Fit.SKIPPED:
-                complaint = f"the clocks of {time.zone} skip '{label}'. Check `time.zone`."
-            elif not time.unit:
-                complaint = time.unknown(label)
-            remedy = (
-                f" Say which it is in `rename`, or leave it out with `skip: [{quoted(label)}]`."
-            )
-            message = f"{cells.place(k)}: {complaint}{remedy if spec.table else ''}"
-            if strict or (could_fill and not periods.seems_outside(label, time)):
-                self.faults += [message] * (len(self.faults) < SHOWN)
+            first = cells.placed.first[code]
+            last = cells.placed.last[code]
+            has_digits = any(map(str.isdigit, label))
+            could_fill = has_digits and (holes[first : last + 1] if first >= 0 else holes).any()
+            is_outside = periods.seems_outside(label, self.time)
+            if is_outside:
+                is_harmless = not could_fill or spec.gaps == "error"
             else:
+                is_other_data = not has_digits and (is_total(label) or not time_runs_down)
+                is_harmless = is_other_data and not (strict or holes.any())
+            if is_harmless or not (strict or self.time.unit or holes.any()):
+                continue
+            message = f"{cells.place(k)}: {self._why_unplaced(label, cells.placed.fit[code])}"
+            if not strict and (is_outside or not could_fill):
                 notices.say(f"{message} It was not used.")
+            elif len(self.faults) < SHOWN:
+                self.faults.append(message)
+
+    def _why_unplaced(self, label: str, fit: Fit) -> str:
+        time = self.time
+        if fit == Fit.SKIPPED:
+            why = f"the clocks of {time.zone} skip '{label}'. Check `time.zone`."
+        elif not time.unit:
+            why = time.unknown(label)
+        else:
+            why = f"'{label}' names no single period. The scenario's are like {time.labels[0]}."
+        if not self.spec.table:
+            return why
+        return f"{why} Say which it is in `rename`, or leave it out with `skip: [{quoted(label)}]`."
 
     def _report_gaps(self, holes: Mask) -> None:
         for series in np.flatnonzero(holes.any(axis=0))[:SHOWN]:
@@ -237,7 +260,7 @@ class _Arrangement:
                 f"{gaps.REMEDIES[self.spec.gaps]}"
             )
 
-    def _absent_names(self, mentioned: Mask) -> None:
+    def _report_absent_names(self, mentioned: Mask) -> None:
         """A name that the table spells another way would otherwise take a default unseen."""
         for k, axis in enumerate(self.axes):
             lacking = np.moveaxis(mentioned, k, 0).reshape(mentioned.shape[k], -1).sum(axis=1) == 0
@@ -256,7 +279,8 @@ class _Arrangement:
                     "those in the scenario, `rename` them, or keep one with `where`."
                 )
             complaint = f"{self.cells.origin} has no row for {listing(names)}"
-            complaint += " in the run" * self.timed
+            if self.timed:
+                complaint += " in the run"
             if self.fill is None and self.spec.others == "ignore":
                 self.faults.append(f"{complaint}. Add one, or set `missing`.{hint}")
             elif self.fill is not None and strangers:

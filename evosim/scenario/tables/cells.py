@@ -15,8 +15,8 @@ class Cells:
     """One number for each cell, NaN where it is missing or `unread`.
 
     `labels[dim]` holds that dimension's labels, and each cell's index into them; `headings[dim]`
-    names their column. `place` says where a cell was written. `vet` and `contrast` are the checks
-    of `series`, for cells that come from a sheet.
+    names their column. `place` says where a cell was written. Cells that come from a sheet
+    have the checks of `series` too: `check_series(used, slots)`, and `contrast(one, other)`.
     """
 
     labels: dict[str, tuple[Sequence[Any], Indices]]
@@ -27,5 +27,5 @@ class Cells:
     placed: Placement | None = None
     unread: dict[int, str] = field(default_factory=dict)
     headings: dict[str, str] = field(default_factory=dict)
-    vet: Callable[[Indices, Indices], None] | None = None
+    check_series: Callable[[Indices, Indices], None] | None = None
     contrast: Callable[[int, int], str | None] | None = None

@@ -44,7 +44,8 @@ def find_delimiter(opening: str, clues: Clues) -> str:
         widths = [len(row) for row in rows[start:]]
         width = widths[0] if any(scores[start]) else max(set(widths) - {1} or {1}, key=widths.count)
         numbers = sum(map(looks_numeric, rows[(start + len(rows)) // 2][:20]))
-        return scores[start], width > 1, numbers > 0, widths.count(width) * (width > 1), numbers
+        regular_rows = widths.count(width) if width > 1 else 0
+        return scores[start], width > 1, numbers > 0, regular_rows, numbers
 
     present = [mark for mark in DELIMITERS if mark in opening] or [","]
     if len(present) == 1 and present[0] in _LINE_END.split(opening, 1)[0]:
@@ -56,7 +57,8 @@ def _pieces(text: str) -> Iterator[io.StringIO]:
     """StringIO takes four bytes a character, so it gets a little at a time."""
     start = 0
     while start < len(text):
-        end = found.end() if (found := _LINE_END.search(text, start + 2**16)) else len(text)
+        found = _LINE_END.search(text, start + 2**16)
+        end = found.end() if found else len(text)
         yield io.StringIO(text[start:end], newline="")
         start = end
 

@@ -19,11 +19,14 @@ def entries(cells: Cells, used: Indices, slots: Indices, size: int, allowed: Ran
         used, slots, values = _aggregated(cells, used, slots)
         grid[slots] = values
     else:
-        grid[slots] = values = cells.values[used]
-        if (clashes := np.flatnonzero(grid[slots] != values)).size:
-            mine = clashes[0]
-            raise ScenarioError(_clash(cells, used[mine], used[slots == slots[mine]][-1]))
-    if (outside := np.flatnonzero(~allowed.holds(values))[:SHOWN]).size:
+        values = cells.values[used]
+        grid[slots] = values
+        clashes = np.flatnonzero(grid[slots] != values)  # a later cell wrote another value there
+        if clashes.size:
+            first = clashes[0]
+            raise ScenarioError(_clash(cells, used[first], used[slots == slots[first]][-1]))
+    outside = np.flatnonzero(~allowed.holds(values))[:SHOWN]
+    if outside.size:
         kind = f"the {cells.spec.aggregate} " if cells.spec.aggregate in ("mean", "sum") else ""
         raise ScenarioError(
             *(
@@ -54,7 +57,8 @@ def _clash(cells: Cells, one: int, other: int) -> str:
 
 def _aggregated(cells: Cells, used: Indices, slots: Indices) -> tuple[Indices, Indices, Array]:
     """Each entry's first cell, its slot and its value. First and last are by time, not by row."""
-    starts = ends = np.zeros(used.size)
+    starts = np.zeros(used.size)
+    ends = np.zeros(used.size)
     if cells.placed:
         codes = cells.labels["time"][1][used]
         starts = cells.placed.start[codes]
@@ -66,7 +70,8 @@ def _aggregated(cells: Cells, used: Indices, slots: Indices) -> tuple[Indices, I
     ends = ends[order]
     same = np.diff(slots) == 0
     nested = same & (starts[1:] < ends[:-1] - 1e-9) & ((np.diff(starts) > 0) | (np.diff(ends) < 0))
-    for k in np.flatnonzero(nested)[:1]:
+    if nested.any():
+        k = nested.argmax()
         raise ScenarioError(
             f"the period of {cells.place(used[k])} includes that of {cells.place(used[k + 1])}, so "
             "`aggregate` would count it twice. Leave one kind out, with `where` or `skip`."
@@ -75,11 +80,15 @@ def _aggregated(cells: Cells, used: Indices, slots: Indices) -> tuple[Indices, I
     counts = np.diff(firsts, append=used.size)
     values = cells.values[used]
     how = cells.spec.aggregate
-    if how in ("first", "last"):
-        return used[firsts], slots[firsts], values[firsts + (counts - 1) * (how == "last")]
+    if how == "first":
+        return used[firsts], slots[firsts], values[firsts]
+    if how == "last":
+        return used[firsts], slots[firsts], values[firsts + counts - 1]
     if how == "sum" and cells.placed:
         times = np.add.reduceat(np.append(True, ~same | (np.diff(starts) > 0)), firsts, dtype=int)
-        if times.min() < 0.8 * times.max() or times.min() < times.max() in (4, 12):
+        # Months differ in their days, but every year has four quarters and twelve months.
+        enough = times.max() if times.max() in (4, 12) else 0.8 * times.max()
+        if times.min() < enough:
             notices.say(
                 f"the sum from {cells.place(used[firsts[times.argmin()]])} has values for "
                 f"{times.min()} times, where others have {times.max()}. Is that period complete?"

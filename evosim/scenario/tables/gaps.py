@@ -17,7 +17,8 @@ def _neighbours(present: Mask) -> tuple[Indices, Indices]:
     steps = np.arange(len(present))[:, None]
     last = len(present) - 1
     before = np.maximum.accumulate(np.where(present, steps, 0))
-    return before, np.minimum.accumulate(np.where(present, steps, last)[::-1])[::-1]
+    after = np.minimum.accumulate(np.where(present, steps, last)[::-1])[::-1]
+    return before, after
 
 
 def needed(present: Mask, run: Indices, how: str) -> Mask:
@@ -25,8 +26,10 @@ def needed(present: Mask, run: Indices, how: str) -> Mask:
     result = np.zeros(present.shape, bool)
     result[run] = True
     if len(run) < len(present):
-        for side in _neighbours(present)[: 1 + (how == "interpolate")]:
-            np.put_along_axis(result, side[run], True, 0)
+        before, after = _neighbours(present)
+        np.put_along_axis(result, before[run], True, 0)
+        if how == "interpolate":
+            np.put_along_axis(result, after[run], True, 0)
     return result
 
 
@@ -34,9 +37,10 @@ def filled(grid: Array, known: Array, how: str) -> Array:
     if how == "error":
         return grid
     before, after = _neighbours(~np.isnan(grid))
-    held, following = (np.take_along_axis(grid, k, 0) for k in (before, after))
+    held = np.take_along_axis(grid, before, 0)
     if how == "hold":
         return held
+    following = np.take_along_axis(grid, after, 0)
     with np.errstate(invalid="ignore", divide="ignore"):
         share = (known[:, None] - known[before]) / (known[after] - known[before])
         return np.where(held == following, held, held + share * (following - held))

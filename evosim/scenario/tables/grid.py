@@ -36,6 +36,7 @@ class Coded(NamedTuple):
         return [self.labels[code] for code in dict.fromkeys(self.codes.tolist())]
 
     def test(self, holds: Any) -> Mask:
+        """For each row or cell, whether its label passes. Each distinct label is tested once."""
         return np.array([holds(label) for label in self.labels], bool)[self.codes]
 
 
@@ -89,8 +90,9 @@ class Grid:
         """A block of cells, row by row."""
         block = np.ix_(rows, np.array(columns, np.intp))
         texts: list[str] = self.cells[block].ravel().tolist()
-        for k in () if self.exact is None else np.flatnonzero(self.exact[block]).tolist():
-            texts[k] = Exact(texts[k])
+        if self.exact is not None:
+            for k in np.flatnonzero(self.exact[block]).tolist():
+                texts[k] = Exact(texts[k])
         return texts
 
 
@@ -102,9 +104,12 @@ def packed(rows: Iterable[tuple[int, Row]], most: int, description: str) -> Grid
     widths = np.empty(most, np.intp)
     count = 0
     while batch := list(islice(source, _BATCH)):
-        here = slice(count, count := count + len(batch))
-        lines[here], widths[here] = [line for line, _ in batch], [len(row) for _, row in batch]
-        if (width := int(widths[here].max())) > cells.shape[1]:
+        here = slice(count, count + len(batch))
+        count += len(batch)
+        lines[here] = [line for line, _ in batch]
+        widths[here] = [len(row) for _, row in batch]
+        width = int(widths[here].max())
+        if width > cells.shape[1]:
             Limit.CELLS.enforce(most * width // 3)  # a few long rows need not count in full
             narrow = cells[: here.start]
             cells = np.empty((most, width), TEXT)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,13 @@ def compound_parts(heading: str) -> list[str]:
     return head.split(",") if slash or ("," in head and " " not in head) else []
 
 
+class Headings(NamedTuple):
+    """How many a row has of the headings that the scenario asks for, and of the usual ones."""
+
+    asked: int
+    usual: int
+
+
 @dataclass
 class Clues:
     """What a scenario expects to see in a table. `axes` may be empty, while they are read."""
@@ -46,14 +54,13 @@ class Clues:
     def _asked(self) -> set[str]:
         return set(map(folded, self.spec.named_columns))
 
-    def words(self, row: Row) -> tuple[int, int]:
-        """How many of the headings that the scenario names a row has, and of the usual ones."""
+    def words(self, row: Row) -> Headings:
         texts = [cell for cell in row[:_WIDEST] if not cell[:1].isdigit() or self._asked]
         cells = {*map(folded, texts)}
         if row and "\t" in row[-1]:  # cut at the wrong mark
-            return 0, 0
+            return Headings(0, 0)
         parts = map(folded, compound_parts(row[0]) if row and "\\" in row[0] else ())
-        return len(self._asked & {*cells, *parts}), len(cells.intersection(self.usual))
+        return Headings(len(self._asked & {*cells, *parts}), len(cells.intersection(self.usual)))
 
     def is_name(self, cell: str) -> bool:
         return any(axis.find(self.spec.renamed(cell)) is not None for axis in self.named_axes)
@@ -77,6 +84,7 @@ class Clues:
             rising = all(float(a) < float(b) for a, b in pairwise(numbers))  # periods 1, 2, 3
             if rising and (time is None or any(time.find(n) is not None for n in numbers)):
                 return bool(numbers) and self.is_name(row[0]) and len(numbers[0]) != 4
+        # Those that begin with a year from 1700 to 2299 may be periods outside the run.
         years = [cell for cell in numbers if "17" <= cell < "23" and cell[:4].isdecimal()]
         return any(
             not (is_period(cell) if cell in years and len(cell) > 3 else self._on_time(cell))
@@ -89,33 +97,35 @@ class Clues:
 
 def find_header(grid: Grid, clues: Clues) -> int:
     """The header's position among the grid's rows; -1 if it has none."""
-    if (line := clues.spec.header) is not None:
+    line = clues.spec.header
+    if line is not None:
         if line and line not in grid.lines:
             raise ScenarioError(f"row {line} is blank, so it cannot be the `header`.")
         return int(np.searchsorted(grid.lines, line)) if line else -1
+
+    # A header stands over the numbers, so it fills at least half as many columns as most rows.
     cover = _cover(grid)
-    wide = np.flatnonzero(2 * cover >= np.median(cover).clip(min(1, cover.max())))
-    rows = {k: grid.row(k) for k in sorted({*range(len(grid))[:DEEPEST], *wide[:DEEPEST].tolist()})}
+    usual_cover = np.median(cover).clip(min(1, cover.max()))
+    covering = np.flatnonzero(2 * cover >= usual_cover)[:DEEPEST].tolist()
+    rows = {k: grid.row(k) for k in sorted({*range(min(len(grid), DEEPEST)), *covering})}
     words = {k: clues.words(row) for k, row in rows.items()}
-    covering = wide[:DEEPEST].tolist()
-    if (most := max(words.values()))[0]:  # a title can be such a name too, but it stands alone
-        best = [k for k in rows if words[k][0] == most[0]]
+
+    # The best evidence is the headings that the scenario names.
+    most_asked = max(each.asked for each in words.values())
+    if most_asked:  # a title can be such a name too, but it stands alone
+        best = [k for k in rows if words[k].asked == most_asked]
         return max(best, key=lambda k: (k in covering, words[k], sum(map(bool, rows[k])) > 1))
 
-    above: list[int] = []  # the rows that could be a header, down to the first row of data
-    worded = sorted((k for k in covering if words[k][1]), key=lambda k: -words[k][1])
-    for k in worded:
+    # Then come the usual ones, such as `firm` and `year`.
+    with_usual = sorted((k for k in covering if words[k].usual), key=lambda k: -words[k].usual)
+    for k in with_usual:
         if k == covering[0] or not clues.has_values(rows[k]):
             return k
-    for k in covering:
-        if not clues.has_values(rows[k]):
-            above.append(k)
-        elif above:
-            break
-        if above and _is_complete(rows[k], cover[k] == cover.max()):
-            break
-    if worded and (not above or worded[0] < above[0]):
-        return worded[0]
+
+    # Failing those, it is one of the rows above the data.
+    above = _above_the_data({k: rows[k] for k in covering}, cover, clues)
+    if with_usual and (not above or with_usual[0] < above[0]):
+        return with_usual[0]
     if not above or any(clues.is_name(rows[k][0]) for k in covering if k < above[0]):
         first = covering[0]
         raise ScenarioError(
@@ -127,7 +137,20 @@ def find_header(grid: Grid, clues: Clues) -> int:
         labels = {c for c in rows[k][1:_WIDEST] if c and (clues.is_name(c) or is_period(c))}
         return len(labels) > 1, cover[k]
 
-    return max(above, key=merit) if above[1:] else above[0]
+    return max(above, key=merit) if len(above) > 1 else above[0]
+
+
+def _above_the_data(rows: Mapping[int, Row], cover: np.ndarray, clues: Clues) -> list[int]:
+    """The first run of rows without values, which ends early at a complete header."""
+    above: list[int] = []
+    for k, row in rows.items():
+        if not clues.has_values(row):
+            above.append(k)
+        elif above:
+            break
+        if above and _is_complete(row, cover[k] == cover.max()):
+            break
+    return above
 
 
 def _is_complete(row: Row, covers_all: bool) -> bool:

@@ -95,36 +95,45 @@ def find_dimensions(sheet: Sheet, clues: Clues, timed: bool) -> dict[str, int]:
         dated = _across(sheet, clues, "time", rest)
         rest = sorted({*rest} - {*dated} - _companions(sheet, dated, rest))
         free = [dim for dim in free if dim != "time" or not dated]
-    hits = {
-        (dim, k): count
-        for k in rest
-        for dim in free
-        if (count := _hits(sheet, clues, dim, k, alone=not down))
-    }
-    while hits:
-        merits = {pair: (not is_aside(sheet.header[pair[1]]), n) for pair, n in hits.items()}
-        dim, k = best = max(merits, key=merits.__getitem__)
-        for other, j in (pair for pair in hits if pair != best and merits[pair] == merits[best]):
+    hits = {(dim, k): _hits(sheet, clues, dim, k, alone=not down) for k in rest for dim in free}
+    return down | _best_columns({pair: n for pair, n in hits.items() if n}, sheet, clues)
+
+
+def _best_columns(
+    hits: Mapping[tuple[str, int], int], sheet: Sheet, clues: Clues
+) -> dict[str, int]:
+    """Pair dimensions with columns, those with the most `hits` first. A draw is refused."""
+    merits = {(dim, k): (not is_aside(sheet.header[k]), n) for (dim, k), n in hits.items()}
+    columns = {}
+    while merits:
+        best = max(merits, key=merits.__getitem__)
+        dim, k = best
+        rivals = [pair for pair in merits if pair != best and merits[pair] == merits[best]]
+        for other, j in rivals:
             if j == k or (other == dim and _disagree(sheet, clues, dim, j, k)):
                 raise ScenarioError(
                     f"{sheet.origin} can be read in two ways. Add `{dim}: {sheet.name(k)}` or "
                     f"`{other}: {sheet.name(j)}`."
                 )
-        down[dim] = k
-        hits = {pair: n for pair, n in hits.items() if pair[0] != dim and pair[1] != k}
-    return down
+        columns[dim] = k
+        merits = {pair: merit for pair, merit in merits.items() if pair[0] != dim and pair[1] != k}
+    return columns
 
 
 def _hits(sheet: Sheet, clues: Clues, dim: str, k: int, alone: bool) -> int:
-    """How many of a dimension's labels a column holds, anywhere in the file."""
+    """How many of a dimension's labels a column holds, anywhere in the file.
+
+    It is `alone` if no other column is known to hold labels.
+    """
     axis = clues.axes[dim]
     heading = sheet.header[k]
     cells = [clues.spec.renamed(cell) for cell in sheet.column(k).present()]
     # Numbers may be values, or pandas' row numbers, unless their place or heading says otherwise.
-    telling = dim == "time" and words_of(heading) & {*TIME_HEADERS, "yr"}
+    headed_as_time = dim == "time" and words_of(heading) & {*TIME_HEADERS, "yr"}
     if all(looks_numeric(cell) or cell.lower() in MISSING for cell in cells):
-        years = telling and all(cell.isdecimal() and len(cell) >= 4 for cell in cells)
-        if not ((years and len(cells) > 1) or (alone and not k and not heading)):
+        years = headed_as_time and all(cell.isdecimal() and len(cell) >= 4 for cell in cells)
+        is_unheaded_index = alone and k == 0 and not heading
+        if not ((years and len(cells) > 1) or is_unheaded_index):
             return 0
     if not isinstance(axis, Timeline) or not axis.unit:
         return len({axis.find(cell) for cell in cells} - {None})
@@ -132,12 +141,15 @@ def _hits(sheet: Sheet, clues: Clues, dim: str, k: int, alone: bool) -> int:
         return 0
     try:
         periods = place(cells, axis, clues.spec.dates).first
-    except ScenarioError:  # a doubt about the dates, which is raised later
+    except ScenarioError:  # the order of day and month is open, which is refused later
         return len(axis)
-    return np.unique(periods[periods >= 0]).size or int(alone and (not k or bool(telling)))
+    if count := np.unique(periods[periods >= 0]).size:
+        return count
+    return 1 if alone and (k == 0 or headed_as_time) else 0  # its periods all lie outside the run
 
 
 def _disagree(sheet: Sheet, clues: Clues, dim: str, *columns: int) -> bool:
+    """Whether two columns of a dimension's labels name other entries in some row."""
     axis = clues.axes[dim]
     found = []
     if isinstance(axis, Timeline):  # such as a start and an end: the first is the usual label
@@ -148,6 +160,7 @@ def _disagree(sheet: Sheet, clues: Clues, dim: str, *columns: int) -> bool:
 
 
 def _across(sheet: Sheet, clues: Clues, dim: str, rest: list[int]) -> list[int]:
+    """The columns among the `rest` that are headed by a label of `dim`."""
     columns = [k for k in rest if sheet.header[k] and clues.is_label(sheet.header[k], dim)]
     flags = _companions(sheet, columns, columns) if dim == "time" else set()
     return [k for k in columns if k not in flags]
@@ -169,9 +182,11 @@ def find_layout(sheet: Sheet, clues: Clues, timed: bool) -> Layout:
     down = find_dimensions(sheet, clues, timed)
     taken = {*down.values(), *(sheet.index(name) for name, _ in spec.where)}
     rest = [k for k in unskipped(sheet, spec) if k not in taken]
-    across, values = (
-        (None, [sheet.index(spec.column)]) if spec.column else _values(sheet, clues, down, rest)
-    )
+    if spec.column:
+        across = None
+        values = [sheet.index(spec.column)]
+    else:
+        across, values = _values(sheet, clues, down, rest)
     known = {*values, *(_companions(sheet, values, rest) if across == "time" else ())}
     return Layout(down, across, values, [k for k in rest if k not in known])
 
@@ -258,7 +273,7 @@ def read_labels(sheet: Sheet, spec: TableSpec, dim: str) -> list[str]:
                 "`skip: ['']`."
             )
     labels = [label for label in column.present() if label]
-    for total in filter(is_total, labels):
+    if total := next(filter(is_total, labels), None):
         raise ScenarioError(
             f"{sheet.origin}: is '{total}' a {dim}, or a sum of the others? Add `skip: [{total}]`, "
             "or else list the names in the scenario."

@@ -1,5 +1,6 @@
 """A scenario's tables, each file parsed once."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -56,7 +57,7 @@ class Tables:
         def fit(sheet: Sheet) -> int:
             return spec.across == dim or dim in layout.dimension_columns(sheet, Clues(spec, {}))
 
-        with self._blaming(spec):
+        with self._memory_explained(spec):
             return layout.read_labels(self._sheet(Clues(spec, {}), dim, fit), spec, dim)
 
     def records(
@@ -65,25 +66,28 @@ class Tables:
         """A table with a row a thing, by column: `names` as text, and None for an empty cell."""
         clues = Clues(spec, {}, (*names, *amounts))
         known = (*names, *amounts)
-        with self._blaming(spec):
+        with self._memory_explained(spec):
             sheet = self._sheet(clues, known, lambda s: sum(s.find(n) is not None for n in known))
         for column, cells in spec.where:
             texts = list(map(folded, sheet.grid.texts(sheet.rows, [sheet.index(column)])))
             sheet = sheet.only(np.isin(texts, [folded(cell) for cell in cells]))
         others = {*map(folded, (*known, *dict(spec.where))), *spec.skip}
-        for heading in (h for h in map(sheet.name, sheet.columns) if folded(h) not in others):
+        if unknown := [h for h in map(sheet.name, sheet.columns) if folded(h) not in others]:
+            heading = unknown[0]
             raise ScenarioError(
                 f"{spec.table}: the column '{heading}' is unknown. {suggestion(heading, known)} "
                 f"To leave it out, add `skip: [{heading}]`."
             )
         found: dict[str, list[Any]] = {}
-        for key in (key for key in known if sheet.find(key) is not None and key not in spec.skip):
+        for key in known:
+            if sheet.find(key) is None or key in spec.skip:
+                continue
             texts = sheet.grid.texts(sheet.rows, [sheet.index(key)])
             if key in names:
                 found[key] = [spec.renamed(text) or None for text in texts]
             else:
                 values = _numbers(sheet, key, texts, spec).tolist()
-                found[key] = [None if value != value else value for value in values]
+                found[key] = [None if math.isnan(value) else value for value in values]
         self.understood[f"{spec.table}: {len(sheet.rows):,} rows of {listing(found)}"] = None
         return found
 
@@ -103,14 +107,14 @@ class Tables:
     def values(self, spec: TableSpec, parameter: Parameter, axes: Mapping[str, Axis]) -> Array:
         """An array over (time, *own dims), as `arrange` gives it."""
         clues = Clues(spec, axes)
-        with self._blaming(spec):
+        with self._memory_explained(spec):
             sheet = self._sheet(clues, parameter.own_dims, lambda s: _fit(s, clues, parameter))
             cells, story = read_cells(sheet, clues, parameter)
             self.understood[f"{spec.table}: {story}"] = None
             return arrange(cells, parameter, axes)
 
     @contextmanager
-    def _blaming(self, spec: TableSpec) -> Iterator[None]:
+    def _memory_explained(self, spec: TableSpec) -> Iterator[None]:
         try:
             yield
         except MemoryError:
@@ -127,7 +131,7 @@ class Tables:
 
     def _any_sheet(self, spec: TableSpec) -> Sheet:
         clues = Clues(spec, {})
-        with self._blaming(spec):
+        with self._memory_explained(spec):
             return self._sheet(clues, None, lambda sheet: _fit(sheet, clues, None))
 
     def _sheet(self, clues: Clues, purpose: Any, fit: Callable[[Sheet], int]) -> Sheet:
@@ -152,6 +156,7 @@ class Tables:
                     f"there is no sheet '{spec.sheet}'. {suggestion(spec.sheet, book)}"
                 )
             return {name: book[name]() for name in names}
+        # Names with accents, which the file should hold, can tell its encoding.
         expected = (*spec.named_columns, *dict(spec.rename), *(v for _, e in spec.where for v in e))
         expected += tuple(name for axis in clues.named_axes for name in axis.labels)
         accented = tuple(name for name in expected if not name.isascii())
@@ -188,15 +193,16 @@ def _choose(grids: Mapping[str, Grid], clues: Clues, fit: Callable[[Sheet], int]
 def _fit(sheet: Sheet, clues: Clues, parameter: Parameter | None) -> int:
     """0 if a sheet cannot give the parameter, 2 if it has labels that show that it can, else 1."""
     for name in clues.spec.named_columns:
-        sheet.index(name)
+        sheet.index(name)  # raises if it is not there
     if not ((parameter and parameter.from_text) or any(map(sheet.has_numbers, sheet.columns))):
         return 0
     down = layout.find_dimensions(sheet, clues, timed=True)
-    for dim in down.keys() - {"time", *parameter.own_dims} if parameter else ():
-        if len(sheet.column(down[dim]).present()) > 1 and not clues.spec.where:
-            return 0
+    if parameter and not clues.spec.where:
+        for dim in down.keys() - {"time", *parameter.own_dims}:
+            if len(sheet.column(down[dim]).present()) > 1:
+                return 0
     across = any(clues.is_label(cell, dim) for cell in sheet.header for dim in DIMS)
-    return 1 + bool(down or across)
+    return 2 if down or across else 1
 
 
 def _numbers(sheet: Sheet, key: str, texts: list[str], spec: TableSpec) -> Array:
@@ -207,7 +213,8 @@ def _numbers(sheet: Sheet, key: str, texts: list[str], spec: TableSpec) -> Array
     others = sheet.all_cells(sheet.columns)
     mark = spec.decimal or numbers.decimal_mark(texts, every, others, sheet.grid.plain, place)
     values, unread = numbers.read_numbers(texts, mark)
-    for k, text in unread.items():
+    if unread:
+        k, text = next(iter(unread.items()))
         raise ScenarioError(f"{place(k)}: {numbers.why_unread(text)}")
     return values
 
@@ -223,7 +230,7 @@ def settings_table(path: Path) -> dict[str, list[Any]]:
     top = {folded(cell) for grid in grids for cell in grid.cells[:100].ravel().tolist()}
     keys = tuple(cell for cell in top if cell.startswith(("scenario", "solver")))
     clues = Clues(spec, {}, keys)
-    sheet = tables._sheet(clues, "settings", lambda s: clues.words(tuple(s.header))[1] > 0)
+    sheet = tables._sheet(clues, "settings", lambda s: clues.words(tuple(s.header)).usual > 0)
     columns = {}
     for key in filter(None, sheet.header):
         texts = sheet.grid.texts(sheet.rows, [sheet.index(key)])

@@ -1,7 +1,8 @@
 """Numbers as spreadsheets and statistics offices write them."""
 
+import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import compress
 
@@ -76,16 +77,17 @@ def looks_numeric(text: str) -> bool:
         return False
     if _PLAIN.fullmatch(text):
         return True
-    return any((value := read_number(text, mark)) is not None and value == value for mark in ".,")
+    values = (read_number(text, mark) for mark in ".,")
+    return any(value is not None and not math.isnan(value) for value in values)
 
 
-def _telling(texts: Iterable[str]) -> Iterable[tuple[str, str]]:
-    """The texts that are numbers with one decimal mark only, each with that mark."""
+def _certain_marks(texts: Iterable[str]) -> Iterator[str]:
+    """The decimal mark of each text that is a number with that mark only."""
     for text in texts:
         if ("." in text or "," in text) and not isinstance(text, Exact):
             marks = [mark for mark in ".," if read_number(text, mark) is not None]
             if len(marks) == 1:
-                yield text, marks[0]
+                yield marks[0]
 
 
 def decimal_mark(
@@ -96,21 +98,22 @@ def decimal_mark(
     place: Callable[[int], str],
 ) -> str:
     """Go by the `counted` texts, then by the file's others. In `plain` CSV, 1.234 is a fraction."""
-    for _, mark in _telling(compress(texts, counted)):
+    if mark := next(_certain_marks(compress(texts, counted)), None):
+        return mark
+    if mark := next(_certain_marks(compress(texts, ~counted)), None):
         return mark
     marked = (t for t in texts if ("." in t or "," in t) and not isinstance(t, Exact))
     either = (t for t in marked if _EITHER.fullmatch(t.translate(_TIDY).strip()))
-    doubtful = sorted(either, key=lambda text: "," not in text)
-    for _, mark in _telling(compress(texts, ~counted)):
-        return mark
-    if not doubtful:
+    ambiguous = sorted(either, key=lambda text: "," not in text)
+    if not ambiguous:
         return "."
-    if len(marks := {mark for _, mark in _telling(others)}) == 1:
+    marks = set(_certain_marks(others))
+    if len(marks) == 1:
         return marks.pop()
-    if plain and "," not in doubtful[0]:
+    if plain and "," not in ambiguous[0]:
         return "."
     raise ScenarioError(
-        f"{place(texts.index(doubtful[0]))}: is '{doubtful[0]}' a fraction, or thousands? Say "
+        f"{place(texts.index(ambiguous[0]))}: is '{ambiguous[0]}' a fraction, or thousands? Say "
         "which mark is the decimal one, with `decimal: point` or `decimal: comma`."
     )
 

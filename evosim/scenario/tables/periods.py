@@ -24,40 +24,49 @@ def locate(
     labels, codes = column
     try:
         placed = place(labels, time, order)
-        if (twice := np.flatnonzero(placed.repeated[codes])).size:
-            later = place(labels, time, order, second=True)
+        has_repeats = placed.repeated[codes].any()
+        later = place(labels, time, order, second=True) if has_repeats else None
     except ScenarioError as error:
         raise ScenarioError(f"{origin}: {error}") from None
-    if twice.size:
-        keys = combined(twice.size, codes[twice], *(each[twice] for each in series))
-        second = np.ones(twice.size, bool)
-        steps = np.sign(np.diff(placed.start[codes]))
-        rising = (steps > 0).sum()
-        falling = (steps < 0).sum()
-        if rising >= falling:
-            second[np.unique(keys, return_index=True)[1]] = False
-        else:
-            second[twice.size - 1 - np.unique(keys[::-1], return_index=True)[1]] = False
-        matters = second & (placed.first != later.first)[codes[twice]]
-        starts = placed.start[codes]
-        starts[twice[second]] = later.start[codes[twice[second]]]
-        if matters.any() and not _rising(starts if rising >= falling else -starts, series):
-            raise ScenarioError(
-                f"{origin}: '{labels[codes[twice[matters][0]]]}' comes twice as the clocks go "
-                "back, and the order of the rows does not tell which is which. Add their offsets, "
-                "or choose one series with `where`."
-            )
+    if later is not None:
         codes = codes.copy()
-        codes[twice[second]] += len(labels)
+        codes[_second_passes(column, series, placed, later, origin)] += len(labels)
         labels = [*labels, *labels]
         placed = Placement._make(np.concatenate(pair) for pair in zip(placed, later, strict=True))
     if time.unit == "date":  # a day stands for its first hour, and `gaps` for the others
         day = (placed.fit == Fit.COARSER) & (placed.end - placed.start <= DAY + HOUR)
-        placed.fit[day], placed.position[day] = Fit.EXACT, time.stamps[placed.first[day]]
+        placed.fit[day] = Fit.EXACT
+        placed.position[day] = time.stamps[placed.first[day]]
     return Coded(labels, codes), placed
 
 
+def _second_passes(
+    column: Coded, series: list[Indices], earlier: Placement, later: Placement, origin: str
+) -> Indices:
+    """The rows that stand for the second pass of an hour, going by their order in each series."""
+    labels, codes = column
+    starts = earlier.start[codes]
+    steps = np.sign(np.diff(starts))
+    runs_forwards = (steps > 0).sum() >= (steps < 0).sum()
+    repeated = np.flatnonzero(earlier.repeated[codes])
+    in_time = repeated if runs_forwards else repeated[::-1]
+    keys = combined(in_time.size, codes[in_time], *(each[in_time] for each in series))
+    first_passes = in_time[np.unique(keys, return_index=True)[1]]
+    second_passes = np.setdiff1d(repeated, first_passes)
+
+    starts[second_passes] = later.start[codes[second_passes]]
+    in_other_period = second_passes[(earlier.first != later.first)[codes[second_passes]]]
+    if in_other_period.size and not _rising(starts if runs_forwards else -starts, series):
+        raise ScenarioError(
+            f"{origin}: '{labels[codes[in_other_period[0]]]}' comes twice as the clocks go "
+            "back, and the order of the rows does not tell which is which. Add their offsets, "
+            "or choose one series with `where`."
+        )
+    return second_passes
+
+
 def _rising(starts: np.ndarray, series: list[Indices]) -> bool:
+    """Whether time never goes back within a series."""
     chosen = ~np.isnan(starts)
     keys = combined(int(chosen.sum()), *(each[chosen] for each in series))
     order = np.argsort(keys, kind="stable")

@@ -8,6 +8,7 @@ import numpy as np
 from evosim.errors import ScenarioError, listing
 from evosim.market.declaration import Parameter
 from evosim.scenario import notices
+from evosim.scenario.axes import Axis
 from evosim.scenario.parameters import INITIAL
 from evosim.scenario.reading.scalars import folded
 from evosim.scenario.tables import periods, series
@@ -44,8 +45,9 @@ def read_cells(whole: Sheet, clues: Clues, parameter: Parameter) -> tuple[Cells,
     kept = np.ones(len(chosen.rows), bool)
     wanted = np.ones(len(columns), bool)
     placed = None
-    for dim in down.keys() & parameter.own_dims if spec.others == "ignore" else ():
-        kept &= down[dim].test(lambda name, dim=dim: not name or _is_on(clues, dim, name))
+    if spec.others == "ignore":
+        for dim in down.keys() & parameter.own_dims:
+            kept &= down[dim].test(partial(_is_blank_or_known, clues.axes[dim]))
     if "time" in down:
         names = [column.codes for dim, column in down.items() if dim != "time"]
         down["time"], placed = periods.locate(down["time"], names, time, spec.dates, whole.origin)
@@ -57,6 +59,8 @@ def read_cells(whole: Sheet, clues: Clues, parameter: Parameter) -> tuple[Cells,
         kept &= inside[down["time"].codes]
     elif spec.gaps == "error" and layout.across == "time":
         wanted = inside[headings.codes]
+
+    # The cells run row by row, each with a label on every dimension.
     sheet = chosen.only(kept)
     columns = columns[wanted]
     width = int(wanted.sum())
@@ -68,14 +72,7 @@ def read_cells(whole: Sheet, clues: Clues, parameter: Parameter) -> tuple[Cells,
         row, column = divmod(int(k), width)
         return f"{sheet.origin} row {sheet.line(row)}, column {sheet.title(columns[column])}"
 
-    if any(k in sheet.made for k in columns):
-        texts = [
-            c.labels[c.codes[row]]
-            for row in range(len(sheet.rows))
-            for c in map(sheet.column, columns)
-        ]
-    else:
-        texts = sheet.grid.texts(sheet.rows, columns.tolist())
+    texts = _texts(sheet, columns.tolist())
     cells = Cells(dict(labels), np.empty(0), place, sheet.origin, spec, placed)
     if parameter.from_text:
         cells.values = _names(texts, cells, parameter.from_text)
@@ -89,19 +86,28 @@ def read_cells(whole: Sheet, clues: Clues, parameter: Parameter) -> tuple[Cells,
         cells.values *= spec.times
         kind = f"decimal '{mark}'"
     cells.headings = {dim: whole.name(k) for dim, k in layout.down.items()}
-    cells.vet = partial(series.check, cells, chosen, kept, layout, columns)
+    cells.check_series = partial(series.check, cells, chosen, kept, layout, columns)
     cells.contrast = partial(series.contrast, sheet, layout, columns)
     if sheet.grid.hides_errors and (spec.missing is not None or spec.gaps != "error"):
         notices.say(
             f"in {sheet.origin}, an error such as #REF! reads as an empty cell. Save it as .xlsx."
         )
     facts = [sheet.description, f"{len(chosen.rows):,} rows", layout.describe(sheet), kind]
-    facts += [f"passed over rows {listing(sorted(sheet.notes))}"] * bool(sheet.notes)
+    if sheet.notes:
+        facts.append(f"passed over rows {listing(sorted(sheet.notes))}")
     return cells, "; ".join(facts)
 
 
-def _is_on(clues: Clues, dim: str, name: str) -> bool:
-    return clues.axes[dim].find(name) is not None
+def _is_blank_or_known(axis: Axis, name: str) -> bool:
+    return not name or axis.find(name) is not None
+
+
+def _texts(sheet: Sheet, columns: list[int]) -> list[str]:
+    """The cells of these columns, row by row."""
+    if not any(k in sheet.made for k in columns):
+        return sheet.grid.texts(sheet.rows, columns)
+    each = [sheet.column(k) for k in columns]
+    return [labels[codes[row]] for row in range(len(sheet.rows)) for labels, codes in each]
 
 
 def _undated_columns(sheet: Sheet, layout: Layout) -> list[int]:

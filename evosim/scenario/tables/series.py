@@ -51,7 +51,8 @@ def check(
     # Where a row is a whole series, even its source tells it from another.
     sources = [k for k in layout.ignored if "source" in words_of(chosen.header[k])]
     candidates = [k for k in layout.ignored if k not in columns and _describes(chosen, k)]
-    candidates += sources if layout.across == "time" else []
+    if layout.across == "time":
+        candidates += sources
     if not candidates:
         return
     rows, each = np.unique(np.flatnonzero(kept)[used // len(columns)], return_inverse=True)
@@ -62,14 +63,16 @@ def check(
     down = {
         dim: _loosely(row_labels(chosen, cells.spec, k)).codes for dim, k in layout.down.items()
     }
+    # An entry is a period with its names, and a group is those names alone.
     entries = combined(len(chosen.rows), *down.values())
     groups = combined(len(rows), *(codes[rows] for dim, codes in down.items() if dim != "time"))
     grid = np.empty(slots.max() + 1)
     grid[slots] = cells.values[used]
     agree = not cells.spec.aggregate and bool((grid[slots] == cells.values[used]).all())
 
-    mixed = []
-    doubtful = []
+    # A column that differs within one entry proves a mix. Some others only suggest one.
+    mixed: list[int] = []
+    suspect: list[int] = []
     for k, column in seen.items():
         codes = column.codes[rows]
         measure = bool(words_of(chosen.header[k]) & _MEASURES)
@@ -82,12 +85,15 @@ def check(
             if measure or _varies(column.codes, entries):
                 mixed.append(k)
             elif distinct <= max(2, len(rows) // 2):
-                doubtful.append(k)
+                suspect.append(k)
         elif measure and not by_commodity and (distinct < groups.max() + 1 or distinct == 2):
-            (mixed if _varies(column.codes, entries) else doubtful).append(k)
+            if _varies(column.codes, entries):
+                mixed.append(k)
+            else:
+                suspect.append(k)
     if mixed:
         raise ScenarioError(_refusal(cells, chosen, {k: seen[k].take(rows) for k in mixed}, groups))
-    for k in doubtful:
+    for k in suspect:
         values = seen[k].take(rows).present()
         notices.say(
             f"rows of {chosen.origin} that differ in {chosen.title(k)} ({listing(values, 4)}) are "
@@ -99,8 +105,10 @@ def check(
 def _describes(sheet: Sheet, k: int) -> bool:
     """Whether a column could say which series a row belongs to, unlike notes and other values."""
     heading = sheet.header[k]
-    if is_aside(heading) or not sheet.has_numbers(k):
-        return not is_aside(heading)
+    if is_aside(heading):
+        return False
+    if not sheet.has_numbers(k):
+        return True
     cells = sheet.column(k).present()
     if words_of(heading) & {"code", "id"}:
         return not words_of(heading) & {"year", "month", "time", "date", "period"}
@@ -115,6 +123,7 @@ def _loosely(column: Coded) -> Coded:
 
 
 def _varies(codes: Indices, groups: Indices) -> bool:
+    """Whether any group has more than one code."""
     one = np.empty(groups.max() + 1, np.intp)
     one[groups] = codes
     return bool((one[groups] != codes).any())

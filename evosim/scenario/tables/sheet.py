@@ -53,9 +53,12 @@ class Sheet:
         return self.header[k] if self.header[k] and len(twins) < 2 else letter(k)
 
     def title(self, k: int) -> str:
+        """What a message calls a column."""
         name = self.name(k)
         heading = self.header[k]
-        return f"'{name}'" if name == heading else f"{name} ('{heading}')" if heading else name
+        if name == heading:
+            return f"'{name}'"
+        return f"{name} ('{heading}')" if heading else name
 
     def find(self, name: str) -> int | None:
         matches = self._headed.get(folded(name), [])
@@ -69,6 +72,7 @@ class Sheet:
         return matches[0] if matches else self.lettered(name)
 
     def lettered(self, name: str) -> int | None:
+        """The column of this letter, if it has no heading of its own to go by."""
         if len(name) > 3 or not name.isalpha():
             return None
         fits = (k for k in self.columns if letter(k) == name.upper())
@@ -110,29 +114,17 @@ class Sheet:
 def open_sheet(grid: Grid, clues: Clues) -> Sheet:
     spec = clues.spec
     empty = "it has no rows of data under a header. Add them."
-    if not len(grid) or (top := find_header(grid, clues)) + 1 == len(grid):
+    if not len(grid):
         raise ScenarioError(empty)
-    width = grid.cells.shape[1]
-    header = grid.cells[top].tolist() if top >= 0 else [""] * width
-    rows = np.arange(top + 1, _footnotes_start(grid, top, sum(map(bool, header)) or width, clues))
-    first = grid.column(0).take(rows)
-    passed = first.test(lambda cell: bool(_REMARK.match(cell)) and not clues.is_name(cell))
-    again = np.flatnonzero(first.test(header[0].__eq__))
-    passed[again] |= (grid.cells[rows[again]] == grid.cells[top]).all(axis=1) & (top >= 0)
-    notes = [*grid.lines[rows[passed]], *grid.lines[top + 1 + len(rows) :]]
-    if not (rows := rows[~passed]).size:
+    top = find_header(grid, clues)
+    if top + 1 == len(grid):
         raise ScenarioError(empty)
-    if top >= 0 and grid.exact is None:  # in text, an extra cell may be half of another
-        width = int(grid.widths[top])
-        if (long := rows[grid.filled[rows, width:].any(axis=1)]).size:
-            raise ScenarioError(
-                *(
-                    f"row {grid.lines[k]} has {grid.widths[k]} cells, but the header has {width}: "
-                    f"{listing(grid.row(k), 6)}. Put quotes around any cell that holds the "
-                    "separator."
-                    for k in long[:12]
-                )
-            )
+    header = grid.cells[top].tolist() if top >= 0 else [""] * grid.cells.shape[1]
+    rows, notes = _data_and_notes(grid, top, header, clues)
+    if not rows.size:
+        raise ScenarioError(empty)
+    if top >= 0 and grid.exact is None:
+        _refuse_long_rows(grid, rows, int(grid.widths[top]))
     where = f"header in row {grid.lines[top]}" if top >= 0 else "no header"
     sheet = Sheet(spec.table, grid, header, rows, f"{grid.description}, {where}", notes)
     used = np.count_nonzero(grid.filled[rows], axis=0)
@@ -141,6 +133,33 @@ def open_sheet(grid: Grid, clues: Clues) -> Sheet:
     _split_compound(sheet, spec)
     _join_periods(sheet, spec)
     return sheet
+
+
+def _data_and_notes(
+    grid: Grid, top: int, header: list[str], clues: Clues
+) -> tuple[Indices, list[int]]:
+    """The rows of data under the header, and the lines of the remarks among and after them."""
+    width = sum(map(bool, header)) or len(header)
+    rows = np.arange(top + 1, _footnotes_start(grid, top, width, clues))
+    first = grid.column(0).take(rows)
+    passed = first.test(lambda cell: bool(_REMARK.match(cell)) and not clues.is_name(cell))
+    if top >= 0:  # the header may be repeated, as on each printed page
+        again = np.flatnonzero(first.test(lambda cell: cell == header[0]))
+        passed[again] |= (grid.cells[rows[again]] == grid.cells[top]).all(axis=1)
+    notes = [*grid.lines[rows[passed]], *grid.lines[top + 1 + len(rows) :]]
+    return rows[~passed], notes
+
+
+def _refuse_long_rows(grid: Grid, rows: Indices, width: int) -> None:
+    """In delimited text, an extra cell may be half of another."""
+    long = rows[grid.filled[rows, width:].any(axis=1)]
+    faults = [
+        f"row {grid.lines[k]} has {grid.widths[k]} cells, but the header has {width}: "
+        f"{listing(grid.row(k), 6)}. Put quotes around any cell that holds the separator."
+        for k in long[:12]
+    ]
+    if faults:
+        raise ScenarioError(*faults)
 
 
 def _fill_down(sheet: Sheet) -> None:
@@ -174,6 +193,7 @@ def _fill_down(sheet: Sheet) -> None:
 
 
 def _split_compound(sheet: Sheet, spec: TableSpec) -> None:
+    """Make a column of each part of a first column such as `unit,geo`."""
     parts = compound_parts(sheet.header[0])
     if not parts or folded(sheet.header[0]) in map(folded, spec.named_columns):
         return
@@ -191,11 +211,12 @@ def _join_periods(sheet: Sheet, spec: TableSpec) -> None:
     parts = [name for name in ("quarter", "month") if name in header]
     if "year" not in header or "time" in header or not parts or spec.column_of("time"):
         return
-    if {"year", *parts} & {folded(name) for name in spec.named_columns} - {
-        folded(name) for name, _ in spec.where
-    }:
+    in_where = {folded(name) for name, _ in spec.where}
+    has_other_use = {folded(name) for name in spec.named_columns} - in_where
+    if has_other_use & {"year", *parts}:
         return
-    year, part = (sheet.column(header.index(name)) for name in ("year", parts[-1]))
+    year = sheet.column(header.index("year"))
+    part = sheet.column(header.index(parts[-1]))
     within = [parts[-1][0].upper() + cell if cell.isdigit() else cell for cell in part.labels]
     if any(is_period(f"2000 {cell}") for cell in Coded(within, part.codes).present()):
         pairs = zip(year.codes.tolist(), part.codes.tolist(), strict=True)
@@ -203,8 +224,7 @@ def _join_periods(sheet: Sheet, spec: TableSpec) -> None:
         joined = Coded(labels, np.zeros(len(sheet.grid), np.intp))
         joined.codes[sheet.rows] = codes
         sheet.add("time", joined)
-        asked = {folded(name) for name, _ in spec.where}
-        sheet.hidden |= {header.index(name) for name in {"year", *parts} - asked}
+        sheet.hidden |= {header.index(name) for name in {"year", *parts} - in_where}
 
 
 def _footnotes_start(grid: Grid, top: int, width: int, clues: Clues) -> int:
@@ -215,18 +235,24 @@ def _footnotes_start(grid: Grid, top: int, width: int, clues: Clues) -> int:
         first, *rest = filter(None, row)
         remark = bool(_REMARK.match(first))
         narrow = len(row) == 2 < width - 2  # as in a key to numbered footnotes
-        # The cells of a starred footnote are only its text, cut up.
-        cells = [] if re.match(r"[*†‡]+ ", first) else rest if narrow and rest else [first, *rest]
+        if re.match(r"[*†‡]+ ", first):  # a starred footnote's cells are only its text, cut up
+            cells = []
+        elif narrow and rest:
+            cells = rest
+        else:
+            cells = [first, *rest]
         if clues.is_name(first) or (not remark and any(looks_numeric(unflagged(c)) for c in cells)):
             break
         apart = grid.lines[k] > grid.lines[k - 1] + 1
         words = len(first.split())
         sentence = words > 5 or (words > 2 and row[-1].endswith("."))
         marked = bool(_FOOTNOTE.match(first))
-        alone = (not rest and (apart or len(row) == 1 < words)) or (narrow and apart)
-        # In a list of names, only a gap above tells a remark from one more name.
-        if remark or (
-            (marked or sentence or alone) if width > 1 else (marked or sentence) and apart
-        ):
+        is_bare_text = len(row) == 1 and words > 1
+        alone = (not rest and (apart or is_bare_text)) or (narrow and apart)
+        if width > 1:
+            looks_like_note = marked or sentence or alone
+        else:  # in a list of names, only a gap above tells a remark from one more name
+            looks_like_note = (marked or sentence) and apart
+        if remark or looks_like_note:
             start = k
     return start

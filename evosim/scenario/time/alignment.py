@@ -55,7 +55,8 @@ def _meanings(labels: np.ndarray, zone: str | None) -> list[Hashable]:
     """A period's start and end on the wall clock; failing that its month, or its name."""
     time = stored_timeline(labels, zone)
     if time.near is not None:
-        starts, ends = (time.wall(bound).tolist() for bound in time.bounds)
+        starts = time.wall(time.bounds[0]).tolist()
+        ends = time.wall(time.bounds[1]).tolist()
         meanings: list[Hashable] = list(zip(starts, ends, strict=True))
     else:
         meanings = [MONTHS.get(name.rstrip("."), name) for name in map(folded, labels)]
@@ -69,6 +70,7 @@ def _merged(orders: list[list]) -> list[Hashable]:
         return sorted({meaning for order in orders for meaning in order})
     merged: list[Hashable] = []
     for order in orders:
+        # Each new period goes just before the known one that follows it, or else last.
         known = set(merged)
         waiting = list[Hashable]()
         before = dict[Hashable, list]()

@@ -81,18 +81,23 @@ def read_moments(
     ends = [_RANGE.split(folded(label_text(label)), 1) for label in labels]
     if near is not None:
         ends = [[_spelt_out(text, near) for text in texts] for texts in ends]
-    unordered = [m for texts in ends for text in texts if (m := _EITHER_ORDER.fullmatch(text))]
-    if unordered and order is None:
-        day_first = any(int(match["day"]) > 12 for match in unordered)
-        month_first = any(int(match["month"]) > 12 for match in unordered)
-        unclear = [match[0] for match in unordered if int(match["day"]) != int(match["month"])]
-        if day_first == month_first and unclear:
-            raise ScenarioError(
-                f"does '{unclear[0]}' put the day or the month first? Add `dates: day_first` or "
-                "`dates: month_first`, or write dates as 2025-01-31."
-            )
-        order = "day_first" if day_first else "month_first"
+    if order is None:
+        order = _evident_order([text for texts in ends for text in texts])
     return [_range(texts, order) if texts[1:] else _moment(texts[0], order) for texts in ends]
+
+
+def _evident_order(texts: Sequence[str]) -> str:
+    """Whether dates such as 3/4/2025 put the day first, going by any number above 12."""
+    matches = [match for match in map(_EITHER_ORDER.fullmatch, texts) if match]
+    day_first = any(int(match["day"]) > 12 for match in matches)
+    month_first = any(int(match["month"]) > 12 for match in matches)
+    unclear = [match[0] for match in matches if int(match["day"]) != int(match["month"])]
+    if day_first == month_first and unclear:
+        raise ScenarioError(
+            f"does '{unclear[0]}' put the day or the month first? Add `dates: day_first` or "
+            "`dates: month_first`, or write dates as 2025-01-31."
+        )
+    return "day_first" if day_first else "month_first"
 
 
 def is_period(label: Any) -> bool:
@@ -112,13 +117,19 @@ def label_text(label: Any) -> str:
 
 
 def _spelt_out(text: str, near: int) -> str:
-    if (bare := _FOOTNOTE.sub("", text)) != text and ":" not in text and len(bare) >= 4:
+    """Without a footnote or a prefix, and with a short year as the one `near` the run."""
+    bare = _FOOTNOTE.sub("", text)
+    if ":" not in text and len(bare) >= 4:
         text = bare
     if short := _SHORT_YEAR.fullmatch(text):
-        return f"{short[1]}{near - 50 + (int(short[2]) - near + 50) % 100:04}"
+        earliest = near - 50
+        year = earliest + (int(short[2]) - earliest) % 100
+        return f"{short[1]}{year:04}"
     if compact := _COMPACT.fullmatch(text):
         return "-".join(filter(None, compact.groups()))
-    return prefixed[1] if (prefixed := _PREFIXED.fullmatch(text)) else text
+    if prefixed := _PREFIXED.fullmatch(text):
+        return prefixed[1]
+    return text
 
 
 def _range(texts: Sequence[str], order: str | None) -> Moment | None:
@@ -160,8 +171,10 @@ def _moment(text: str, order: str | None) -> Moment | None:
 
 def _from_parts(parts: dict[str, Any]) -> Moment | None:
     year = int(parts["year"])
-    for unit in {"half", "quarter"} & parts.keys():
-        return Moment(unit, 12 // MONTHS_IN[unit] * year + int(parts[unit]) - 1)
+    for unit in ("half", "quarter"):
+        if unit in parts:
+            in_a_year = 12 // MONTHS_IN[unit]
+            return Moment(unit, in_a_year * year + int(parts[unit]) - 1)
     if "week" in parts:
         monday = dt.datetime.fromisocalendar(year, int(parts["week"]), 1)
         return Moment("week", int(from_seconds("week", as_seconds(monday))))

@@ -26,10 +26,12 @@ def listed_timeline(
     `sort` is for a table, which may come in any order and spell one period in several ways.
     """
     found = read_moments(labels, order)
-    if not all(found) and _unit(spelt_out := read_moments(labels, order, near=2000)):
-        if sort:
+    if not all(found):  # they may be shorthands, such as Jan-25
+        spelt_out = read_moments(labels, order, near=2000)
+        unit = _unit(spelt_out)
+        if unit and sort:
             return _calendar(spelt_out, list(map(str, spelt_out)), sort, zone)
-        if _unit(spelt_out) != "date":
+        if unit and unit != "date":
             with suppress(ScenarioError):  # out of order, they are names after all
                 return _calendar(spelt_out, labels, sort, zone, as_typed=True)
     padded = any(str(label).strip().startswith("0") and str(label) != "0" for label in labels)
@@ -40,6 +42,7 @@ def listed_timeline(
 
 
 def _unit(moments: Sequence[Moment | None]) -> str | None:
+    """The unit that they all have, or None."""
     units = {moment and moment.unit for moment in moments}
     return units.pop() if len(units) == 1 else None
 
@@ -69,11 +72,15 @@ def _calendar(
     zone: str | None,
     as_typed: bool = False,
 ) -> Timeline:
-    if (unit := _unit(found)) == "date":
+    unit = _unit(found)
+    if unit == "date":
         found, zone = on_one_clock(found, labels, zone)
     pairs = [(moment, label) for moment, label in zip(found, labels, strict=True) if moment]
     if sort:
-        spelt = {(m.ordinal, m.length * (unit != "date")): (m, label) for m, label in pairs}
+        spelt = {}
+        for moment, label in pairs:
+            length = 0 if unit == "date" else moment.length  # a day and its midnight are one
+            spelt[moment.ordinal, length] = moment, label
         pairs = [spelt[key] for key in sorted(spelt)]
     for (early, one), (late, other) in pairwise(pairs):
         if late.ordinal <= early.ordinal:
@@ -99,7 +106,8 @@ def on_one_clock(
     offsets = {moment.offset for moment in moments if moment}
     if zone is None and offsets != {None}:
         named = {label_text(label).partition("[")[2].rstrip("]") for label in labels}
-        if len(named) == 1 and (name := named.pop()) and zones.find_zone(name):
+        name = named.pop() if len(named) == 1 else ""
+        if name and zones.find_zone(name):
             zone = name
         elif offsets <= {None, 0}:
             zone = "UTC"

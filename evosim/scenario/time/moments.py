@@ -91,9 +91,11 @@ def from_seconds(unit: str, seconds: Any) -> Array:
 
 def months_later(seconds: Any, months: Any) -> Any:
     """The same day and time in another month, or that month's last day if it has fewer."""
-    seconds, month = np.asarray(seconds).astype(np.int64), month_of(seconds)
-    start, end = (to_seconds("month", month + months + k) for k in (0, 1))
-    return np.minimum(start + seconds - to_seconds("month", month), end - DAY + seconds % DAY)
+    month = month_of(seconds)
+    seconds = np.asarray(seconds).astype(np.int64)
+    same_day = to_seconds("month", month + months) + seconds - to_seconds("month", month)
+    last_day = to_seconds("month", month + months + 1) - DAY + seconds % DAY
+    return np.minimum(same_day, last_day)
 
 
 def is_month_end(seconds: Any) -> Any:

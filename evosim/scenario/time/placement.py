@@ -107,38 +107,59 @@ def place_moments(
     elif time.unit == "date" and not time.zone:
         refuse_mixed_clocks(moments, time.instants)
     start, end = _intervals(moments, time)
+    units = np.array([moment.unit if moment else "" for moment in moments], str)
+    fit, first, last, position = _fits(start, end, units, time)
+    fit[np.isnan(start)] = Fit.SKIPPED
+    fit[unread] = Fit.UNREAD
+    return Placement(fit, first, last, position, start, end, repeated)
+
+
+def _fits(
+    start: Array, end: Array, units: np.ndarray, time: Periods
+) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp], Array]:
+    """The `fit`, `first`, `last` and `position` of labels that span these intervals."""
     stamps = time.stamps
     starts, ends = time.bounds
-    units = np.array([moment.unit if moment else "" for moment in moments], str)
+    is_week = units == "week"
 
-    # A week that straddles two periods belongs to the one that has most of it.
-    anchor = np.where(units == "week", (start + end) / 2, start)
+    # The period that holds each label. A week that straddles two is in the one with most of it.
+    anchor = np.where(is_week, (start + end) / 2, start)
     holder = np.searchsorted(starts, anchor, "right") - 1
     inside = (holder >= 0) & (anchor < ends[holder])
+    longer = end - start > (ends - starts)[holder.clip(0)]
+    within = inside & ~longer
+
+    # The periods that each label holds: from `first` up to, but without, `beyond`.
     first = np.searchsorted(stamps, start)
     beyond = np.searchsorted(stamps, end)
-    longer = end - start > (ends - starts)[holder.clip(0)]
-    finer = inside & ~longer
+    held = beyond - first
+
     if time.unit == "date":
-        exact = inside & (start == stamps[holder]) & (beyond - first <= 1)
+        exact = inside & (start == stamps[holder]) & (held <= 1)
         # Midnight stands for its day, unless other hours of that day are there too.
         shorter = end - start < (ends - starts)[holder]
-        exact &= ~(shorter & np.isin(holder, holder[finer & ~exact]))
-        exact |= (units != "date") & (beyond - first == 1) & ~(finer & (units == "week") & shorter)
+        exact &= ~(shorter & np.isin(holder, holder[within & ~exact]))
+        # A month or a year stands for the one date that it holds.
+        exact |= (units != "date") & (held == 1) & ~(within & is_week & shorter)
     else:
-        exact = (units == time.unit) & inside & (start == starts[holder]) & (beyond - first == 1)
+        exact = (units == time.unit) & inside & (start == starts[holder]) & (held == 1)
         exact &= end >= ends[holder]
-    coarser = ~exact & ~finer & (beyond > first)
+    coarser = ~exact & ~within & (held > 0)
     finer = inside & ~exact & ~coarser
-    tests = [unread, np.isnan(start), exact, finer, coarser, start < starts[0], anchor >= ends[-1]]
-    fits = [Fit.UNREAD, Fit.SKIPPED, Fit.EXACT, Fit.FINER, Fit.COARSER, Fit.BEFORE, Fit.AFTER]
-    fit = np.select(tests, fits, Fit.BETWEEN)
+
+    cases = {  # the first that holds counts
+        Fit.EXACT: exact,
+        Fit.FINER: finer,
+        Fit.COARSER: coarser,
+        Fit.BEFORE: start < starts[0],
+        Fit.AFTER: anchor >= ends[-1],
+    }
+    fit = np.select(list(cases.values()), list(cases), Fit.BETWEEN)
     first = np.select([finer, exact | coarser], [holder, first], -1)
-    position = np.where(exact | finer, stamps[first], np.floor(np.where(coarser, start, anchor)))
-    if time.unit == "date":
-        position = np.where(exact | finer, position, start)
     last = np.where(coarser, beyond - 1, first)
-    return Placement(fit, first, last, position, start, end, repeated)
+    own_position = start if time.unit == "date" else np.floor(np.where(coarser, start, anchor))
+    position = np.where(exact | finer, stamps[first], own_position)
+    return fit, first, last, position
 
 
 def refuse_mixed_clocks(moments: Sequence[Moment | None], instants: bool) -> None:
@@ -160,12 +181,13 @@ def _is_comparable(moment: Moment | None, time: Periods) -> bool:
 
 
 def _intervals(moments: Sequence[Moment | None], time: Periods) -> Array:
+    """Where each moment starts and ends, (2, moments), on the scale of the run's ordinals."""
     assert time.unit
     bounds = np.full((len(moments), 2), np.nan)
     for unit in {moment.unit for moment in moments if moment}:
         chosen = {k: moment for k, moment in enumerate(moments) if moment and moment.unit == unit}
         own = np.array([(m.ordinal, m.ordinal + m.length) for m in chosen.values()])
-        if unit == "date" != time.unit:  # an instant is in the month that its clock shows
+        if unit == "date" and time.unit != "date":  # it is in the month that its clock shows
             stamped = np.array([m.offset is not None for m in chosen.values()])
             if time.zone:
                 own[stamped] = zones.to_wall(own[stamped], time.zone)

@@ -32,12 +32,15 @@ def spanned_timeline(
     if not (first and last):
         raise fault
     units = [first.unit, last.unit]
-    if named := step is not None and not scalars.is_number(step):
+    named = step is not None and not scalars.is_number(step)
+    if named:
         step = scalars.choice(step, STEPS)
         units.append("date" if step in ("hour", "day") else step)
     unit = min(units, key=_FINEST_FIRST.index)
-    if any(each.unit == "year" != unit and not 1000 <= each.year <= 9999 for each in (first, last)):
-        raise fault
+    for each in (first, last):
+        is_mere_number = each.unit == "year" and not 1000 <= each.year <= 9999
+        if is_mere_number and unit != "year":
+            raise fault
     first = _in_unit(first, unit)
     last = _in_unit(last, unit)
     if unit == "date":
@@ -46,19 +49,22 @@ def spanned_timeline(
         (first, last), zone = on_one_clock([first, last], [start, stop], zone)
         assert first
         assert last
-        if not (ordinals := _dates(first, last, step, zone)):
+        dates = _dates(first, last, step, zone)
+        if not dates:
             raise fault
-        return dated_timeline(ordinals, step, zone, first.offset is not None)
+        return dated_timeline(dates, step, zone, first.offset is not None)
     if named and step != unit and unit == "week":
         raise ScenarioError(f"weeks cannot step by a {step}. Give a number of weeks.")
     if named:
         step = 1 if step == unit else MONTHS_IN[step] // MONTHS_IN[unit]
     step = scalars.whole_number(1 if step is None else step, 1)
-    if not (ordinals := range(first.ordinal, last.ordinal + last.length, step)):
+    ordinals = range(first.ordinal, last.ordinal + last.length, step)
+    if not ordinals:
         raise fault
-    (Limit.PERIODS if unit == "year" else Limit.LABELS).enforce(len(ordinals))
     if unit == "year":
+        Limit.PERIODS.enforce(len(ordinals))
         return counted_timeline(ordinals[0], ordinals[-1], step, zone)
+    Limit.LABELS.enforce(len(ordinals))
     labels = tuple(str(Moment(unit, ordinal)) for ordinal in ordinals)
     return Timeline("time", labels, unit, ordinals, zone)
 

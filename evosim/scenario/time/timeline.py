@@ -37,7 +37,8 @@ class Timeline(Axis):
     @cached_property
     def stamps(self) -> Array:
         """`ordinals` as an array."""
-        if isinstance(steps := self.ordinals, range):
+        steps = self.ordinals
+        if isinstance(steps, range):
             return np.arange(steps.start, steps.stop, steps.step, dtype=float)
         return np.array(steps, float)
 
@@ -68,7 +69,8 @@ class Timeline(Axis):
             return np.asarray(ordinals, float)
         assert self.unit
         whole = np.floor(ordinals)
-        start, end = (moments.to_seconds(self.unit, whole + k) for k in (0, 1))
+        start = moments.to_seconds(self.unit, whole)
+        end = moments.to_seconds(self.unit, whole + 1)
         return zones.to_instants(np.round(start + (ordinals - whole) * (end - start)), self.zone)
 
     def wall(self, ordinals: Any) -> Any:

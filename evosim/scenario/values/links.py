@@ -24,7 +24,8 @@ def by_name(value: Any, tables: Tables) -> Any:
     links = {name: entry for name, entry in value.items() if name != OTHERS}
     if is_table(value):
         spec = TableSpec.read({key: links.pop(key) for key in TABLE_KEYS if key in links})
-        links, changes = _rows(spec, tables), links
+        changes = links
+        links = _rows(spec, tables)
     elif overrides.LINK_DEFAULTS in links:
         defaults = links.pop(overrides.LINK_DEFAULTS)
         return {name: link and _changed(defaults, name, link) for name, link in links.items()}
@@ -68,12 +69,15 @@ def _rows(spec: TableSpec, tables: Tables) -> dict[str, Any]:
         name = row.pop("link", None)
         link = dict[str, Any]()
         if name is None:
-            seen[ends := f"{row.get('from')}-{row.get('to')}"] += 1
+            ends = f"{row.get('from')}-{row.get('to')}"
+            seen[ends] += 1
             name = ends if seen[ends] == 1 else f"{ends}-{seen[ends]}"
         for column, cell in row.items():
             section, _, key = _BY_COLUMN[column].rpartition(".")
-            (link.setdefault(section, {}) if section else link)[key] = cell
-        if (name := scalars.name(name)) in links:
+            holder = link.setdefault(section, {}) if section else link
+            holder[key] = cell
+        name = scalars.name(name)
+        if name in links:
             raise ScenarioError(f"{spec.table} has the link {listing([name])} twice. Rename one.")
         links[name] = link
     return links

@@ -51,11 +51,10 @@ class ValueReader:
         if value is None and parameter.default is None and underneath is None:
             raise ScenarioError("missing, and it has no default. Give it a value.")
         fallback = parameter.default if underneath is None else underneath
-        array = (
-            np.array(fallback, float, ndmin=1 + len(dims))
-            if value is None
-            else self._any(value, dims)
-        )
+        if value is None:
+            array = np.array(fallback, float, ndmin=1 + len(dims))
+        else:
+            array = self._any(value, dims)
         if parameter.range.admits(array):
             return array
         if fallback is not None and np.isnan(array).any():
@@ -217,12 +216,12 @@ class ValueReader:
         named = {key: value for key, value in mapping.items() if key != OTHERS}
         if len(dims) > 1 and len(named) == 1:
             named = dict(self._nested(key, value, dims) for key, value in named.items())
+        # The mapping runs along the dimension that knows most of its names.
         hits = [sum(self.axes[dim].find(key) is not None for key in named) for dim in dims]
         along = hits.index(max(hits))
         if named and hits.count(len(named)) > 1 and all(map(scalars.is_number, named.values())):
-            first, second = [dim for dim, hit in zip(dims, hits, strict=True) if hit == len(named)][
-                :2
-            ]
+            fitting = [dim for dim, hit in zip(dims, hits, strict=True) if hit == len(named)]
+            first, second = fitting[:2]
             plurals = " or ".join(counted(2, dim)[2:] for dim in (first, second))
             raise ScenarioError(
                 f"{listing(named)} could name {plurals}. Nest them as "
