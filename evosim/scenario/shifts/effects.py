@@ -186,7 +186,7 @@ class RunningShift:
         return since, span
 
     def _noise(self, active: np.ndarray, sigma: Any) -> Array:
-        """z = persistence · the z before + sigma · a standard normal draw, and 0 where not `active`"""
+        """z = persistence · the z before + sigma · a normal draw, or 0 where not `active`"""
         z = np.zeros((active.size, *self.shape))
         z[active] = self.random.standard_normal((active.sum(), *self.shape))
         z *= np.nan_to_num(sigma)
