@@ -55,12 +55,13 @@ def calibrate(
     given = {"production": production, "price": price, "elasticity": elasticity}
     folder = None if output is None else Path(output).expanduser()
     found = run(given, base, assumptions, overrides, fit_change, folder)
+    log = logging.getLogger("evosim")
     if len(found.unexplained):
-        logging.getLogger("evosim").warning(
+        log.warning(
             "No non-negative cost explains %s, of %s. See `unexplained`.",
             counted(len(found.unexplained), "output"),
             listing(found.unexplained.firm.unique()),
         )
     if found.per_change is not None and (found.per_change.estimate < 0).any():
-        logging.getLogger("evosim").warning(NEGATIVE_ESTIMATE)
+        log.warning(NEGATIVE_ESTIMATE)
     return found

@@ -7,9 +7,12 @@ import numpy as np
 from evosim.calibration.change import direction
 from evosim.calibration.evidence import TOUCHING, Observed
 from evosim.errors import EquilibriumError
-from evosim.market.diagnosis.long_moves import best_deviation
+from evosim.market.diagnosis.long_moves.in_period import best_move
+from evosim.market.diagnosis.scope import unknown_components
+from evosim.market.industry import Industry
 from evosim.market.model import Equilibrium, Names
 from evosim.market.options import SolverOptions
+from evosim.market.planner import Planner
 from evosim.market.solver import PeriodSolver
 from evosim.scenario.model import dense
 from evosim.scenario.period_markets import Block
@@ -27,9 +30,15 @@ class Costs:
 
 def solved(period: Observed, previous: Array, names: Names) -> Equilibrium | None:
     """The period's equilibrium, if one is found."""
-    _, market, structure = next(Block(0, 1, period.values).markets())
-    market = market._replace(previous=dense(previous, previous.shape))
+    block = Block(0, 1, period.values)
+    previous = dense(previous, previous.shape)
     try:
+        if unknown_components(period.values):
+            return Planner(names, SolverOptions()).plan(block.window(0, 1, previous), 1, ["base"])[
+                0
+            ]
+        _, market, structure = next(block.markets())
+        market = market._replace(previous=previous)
         return PeriodSolver(names, SolverOptions()).solve(market, structure, None)
     except EquilibriumError:
         return None
@@ -45,36 +54,30 @@ def explain(
     x = observed.production
     industry = observed.industry(previous)
     market = industry.market
-    way = direction(x, previous)
-    revenue = industry.marginal_revenue(x, *industry.demand(x.sum(axis=0))[:2])
-    revenue -= industry.structure.tax_per_unit
-    up = market.per_increase
-    down = market.per_decrease
-    highest = revenue - np.where(way > 0, up, -down)  # at rest, the cost of cutting holds it up
-    lowest = revenue - np.where(way < 0, -down, up)
+    assumed = {key: array[0] for key, array in observed.values.items()}
+    lowest, highest = _cost_range(industry, x)
     implied = (lowest + highest) / 2
     rounding = 1e-12 * market.price
     unexplained = (highest < -rounding) & (x > market.floor) & (x > 0)
 
-    assumed = {key: array[0] for key, array in observed.values.items()}
     kept = np.zeros(x.shape, bool)
     if keep and not fit_scale:
         answer = solved(observed, previous, names)  # a constraint or cap may have a price
         if answer is not None and observed.is_met_by(answer.production, TOUCHING / 10):
-            return Costs(observed, implied, kept)
+            return Costs(observed, implied, unexplained=np.zeros(x.shape, bool))
         cost = assumed["cost.per_unit"] + (x / market.scale) ** (1 / market.cost_elasticity)
         excess = observed.excess()
         kept = (cost >= lowest - rounding) | (excess["capacity"] > -TOUCHING)
         kept &= (cost <= highest + rounding) | (excess["floor"] > -TOUCHING)
         unexplained &= ~kept
     fitted = curve(assumed, x, np.maximum(implied, 0.0), fit_scale)
+
+    # While some long move pays, give up that owner's assumed costs, or else hold it by a floor.
     while True:
-        values = assumed | {key: np.where(kept, assumed[key], fitted[key]) for key in fitted}
-        values["capacity"] = np.where((x > 0) | kept, np.maximum(market.capacity, x), 0.0)
+        values = with_costs(assumed, fitted, kept, x)
         values["floor"] = np.where(unexplained | (x == 0), x, np.minimum(market.floor, x))
         period = replace(observed, values={key: array[None] for key, array in values.items()})
-        industry = period.industry(previous)
-        move = best_deviation(industry, np.array(x), np.zeros(x.shape))
+        move = best_move(period.industry(previous), np.array(x), np.zeros(x.shape))
         if move is None or unexplained[move.firms, move.commodity].all():
             return Costs(period, implied, unexplained & (x > 0))
         if kept[move.firms, move.commodity].any():
@@ -83,8 +86,36 @@ def explain(
             unexplained[move.firms, move.commodity] = True  # even at no cost, a deep cut would pay
 
 
+def _cost_range(industry: Industry, x: Array) -> tuple[Array, Array]:
+    """The lowest and highest marginal costs at which each firm would choose x.
+
+    They differ only for an output at rest, which the costs of change hold from both sides.
+    """
+    market = industry.market
+    moved = direction(x, market.previous)
+    revenue = industry.marginal_revenue(x) - industry.structure.tax_per_unit
+    lowest = revenue - np.where(moved < 0, -market.per_decrease, market.per_increase)
+    highest = revenue - np.where(moved > 0, market.per_increase, -market.per_decrease)
+    return lowest, highest
+
+
+def with_costs(
+    assumed: dict[str, Array], fitted: dict[str, Array], kept: np.ndarray, x: Array
+) -> dict[str, Array]:
+    """The assumptions, with the `fitted` costs where theirs are not `kept`.
+
+    An output of 0 says nothing of its cost, so unless that is kept it gets no capacity.
+    """
+    values = assumed | {key: np.where(kept, assumed[key], fitted[key]) for key in fitted}
+    values["capacity"] = np.where((x > 0) | kept, np.maximum(assumed["capacity"], x), 0.0)
+    return values
+
+
 def curve(values: dict[str, Array], x: Array, cost: Array, fit_scale: bool) -> dict[str, Array]:
-    """A curve through the marginal `cost` at x, flattened where it would start below 0."""
+    """A curve through the marginal `cost` at x, flattened where it would start below 0.
+
+    It solves b + (x/K)^(1/δ) = cost for b, or with `fit_scale` for K.
+    """
     scale = values["cost.scale"]
     elasticity = values["cost.elasticity"]
     assumed = (x / scale) ** (1 / elasticity)

@@ -9,6 +9,7 @@ import numpy as np
 from evosim.calibration import observations
 from evosim.calibration.observations import PRICE, PRODUCTION, REGIONAL_PRICE, SALES
 from evosim.errors import ScenarioError, listing
+from evosim.market.declaration import Parameter
 from evosim.market.industry import Industry
 from evosim.market.model import in_period
 from evosim.scenario import notices
@@ -63,17 +64,24 @@ class Observed:
         x = self.production
         industry = self.industry(x)
         market = industry.market
-        terms = industry.market.use * x[:, None]
-        used = industry.usage(x)
-        used_size = np.abs(industry.structure.shared_use * x).sum(axis=(1, 2))
-        pairs = {
-            "floor": (market.floor - x, x),
-            "capacity": (x - market.capacity, x),
-            "constraints.*.limit": (terms.sum(axis=2) - market.limit, np.abs(terms).sum(axis=2)),
-            "shared.*.limit": (used - industry.structure.shared_limit, used_size),
+        structure = industry.structure
+        loads = market.use * x[:, None]
+        cap_loads = structure.shared_use * x
+        return {
+            "floor": _relative(market.floor - x, x),
+            "capacity": _relative(x - market.capacity, x),
+            "constraints.*.limit": _relative(
+                loads.sum(axis=2) - market.limit, np.abs(loads).sum(axis=2)
+            ),
+            "shared.*.limit": _relative(
+                industry.usage(x) - structure.shared_limit, np.abs(cap_loads).sum(axis=(1, 2))
+            ),
         }
-        with np.errstate(all="ignore"):
-            return {key: np.where(gap == 0, 0.0, gap / size) for key, (gap, size) in pairs.items()}
+
+
+def _relative(gap: Array, size: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.where(gap == 0, 0.0, gap / size)
 
 
 @dataclass(frozen=True)
@@ -105,39 +113,22 @@ class Evidence:
 def gather(source: Source, given: Mapping[str, Any], base: Any, history: bool) -> Evidence:
     """`given` holds `production`, `price` and `elasticity`, and `source` the assumptions."""
     tables = Tables(source.folder)
-    problems = Problems()
-    given = dict(given)
-    observed = PRODUCTION if source.content.get("regions") is None else SALES
-    if history and observed is SALES:
-        problems.add("fit_change", "it cannot be combined with `regions`. Assume cost.per_change.")
-    for key, value in given.items():
-        with problems.under(key):
-            given[key] = observations.as_value(value, key, tables, observed)
-    problems.refuse()
     content = {key: value for key, value in source.content.items() if value is not None}
-    with problems.under("production"):
-        seen = observations.dimensions(given["production"], tables, content, observed)
-        if not ("firms" in seen or "firms" in content):
-            raise ScenarioError(
-                "it names no firms. For a table, say where they are with `firm: COLUMN` or "
-                "`across: firm`. For a DataFrame, use rename_axis(index='time', columns='firm')."
-            )
-    problems.refuse()
-    if base is None and "time" not in seen | content:
-        with problems.under("price"):
-            if not observations.is_timeless(given["price"], tables):
-                raise ScenarioError("it has periods, but production has none. Say which is `base`.")
-    dated = content.keys() & {"shifts", "entry", "exit"} and "time" in seen
-    if not (history or dated or "time" in content):
-        with problems.under("base"):
-            seen["time"] = observations.base_only(seen.get("time"), base, tables)
-    demand, cost = (problems.section(key, content.get(key)) for key in ("demand", "cost"))
+    observed = SALES if "regions" in content else PRODUCTION
+    given = _as_values(given, observed, history, tables)
+    dimensions = _dimensions(given, content, observed, base, history, tables)
+
+    problems = Problems()
+    demand = problems.section("demand", content.get("demand"))
+    cost = problems.section("cost", content.get("cost"))
     problems.refuse()
     if given["elasticity"] is not None:
         demand["elasticity"] = given["elasticity"]
     demand.pop("price", None)
+    # A scenario needs these keys. The observations and the fit will replace them.
     stand_ins = {"demand": demand | {"quantity": 1}, "cost": {"per_unit": 0} | cost, "initial": 0}
-    source = replace(source, content={"name": "calibrated"} | seen | content | stand_ins)
+    source = replace(source, content={"name": "calibrated"} | dimensions | content | stand_ins)
+
     problems = Problems(source.origin, source.lines)
     for key, reason in REFUSED.items():
         if key in content or key.removeprefix("demand.") in demand:
@@ -146,16 +137,67 @@ def gather(source: Source, given: Mapping[str, Any], base: Any, history: bool) -
     scenario, _ = read_unchecked(source, problems, tables, Limit.IN_MEMORY)
     if given["elasticity"] is not None:
         scenario = _without_elasticity_shifts(scenario)
+    _refuse_unhonoured(scenario, history, problems)
+    return _observe(scenario, frozenset(cost), given, base, history, tables)
+
+
+def _as_values(
+    given: Mapping[str, Any], observed: Parameter, history: bool, tables: Tables
+) -> dict[str, Any]:
+    """The observations, in forms that a scenario's values may have."""
+    problems = Problems()
+    if history and observed is SALES:
+        problems.add("fit_change", "it cannot be combined with `regions`. Assume cost.per_change.")
+    values = {}
+    for key, value in given.items():
+        with problems.under(key):
+            values[key] = observations.as_value(value, key, tables, observed)
+    problems.refuse()
+    return values
+
+
+def _dimensions(
+    given: Mapping[str, Any],
+    content: Mapping[str, Any],
+    observed: Parameter,
+    base: Any,
+    history: bool,
+    tables: Tables,
+) -> dict[str, Any]:
+    """The keys `time`, `firms` and `commodities`, where the assumptions' `content` lacks them."""
+    problems = Problems()
+    with problems.under("production"):
+        seen = observations.dimensions(given["production"], tables, content, observed)
+        if not ("firms" in seen or "firms" in content):
+            raise ScenarioError(
+                "it names no firms. For a table, say where they are with `firm: COLUMN` or "
+                "`across: firm`. For a DataFrame, use rename_axis(index='time', columns='firm')."
+            )
+    problems.refuse()
+    if base is None and "time" not in seen and "time" not in content:
+        with problems.under("price"):
+            if not observations.is_timeless(given["price"], tables):
+                raise ScenarioError("it has periods, but production has none. Say which is `base`.")
+    has_dated_events = content.keys() & {"shifts", "entry", "exit"} and "time" in seen
+    if not (history or has_dated_events or "time" in content):
+        with problems.under("base"):
+            seen["time"] = observations.base_only(seen.get("time"), base, tables)
+    problems.refuse()
+    return seen
+
+
+def _refuse_unhonoured(scenario: Scenario, history: bool, problems: Problems) -> None:
+    """The fit knows a fixed list of keys. All others are `BEYOND_ONE_PERIOD`, new ones too."""
     if history and scenario.inputs.keys() & {"cost.per_increase", "cost.per_decrease"}:
         problems.add("fit_change", "it would replace cost.per_increase and per_decrease. Drop one.")
-    if "demand.substitutes" in scenario.inputs and observed is PRODUCTION:
+    if "demand.substitutes" in scenario.inputs and not scenario.names.region:
         problems.add("demand.substitutes", SUBSTITUTES)
     if "leader" in scenario.varying:
         problems.add("leader", REFUSED["leader"])
-    for key in (key for key in BEYOND_ONE_PERIOD if key in scenario.inputs):
-        problems.add(key, BEYOND_A_PERIOD)
+    for key in BEYOND_ONE_PERIOD:
+        if key in scenario.inputs:
+            problems.add(key, BEYOND_A_PERIOD)
     problems.refuse()
-    return _observe(scenario, frozenset(cost), given, base, history, tables)
 
 
 def _without_elasticity_shifts(scenario: Scenario) -> Scenario:
@@ -187,7 +229,9 @@ def _observe(
     problems.refuse()
     production, price = found
     total = production.sum(axis=1)
-    for k, j in np.argwhere((total.sum(axis=1) if regional else total) == 0)[:1]:
+    unmade = (total.sum(axis=1) if regional else total) == 0
+    if unmade.any():
+        k, j = np.argwhere(unmade)[0]
         raise ScenarioError(
             f"production: nobody makes {scenario.names.commodity[j]} in {axes['time'].labels[k]}, "
             "so no demand curve can pass through it. Leave that commodity or period out."
@@ -205,13 +249,16 @@ def _check_markets(scenario: Scenario, total: Array, price: Array) -> None:
         names = scenario.names
         return listing(f"{names.commodity[j]} in {names.region[r]}" for r, j in np.argwhere(marked))
 
-    if (unpriced := (total > 0) & (price == 0)).any():
+    unpriced = (total > 0) & (price == 0)
+    if unpriced.any():
         raise ScenarioError(f"price: missing or 0 for {named(unpriced)}, where there are sales.")
-    if (unsold := (total == 0) & (price > 0)).any():
+    unsold = (total == 0) & (price > 0)
+    if unsold.any():
         notices.say(f"Nobody sells {named(unsold)}, so the scenario has no market there.")
 
 
 def check_limits(evidence: Evidence) -> None:
+    """Refuse observations that break an assumed limit."""
     for period, observed in evidence.periods():
         check_period(evidence.scenario, period, observed)
 
@@ -220,7 +267,8 @@ def check_period(scenario: Scenario, period: int, observed: Observed) -> None:
     problems = Problems()
     for key, excess in observed.excess().items():
         names = scenario.names.cap if key.startswith("shared") else scenario.names.firm
-        if broken := dict.fromkeys(names[at[0]] for at in np.argwhere(excess > TOUCHING)):
+        broken = dict.fromkeys(names[at[0]] for at in np.argwhere(excess > TOUCHING))
+        if broken:
             problems.add(
                 key,
                 f"the outputs observed in {scenario.time.labels[period]} break it, for "

@@ -55,55 +55,74 @@ def dimensions(
     production: Any, tables: Tables, known: Container[str], observed: Parameter
 ) -> dict[str, Any]:
     """The keys `time`, `firms` and `commodities` that are not `known` and that the outputs give."""
-    found: dict[str, Any]
     dims = ("time", *observed.dims)
     if is_table(production):
-        spec = TableSpec.read(production)
-        wanted = (dim for dim in tables.dimensions(spec) if dim in KEYS and KEYS[dim] not in known)
-        found = {dim: tables.labels(replace(spec, column=None), dim) for dim in wanted}
-        if "time" in found:
-            found["time"] = listed_timeline(found["time"], spec.dates, sort=True).labels
+        found = _of_table(TableSpec.read(production), tables, known)
     elif labelled_arrays.is_labelled(production):
-        found = _levels(production, dims)
+        found = _of_labelled(production, dims)
     elif isinstance(production, Mapping):
-        rows = [row for row in production.values() if isinstance(row, Mapping)]
-        if observed is SALES:
-            rows = [each for row in rows for each in row.values() if isinstance(each, Mapping)]
-        nested = (name for row in rows for name in row)
-        found = {"firm": [*production], "commodity": [*dict.fromkeys(nested)]}
-        found = {dim: [n for n in names if n != OTHERS] for dim, names in found.items() if names}
-    else:
+        found = _of_mapping(production, by_region=observed is SALES)
+    else:  # a bare array has only sizes, and may lack time
         shape = np.array(production, object).shape
         found = dict(zip(dims if len(shape) >= len(dims) else dims[1:], shape, strict=False))
-    if "firms" not in known and not isinstance(firms := found.get("firm", 0), int):
-        for name in filter(is_total, firms):
-            raise ScenarioError(
-                f"is '{name}' a firm, or a sum of the others? Remove it, or else list `firms` in "
-                "the assumptions."
-            )
+    firms = found.get("firm", 0)
+    if "firms" not in known and not isinstance(firms, int):
+        for name in firms:
+            if is_total(name):
+                raise ScenarioError(
+                    f"is '{name}' a firm, or a sum of the others? Remove it, or else list `firms` "
+                    "in the assumptions."
+                )
     return {KEYS[dim]: labels for dim, labels in found.items() if dim in KEYS}
 
 
-def _levels(value: Any, dims: Container[str] = KEYS) -> dict[str, Any]:
+def _of_table(spec: TableSpec, tables: Tables, known: Container[str]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for dim in tables.dimensions(spec):
+        if dim in KEYS and KEYS[dim] not in known:
+            found[dim] = tables.labels(replace(spec, column=None), dim)
+    if "time" in found:
+        found["time"] = listed_timeline(found["time"], spec.dates, sort=True).labels
+    return found
+
+
+def _of_mapping(production: Mapping[Any, Any], by_region: bool) -> dict[str, Any]:
+    """It is by firm, then perhaps by region, then by commodity."""
+    rows = [row for row in production.values() if isinstance(row, Mapping)]
+    if by_region:
+        rows = [each for row in rows for each in row.values() if isinstance(each, Mapping)]
+    commodities = dict.fromkeys(name for row in rows for name in row)
+    found = {"firm": production, "commodity": commodities}
+    return {dim: [n for n in names if n != OTHERS] for dim, names in found.items() if names}
+
+
+def _of_labelled(value: Any, dims: Container[str] = KEYS) -> dict[str, Any]:
     """Levels named after a dimension are that one. Failing a `firm`, a lone other is the firms."""
-    if hasattr(value, "dims"):
+    if hasattr(value, "dims"):  # from xarray
         levels = [(d, value[d].values if d in value.coords else value.sizes[d]) for d in value.dims]
-    else:
+    else:  # from pandas
         value = labelled_arrays.indexed(value)
-        indexes = [value.index, *[value.axes[-1]] * (value.ndim > 1 and value.shape[1] > 1)]
-        levels = [(n, i.unique(k).values) for i in indexes for k, n in enumerate(i.names)]
+        indexes = [value.index]
+        if value.ndim > 1 and value.shape[1] > 1:
+            indexes.append(value.columns)
+        levels = [
+            (name, index.unique(level).values)
+            for index in indexes
+            for level, name in enumerate(index.names)
+        ]
     found = {name: labels for name, labels in levels if name in dims}
-    if len(others := [labels for name, labels in levels if name not in dims]) == 1:
+    others = [labels for name, labels in levels if name not in dims]
+    if len(others) == 1:
         found.setdefault("firm", others[0])
-    if not isinstance(periods := found.get("time", 1), int):
-        found["time"] = listed_timeline(list(periods), sort=True).labels
+    if "time" in found and not isinstance(found["time"], int):
+        found["time"] = listed_timeline(list(found["time"]), sort=True).labels
     return found
 
 
 def is_timeless(value: Any, tables: Tables) -> bool:
     if is_table(value):
         return "time" not in tables.dimensions(TableSpec.read(value))
-    return not (labelled_arrays.is_labelled(value) and "time" in _levels(value))
+    return not (labelled_arrays.is_labelled(value) and "time" in _of_labelled(value))
 
 
 def base_only(time: Any, base: Any, tables: Tables) -> Sequence[Any]:
@@ -123,13 +142,16 @@ def _with_gaps_as_0(value: Any) -> Any:
         return [_with_gaps_as_0(each) for each in value]
     if hasattr(value, "fillna"):
         return value.fillna(0)
-    return 0.0 if value != value else value
+    is_nan = value != value
+    return 0.0 if is_nan else value
 
 
 def read(parameter: Parameter, value: Any, axes: Mapping[str, Axis], tables: Tables) -> Array:
-    for dim in (*KEYS, "region") if hasattr(value, "coords") else ():
-        if dim in value.coords and dim not in value.dims and len(axes[dim]) == 1:
-            value = value.expand_dims(dim)  # so that a label that does not match is noticed
+    """An observation as an array of full shape, with time first."""
+    if hasattr(value, "coords"):
+        for dim in (*KEYS, "region"):
+            if dim in value.coords and dim not in value.dims and len(axes[dim]) == 1:
+                value = value.expand_dims(dim)  # so that a label that does not match is noticed
     if parameter is REGIONAL_PRICE:
         value = _with_gaps_as_0(value)
     values = ValueReader(parameter, axes, tables).read(value)

@@ -4,14 +4,14 @@ import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from evosim.calibration import change, costs, regional, snapshot
-from evosim.calibration.evidence import TOUCHING, Evidence, gather
+from evosim.calibration.evidence import TOUCHING, Evidence, Observed, gather
 from evosim.calibration.result import Calibration
 from evosim.errors import EquilibriumError, ScenarioError, listing
 from evosim.scenario import calibrated, notices
@@ -28,6 +28,14 @@ from evosim.trajectory.store import MemoryStore
 from evosim.vi.problem import Array
 
 
+class _Fit(NamedTuple):
+    observed: Observed  # the base period under the assumptions
+    costs: costs.Costs
+    previous: Array  # the outputs before it
+    per_change: pd.DataFrame | None = None
+    wedges: pd.DataFrame | None = None
+
+
 def run(
     given: Mapping[str, Any],
     base: Any,
@@ -36,6 +44,7 @@ def run(
     pooling: str | None,
     folder: Path | None,
 ) -> Calibration:
+    """`given` is as `gather` takes it, and `pooling` is the choice of `fit_change`."""
     problems = Problems()
     with problems.under("fit_change"):
         pooling = pooling and scalars.choice(pooling, tuple(change.POOLED_AXES))
@@ -44,59 +53,75 @@ def run(
     evidence = gather(settings.source, given, base, history=bool(pooling))
     fit_scale = evidence.assumed & {"scale", "elasticity"} == {"elasticity"}
     keep = "per_unit" in evidence.assumed
-    fitted = None
-    wedges = None
-    if evidence.scenario.names.region:
-        observed, found, wedges = regional.explain(evidence, fit_scale, keep)
-        previous = observed.production
-    else:
-        observed = next(each for period, each in evidence.periods() if period == evidence.base)
-        previous = observed.production
-        if pooling:
-            per_change, fitted = change.fit(evidence, pooling)
-            observed = replace(
-                observed, values={**observed.values, "cost.per_change": per_change[None]}
-            )
-            previous = evidence.production[max(evidence.base - 1, 0)]
-        found = costs.explain(observed, previous, evidence.scenario.names, fit_scale, keep)
-    unexplained = _unexplained(evidence, found)
-
-    record = {
-        "production": np.array(observed.production),
-        "price": observed.values["demand.price"][0],
-    }
-    for name, key in calibrated.ASSUMED.items():
-        changed = (observed.values[key] != found.period.values[key]).any()
-        if (keep or fit_scale) if name == "per_unit" else changed:
-            record[name] = observed.values[key][0]
+    fit = _fit(evidence, pooling, fit_scale, keep)
+    unexplained = _unexplained(evidence, fit.costs)
     result = snapshot.Snapshot(
-        evidence.scenario, evidence.base, found.period.values, np.array(previous), record, fit_scale
+        scenario=evidence.scenario,
+        period=evidence.base,
+        values=fit.costs.period.values,
+        initial=np.array(fit.previous),
+        record=_record(fit, has_assumed_costs=keep or fit_scale),
+        fit_scale=fit_scale,
     )
+
+    # Solve the very bytes that are to be written, if any are.
     written = {} if folder is None else result.files(_preamble(evidence, unexplained))
     content = yaml_text.parse(written[snapshot.FILE].decode())[0] if written else result.mapping()
     source = Source(content, Path(), "the calibrated scenario")
-    with notices.gathered() as doubts:
-        solved = _confirm(
-            replace(settings, source=source, settings=()),
-            Tables(None, written),
-            observed.production,
-        )
-    if wedges is not None:
+    configuration = replace(settings, source=source, settings=())
+    with notices.gathered() as warnings:
+        solved = _confirm(configuration, Tables(None, written), fit.observed.production)
+    if fit.wedges is not None:
         regional.confirm(solved, evidence)
-    _warn(settings, evidence, given, pooling, [d for d in doubts if d.startswith("solver.")])
+
+    of_solver = [warning for warning in warnings if warning.startswith("solver.")]
+    of_settings = _idle_settings(settings, evidence, given, pooling)
+    likely_slips.warn(evidence.scenario)
+    for warning in of_solver + of_settings:
+        notices.say(warning)
     if folder is not None:
         files.create_all(folder, written)
-    return Calibration(result.mapping(), unexplained, fitted, wedges)
+    return Calibration(result.mapping(), unexplained, fit.per_change, fit.wedges)
 
 
-def _warn(
-    settings: Configuration,
-    evidence: Evidence,
-    given: Mapping[str, Any],
-    pooling: str | None,
-    doubts: list[str],
-) -> None:
-    """Assumptions may be a whole scenario, so only overrides are blamed for being replaced."""
+def _fit(evidence: Evidence, pooling: str | None, fit_scale: bool, keep: bool) -> _Fit:
+    if evidence.scenario.names.region:
+        observed, found, wedges = regional.explain(evidence, fit_scale, keep)
+        return _Fit(observed, found, observed.production, wedges=wedges)
+    observed = next(each for period, each in evidence.periods() if period == evidence.base)
+    previous = observed.production
+    estimates = None
+    if pooling:
+        per_change, estimates = change.fit(evidence, pooling)
+        values = {**observed.values, "cost.per_change": per_change[None]}
+        observed = replace(observed, values=values)
+        previous = evidence.production[max(evidence.base - 1, 0)]
+    found = costs.explain(observed, previous, evidence.scenario.names, fit_scale, keep)
+    return _Fit(observed, found, previous, per_change=estimates)
+
+
+def _record(fit: _Fit, has_assumed_costs: bool) -> dict[str, Array]:
+    """What recalibrating needs: the observations, and the assumptions that the fit replaced."""
+    assumed = fit.observed.values
+    record = {"production": np.array(fit.observed.production), "price": assumed["demand.price"][0]}
+    for name, key in calibrated.ASSUMED.items():
+        if name == "per_unit":
+            is_needed = has_assumed_costs
+        else:
+            is_needed = bool((assumed[key] != fit.costs.period.values[key]).any())
+        if is_needed:
+            record[name] = assumed[key][0]
+    return record
+
+
+def _idle_settings(
+    settings: Configuration, evidence: Evidence, given: Mapping[str, Any], pooling: str | None
+) -> list[str]:
+    """Warnings of settings that have no effect on the result.
+
+    Assumptions may be a whole scenario, so only overrides are blamed for being replaced.
+    """
+    warnings = []
     replaced = dict.fromkeys(("demand.quantity", "demand.price", "initial"), "it is observed")
     if given["elasticity"] is not None:
         replaced["demand.elasticity"] = "the elasticity is given"
@@ -107,20 +132,18 @@ def _warn(
     for key, why in replaced.items():
         is_set = value_at(content, key) is not None
         if is_set and idle_settings.is_among(f"scenario.{key}", settings.overridden):
-            doubts.append(f"scenario.{key} has no effect, because {why}.")
+            warnings.append(f"scenario.{key} has no effect, because {why}.")
     told = tuple(f"scenario.{key}" for key in (*replaced, "cost.elasticity"))  # it shapes the fit
     idle = idle_settings.in_scenario(scenario, content, settings.overridden, own=True)
-    doubts += [doubt for doubt in idle if not doubt.startswith(told)]
-    doubts += [
+    warnings += [warning for warning in idle if not warning.startswith(told)]
+    warnings += [
         f"scenario.shifts.{shift.name} has no effect, because the result holds the base period "
         "alone, which it does not touch. Add it when you run the result."
         for shift in scenario.shifts
         if shift.start > evidence.base and not pooling and shift.name not in ("entry", "exit")
     ]
-    doubts += settings.idle_overrides(scenario, Tables(settings.source.folder)).values()
-    likely_slips.warn(scenario)
-    for doubt in doubts:
-        notices.say(doubt)
+    warnings += settings.idle_overrides(scenario, Tables(settings.source.folder)).values()
+    return warnings
 
 
 def _unexplained(evidence: Evidence, found: costs.Costs) -> pd.DataFrame:
@@ -138,9 +161,8 @@ def _preamble(evidence: Evidence, unexplained: pd.DataFrame) -> str:
     words += "Lengthen `time` and add `shifts` to go on from there."
     if len(unexplained):
         words += f" No non-negative cost explains {listing(unexplained.firm.unique())}: "
-        words += (
-            f"`{'tariff' if evidence.scenario.names.region else 'floor'}` holds their outputs up."
-        )
+        key = "tariff" if evidence.scenario.names.region else "floor"
+        words += f"`{key}` holds their outputs up."
     return textwrap.fill(words, 100, initial_indent="# ", subsequent_indent="# ") + "\n"
 
 

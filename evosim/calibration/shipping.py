@@ -1,6 +1,7 @@
 """How observed sales got to their regions: by the cheapest routes, at the loads that they cause.
 
-Goods lost on the way cost their worth at the plant, so routes and worth are found together.
+An output's worth is what one more unit would earn at its plant. Goods lost on the way cost their
+worth, so routes and worth are found together.
 """
 
 from collections.abc import Mapping
@@ -35,6 +36,7 @@ class _Network:
         return self.values[f"links.*.{key}"]
 
     def charge(self, load: Array) -> Array:
+        """For a unit of load: cost + (load/scale)^(1/elasticity)."""
         rising = formulas.rising_cost(load, self.link("scale"), self.link("elasticity"))
         return self.link("cost") + rising
 
@@ -49,26 +51,28 @@ class _Network:
         for _ in range(places + 1):
             before = cost.copy()
             for k in np.flatnonzero(self.link("capacity") > 0).tolist():
-                a = int(self.link("from")[k])
-                b = int(self.link("to")[k])
-                kept = self.kept(k)
-                offer = (cost[a] + self.values["bulk"] * charge[k]) / kept
-                better = offer + 1e-14 * np.abs(offer) < cost[b]
-                cost[b, better] = offer[better]
-                last[b, better] = k
-                sent[b, better] = sent[a, better] / kept
+                start = int(self.link("from")[k])
+                end = int(self.link("to")[k])
+                arriving = self.arriving(k)
+                offer = (cost[start] + self.values["bulk"] * charge[k]) / arriving
+                better = offer + 1e-14 * np.abs(offer) < cost[end]
+                cost[end, better] = offer[better]
+                last[end, better] = k
+                sent[end, better] = sent[start, better] / arriving
             if np.array_equal(cost, before):
                 return cost, sent, last
         raise ScenarioError("links: goods would gain by going round a loop. Raise a negative cost.")
 
-    def kept(self, link: int) -> float:
+    def arriving(self, link: int) -> float:
+        """The share of what is sent that is not lost."""
         return float(1 - self.link("loss")[link])
 
     def trace(self, last: np.ndarray, place: int) -> tuple[int, ...]:
+        """The links that lead to a place, from the last to the first."""
         links = []
-        while (k := int(last[place])) >= 0:
-            links.append(k)
-            place = int(self.link("from")[k])
+        while last[place] >= 0:
+            links.append(int(last[place]))
+            place = int(self.link("from")[last[place]])
         return tuple(links)
 
     def needs(self, routes: list[Route], bulk: Array) -> tuple[Array, sparse.csc_array]:
@@ -77,7 +81,7 @@ class _Network:
         loads = sparse.lil_array((self.link("to").size, len(routes)))
         for column, (sale, links) in enumerate(routes):
             for k in links:
-                made[column] /= self.kept(k)
+                made[column] /= self.arriving(k)
                 loads[k, column] = made[column] * bulk[sale]
         return made, loads.tocsc()
 
@@ -93,92 +97,121 @@ def ship(
     network = _Network(values)
     regions = len(names.region)
     places = len(names.region + names.hub)
-    i, r, j = sold = sales.nonzero()
-    amount = sales[sold]
-    price = values["demand.price"][r, j]
-    bulk = values["bulk"][i, j]
+    sold = sales.nonzero()
+    firm, region, commodity = sold
+    price = values["demand.price"][region, commodity]
+    bulk = values["bulk"][firm, commodity]
+    congested = np.isfinite(network.link("scale")).any()
+    selling = sales.any(axis=1)
+
     worth = least
     load = np.zeros(len(names.link))
     flows = dict[Route, float]()
-    congested = np.isfinite(network.link("scale")).any()
-    selling = sales.any(axis=1)
     for _ in range(MOST_ROUNDS):
         delivered, sent, last = network.cheapest(worth, load, places)
-        delivered, sent = (np.moveaxis(each[:regions], 0, 1) for each in (delivered, sent))
-        if (cut_off := np.isinf(delivered[sold])).any():
-            pairs = zip(i[cut_off], r[cut_off], strict=True)
-            whose = dict.fromkeys(f"{names.firm[a]} in {names.region[b]}" for a, b in pairs)
-            raise ScenarioError(
-                f"links: no open route carries the observed sales of {listing(whose)}. Add a "
-                "link, or correct the firm's `location`."
-            )
-        best = [(k, network.trace(last[:, i[k], j[k]], r[k])) for k in range(i.size)]
-        if flows and congested:
-            flows = dict.fromkeys(best, 0.0) | flows
+        delivered = delivered[:regions].swapaxes(0, 1)
+        sent = sent[:regions].swapaxes(0, 1)
+        _check_reached(delivered, sales, names)
+        cheapest = [
+            (k, network.trace(last[:, firm[k], commodity[k]], region[k])) for k in range(firm.size)
+        ]
+        if flows and congested:  # goods move to a new route by degrees
+            flows = dict.fromkeys(cheapest, 0.0) | flows
         else:
-            flows = dict(zip(best, amount, strict=True))
+            flows = dict(zip(cheapest, sales[sold], strict=True))
+
+        # These arrays are by route.
         routes = list(flows)
         flow = np.array(list(flows.values()))
         sale = np.array([k for k, _ in routes])
         made, loads = network.needs(routes, bulk)
-        lost = made * worth[i, j][sale]
-        excess = lost + network.charge(load) @ loads - delivered[sold][sale]
+        goods_cost = made * worth[firm, commodity][sale]
+        excess = goods_cost + network.charge(load) @ loads - delivered[sold][sale]
         is_routed = (excess <= SETTLED * price[sale])[flow > 0].all()
-        is_routed &= np.allclose(loads @ flow, load, 1e-12, 0)
+        is_routed &= np.allclose(loads @ flow, load, rtol=1e-12, atol=0)
 
-        left = margin - delivered
-        step = (sales * np.where(sales > 0, left, 0.0)).sum(axis=1)
-        step /= np.where(selling, (sales * sent).sum(axis=1), 1.0)
-        better = np.maximum(worth + np.where(selling, step, (left / sent).max(axis=1)), least)
-        is_valued = (np.abs(better - worth)[i, j] <= SETTLED * price).all()
-        if is_routed and is_valued and np.allclose(better[~selling], worth[~selling], 1e-9, 0):
+        better = np.maximum(worth + _worth_step(sales, margin - delivered, sent), least)
+        is_valued = (np.abs(better - worth)[firm, commodity] <= SETTLED * price).all()
+        is_valued &= np.allclose(better[~selling], worth[~selling], rtol=1e-9, atol=0)
+        if is_routed and is_valued:
             production = np.zeros(worth.shape)
-            np.add.at(production, (i[sale], j[sale]), made * flow)
+            np.add.at(production, (firm[sale], commodity[sale]), made * flow)
             return Shipping(production, worth, delivered, load)
+
         if congested and not is_routed:
-            flow = _rerouted(network, flow, sale, loads, lost, price[sale])
+            flow = _rerouted(network, flow, sale, loads, goods_cost, price[sale])
         else:
             worth = better
         load = loads @ flow
-        flows = {each: f for each, f in zip(routes, flow, strict=True) if f > 0}
+        flows = {route: amount for route, amount in zip(routes, flow, strict=True) if amount > 0}
     raise ScenarioError(
         "links: no routes were found that are cheapest at the loads that they cause. Give the "
         "congested links a constant `cost` in place of their `scale`."
     )
 
 
+def _check_reached(delivered: Array, sales: Array, names: Names) -> None:
+    cut_off = (np.isinf(delivered) & (sales != 0)).any(axis=2)
+    if cut_off.any():
+        whose = [f"{names.firm[i]} in {names.region[r]}" for i, r in np.argwhere(cut_off)]
+        raise ScenarioError(
+            f"links: no open route carries the observed sales of {listing(whose)}. Add a "
+            "link, or correct the firm's `location`."
+        )
+
+
+def _worth_step(sales: Array, profit: Array, sent: Array) -> Array:
+    """The rise in each output's worth that takes up its marginal `profit` in the regions."""
+    selling = sales.any(axis=1)
+    on_average = (sales * np.where(sales > 0, profit, 0.0)).sum(axis=1)
+    on_average /= np.where(selling, (sales * sent).sum(axis=1), 1.0)
+    return np.where(selling, on_average, (profit / sent).max(axis=1))
+
+
 def _rerouted(
-    network: _Network, flow: Array, sale: Array, loads: sparse.csc_array, lost: Array, price: Array
+    network: _Network,
+    flow: Array,
+    sale: Array,
+    loads: sparse.csc_array,
+    goods_cost: Array,
+    price: Array,
 ) -> Array:
     """A Newton step that moves goods between each sale's routes, and stops if it empties one."""
     order = np.lexsort((flow, sale))
-    main = order[np.append(np.diff(sale[order]) > 0, True)][sale]  # each sale's busiest route
+    is_last_of_sale = np.append(np.diff(sale[order]) > 0, True)
+    main = order[is_last_of_sale][sale]  # for each route, the busiest of its sale's
     load = loads @ flow
-    cost = lost + network.charge(load) @ loads
+    cost = goods_cost + network.charge(load) @ loads
     dearer = cost - cost[main]
-    some = np.maximum(load, 1e-9 * flow.max())
-    slope = (network.charge(some) - network.link("cost")) / (network.link("elasticity") * some)
+    positive_load = np.maximum(load, 1e-9 * flow.max())
+    rising = network.charge(positive_load) - network.link("cost")
+    slope = rising / (network.link("elasticity") * positive_load)
+
+    # The unknowns are the flows moved from the main routes to the `free` ones.
     free = np.flatnonzero((main != np.arange(flow.size)) & ((flow > 0) | (dearer < 0)))
     while free.size:
         swap = (loads[:, free] - loads[:, main[free]]).toarray()
         curvature = swap.T @ (slope[:, None] * swap)
         damping = 1e-10 * (curvature.diagonal() + (price / flow[main])[free])
         step = -np.linalg.solve(curvature + np.diag(damping), dearer[free])
-        if not (stuck := (step < 0) & (flow[free] == 0)).any():
+        stuck = (step < 0) & (flow[free] == 0)
+        if not stuck.any():
             break
         free = free[~stuck]
     if not free.size or not step.any():
         return flow
+
     move = -np.bincount(main[free], step, flow.size)
     move[free] = step
-    room = np.divide(flow, -move, out=np.full(flow.size, np.inf), where=move < 0)
-    shift = swap @ step
-    saved = (lost - lost[main])[free] @ step
+    empties_at = np.divide(flow, -move, out=np.full(flow.size, np.inf), where=move < 0)
+    load_change = swap @ step
+    goods_cost_change = (goods_cost - goods_cost[main])[free] @ step
 
-    def rate(length: float) -> float:
-        return float(saved + network.charge(load + length * shift) @ shift)
+    def cost_slope(length: float) -> float:
+        charge = network.charge(load + length * load_change)
+        return float(goods_cost_change + charge @ load_change)
 
-    length = min(room.min(), 1.0)
-    if rate(0.0) < 0 < rate(length):
-        length = optimize.brentq(rate, 0.0, length, disp=False)
-    return np.where(room <= length, 0.0, flow + length * move)
+    length = min(empties_at.min(), 1.0)
+    if cost_slope(0.0) < 0 < cost_slope(length):
+        length = optimize.brentq(cost_slope, 0.0, length, disp=False)
+    return np.where(empties_at <= length, 0.0, flow + length * move)

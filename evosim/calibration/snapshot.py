@@ -26,6 +26,8 @@ TABLES = {
     ("firm", *MARKET): "tariffs.csv",
     ("commodity", "substitute"): "substitutes.csv",
 }
+# Beside other values, places or tags could be read as their region or commodity.
+OWN_TABLES = {"location": "locations.csv", "tags": "tags.csv"}
 Entry = tuple[tuple[str, ...], tuple[str, ...], np.ndarray]  # its path of keys, dims and values
 
 
@@ -44,14 +46,13 @@ class Snapshot:
         return self._tree(lambda path, dims, values: values)
 
     def files(self, preamble: str) -> dict[str, bytes]:
+        """By name. The YAML file begins with the `preamble`."""
         columns: dict[tuple[str, tuple[str, ...]], dict[str, list[Any]]] = {}
 
         def written(path: tuple[str, ...], dims: tuple[str, ...], values: np.ndarray) -> Any:
             if dims == COMMODITY:
                 return dict(zip(self.scenario.names.commodity, values.tolist(), strict=True))
-            # Beside other values, places or tags could be read as their region or commodity.
-            apart = {"location": "locations.csv", "tags": "tags.csv"}
-            table = apart.get(path[0]) or TABLES[dims]
+            table = OWN_TABLES.get(path[0]) or TABLES[dims]
             name = ".".join(path)
             columns.setdefault((table, dims), {})[name] = values.ravel().tolist()
             return {"table": table, "column": name}
@@ -71,6 +72,7 @@ class Snapshot:
         return text.getvalue().encode("utf-8-sig")
 
     def _tree(self, write: Callable[..., Any]) -> dict[str, Any]:
+        """The scenario's keys. `write` takes an `Entry` that is not uniform, and gives its form."""
         scenario = self.scenario
         label = self.scenario.time.labels[self.period]
         countable = scenario.time.unit in ("year", "quarter", "month")
@@ -82,7 +84,8 @@ class Snapshot:
         }
         places = {"regions": scenario.names.region, "hubs": scenario.names.hub}
         tree |= {key: list(names) for key, names in places.items() if names}
-        tree |= {"units": units.as_written(scenario)} if scenario.units else {}
+        if scenario.units:
+            tree["units"] = units.as_written(scenario)
         for path, dims, values in self._entries():
             section = tree
             for key in path[:-1]:
@@ -103,9 +106,8 @@ class Snapshot:
                 values = self.scenario.vocabulary(key)[values.astype(int)]
             if parameter.across:
                 parts = np.moveaxis(values, parameter.dims.index(parameter.across), 0)
-                for name, part in zip(
-                    self.scenario.axes[parameter.across].labels, parts, strict=True
-                ):
+                names = self.scenario.axes[parameter.across].labels
+                for name, part in zip(names, parts, strict=True):
                     yield (path[0], name, path[2]), parameter.own_dims, np.asarray(part)
             elif parameter.range is NAME or not np.all(values == parameter.default):
                 yield path, parameter.dims, values

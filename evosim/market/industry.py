@@ -20,7 +20,7 @@ class Structure(NamedTuple):
     """n firms, m commodities and k shared caps. Owners are numbered from the firms on."""
 
     linear: NDArray[np.bool_]  # (m,) demand is the tangent at the market's reference point
-    conduct: Array  # (n,) θ
+    conduct: Array  # (n,) θ: 1 for a Cournot firm, 0 for a price taker
     owner: Array  # (n,)
     tax_per_unit: Array  # (n, m) for the accounts; `Market.per_unit` includes it
     tax_rate: Array  # (n, m)
@@ -30,11 +30,18 @@ class Structure(NamedTuple):
 
     @classmethod
     def plain(cls, firms: int, commodities: int) -> "Structure":
+        """The paper's market: isoelastic demand, and untaxed Cournot firms that own themselves."""
         untaxed = np.zeros((firms, commodities))
-        caps = np.empty((0, firms, commodities))
-        players = np.ones(firms), np.arange(float(firms))
-        linear = np.zeros(commodities, bool)
-        return cls(linear, *players, untaxed, untaxed, caps, np.empty(0), NO_LEADER)
+        return cls(
+            linear=np.zeros(commodities, bool),
+            conduct=np.ones(firms),
+            owner=np.arange(float(firms)),
+            tax_per_unit=untaxed,
+            tax_rate=untaxed,
+            shared_use=np.empty((0, firms, commodities)),
+            shared_limit=np.empty(0),
+            leader=NO_LEADER,
+        )
 
     def features(self) -> list[str]:
         """The keys that take this period beyond the paper's market."""
@@ -84,9 +91,12 @@ class Owners:
 class Industry:
     """A market under a structure, and the formulas that change with it.
 
-    A firm keeps the share k of the price, and its owner's output is T. With σ = -π',
+    A firm keeps the share k of the price. Its owner makes T, and expects the total to move by θ
+    times its own change. With σ = -π',
 
-        f = b + c'(x) - k·(π - θ·σ·T)
+        f = c'(x) - k·(π - θ·σ·T)
+
+    The paper's f is the case of k = θ = 1 and T = x.
     """
 
     market: Market
@@ -109,62 +119,77 @@ class Industry:
         """Some firms and commodities, as if the rest were not there."""
         market = self.market
         structure = self.structure
-        fields = {
-            name: values[j]
-            if values.ndim == 1
-            else values[firms][..., slice(None) if name == "limit" else j]
-            for name, values in market._asdict().items()
-        }
-        players = structure.conduct[firms], structure.owner[firms]
-        taxes = structure.tax_per_unit[firms, j], structure.tax_rate[firms, j]
-        caps = structure.shared_use[:, firms, j], structure.shared_limit
-        own = Structure(structure.linear[j], *players, *taxes, *caps, NO_LEADER)
+        fields = {}
+        for name, values in market._asdict().items():
+            if values.ndim == 1:  # by commodity
+                fields[name] = values[j]
+            elif name == "limit":  # by firm and constraint
+                fields[name] = values[firms]
+            else:
+                fields[name] = values[firms][..., j]
+        own = Structure(
+            linear=structure.linear[j],
+            conduct=structure.conduct[firms],
+            owner=structure.owner[firms],
+            tax_per_unit=structure.tax_per_unit[firms, j],
+            tax_rate=structure.tax_rate[firms, j],
+            shared_use=structure.shared_use[:, firms, j],
+            shared_limit=structure.shared_limit,
+            leader=NO_LEADER,
+        )
         return Industry.of(Market(**fields), own)
 
     @cached_property
     def kept(self) -> Array:
+        """The share of the price that a firm keeps: k = 1 - tax rate."""
         return 1 - self.structure.tax_rate
 
     @cached_property
     def power(self) -> Array:
-        """k·θ"""
+        """Market power: k·θ."""
         return self.kept * self.structure.conduct[:, None]
 
     @cached_property
     def demand(self) -> Demand:
         return Demand(self.market, self.structure.linear)
 
-    def marginal_revenue(self, x: Array, price: Array, slope: Array) -> Array:
+    def marginal_revenue(self, x: Array) -> Array:
+        """k·π - k·θ·σ·T"""
+        price, slope, _ = self.demand(x.sum(axis=0))
         return self.kept * price - self.power * slope * self.owners.totals(x)
 
     def marginal_loss(self, x: Array) -> Array:
-        revenue = self.marginal_revenue(x, *self.demand(x.sum(axis=0))[:2])
-        return formulas.marginal_cost(self.market, x) - revenue
+        """f = c'(x) - k·(π - θ·σ·T)"""
+        return formulas.marginal_cost(self.market, x) - self.marginal_revenue(x)
 
     def affordable(self, x: Array) -> Array:
-        """A better guess than x, if steep costs put some of it far beyond any price."""
+        """A better guess than x, if steep costs put some of it far beyond any price.
+
+        It stops where the rising cost (x/K)^(1/δ) is ten times all that a unit could earn or save.
+        """
         market = self.market
-        level = self.demand.yardstick(self.demand(x.sum(axis=0))[0]) + np.abs(market.per_unit).max(
-            axis=0
-        )
+        price = self.demand.yardstick(self.demand(x.sum(axis=0))[0])
+        at_stake = price + np.abs(market.per_unit).max(axis=0) + market.per_decrease
         with np.errstate(over="ignore"):
-            most = market.scale * (10 * (level + market.per_decrease)) ** market.cost_elasticity
+            most = market.scale * (10 * at_stake) ** market.cost_elasticity
         return np.fmin(x, np.maximum(most, market.floor))
 
     def profit(self, x: Array) -> Array:
+        """By firm: the sum over commodities of k·π·x - c(x) - β·|x - a|."""
         earned = self.kept * self.demand(x.sum(axis=0))[0] * x
         return (earned - formulas.outlay(self.market, x)).sum(axis=1)
 
     def charges(self, shadow_price: Array, shared_price: Array) -> Array:
-        """What the constraints and the caps add to the cost of each output."""
+        """What limits add to each output's cost: Ξᵀ·shadow_price + Uᵀ·shared_price."""
         own = np.einsum("ip,ipm->im", shadow_price, self.market.use)
         return own + np.einsum("k,kim->im", shared_price, self.structure.shared_use)
 
     def usage(self, x: Array) -> Array:
-        """How much of each cap is used."""
+        """How much of each cap is used: the sum of U·x over firms and commodities."""
         return (self.structure.shared_use * x).sum(axis=(1, 2))
 
     def with_accounts(self, answer: Equilibrium) -> Equilibrium:
+        """Add the caps' usage, and the results of a tax of (1 - k)·π + `tax_per_unit` a unit."""
         tax = self.structure.tax_rate * answer.price + self.structure.tax_per_unit
         return answer.updated(
             shared_usage=self.usage(answer.production),

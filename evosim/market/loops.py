@@ -13,12 +13,14 @@ def cancel(shipment: Array, start: np.ndarray, end: np.ndarray, free: np.ndarray
     ends = list(zip(start.tolist(), end.tolist(), strict=True))
     if not _loop(ends, free.max(axis=0)):
         return
+    # A loop takes at least two links.
     suspect = ((shipment > 0) & free[:, None, :, None]).sum(axis=2) > 1
     for period, firm, commodity in np.argwhere(suspect).tolist():
         sent = shipment[period, firm, :, commodity]
         while loop := _loop(ends, (sent > 0) & free[period]):
             before = sent[loop]
-            sent[loop] = np.where(before > (1 + 1e-12) * before.min(), before - before.min(), 0.0)
+            circling = before.min()
+            sent[loop] = np.where(before > (1 + 1e-12) * circling, before - circling, 0.0)
 
 
 def _loop(ends: list[tuple[int, int]], used: np.ndarray) -> list[int]:

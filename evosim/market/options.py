@@ -23,10 +23,12 @@ class SolverOptions(Options):
 
     def plain_only(self) -> list[str]:
         """The settings that work on the paper's market alone."""
-        newton = self.method in ("hybrid", "line_search", "newton")
-        names = ["method"] * (not newton) + ["metric", "stopping", "prox"]
-        names += ["fallback"] * (self.method == "hybrid")
-        chosen = (name for name in names if getattr(self, name) != getattr(SolverOptions, name))
+        names = ["metric", "stopping", "prox"]
+        if self.method == "hybrid":
+            names.append("fallback")
+        elif self.method not in ("line_search", "newton"):
+            names.insert(0, "method")
+        chosen = [name for name in names if getattr(self, name) != getattr(SolverOptions, name)]
         return [f"solver.{name}={getattr(self, name)}" for name in chosen]
 
     @property

@@ -6,17 +6,18 @@ import numpy as np
 
 from evosim.vi.problem import Array
 
-SPENT = 1e-9  # what is left of a stock, or lies between two limits, over their size, is rounding
+ROUNDING = 1e-9  # relative: a stock so small is spent, and two limits so close meet
 
 
 def available(availability: Array, capacity: Array) -> Array:
+    """Their product, which is 0 for no availability even of an infinite capacity."""
     return availability * np.where(availability == 0, 0.0, capacity)
 
 
 def reserves_left(reserves: Array, extracted: Array | float) -> Array:
     """0 where they have been cut to less than was taken."""
     left = reserves - extracted
-    return np.where(left > SPENT * extracted, left, 0.0)
+    return np.where(left > ROUNDING * extracted, left, 0.0)
 
 
 def within_ramps(
@@ -30,7 +31,6 @@ def within_ramps(
     if "max_increase" in values:
         upper = np.minimum(most, previous + values["max_increase"])
     # A plan that ramps just in time meets its bound only to rounding.
-    touching = (lower > upper) & (lower - upper <= SPENT * (np.abs(previous) + np.abs(lower)))
-    return np.where(touching, np.maximum(floor, upper), lower), np.where(
-        touching, np.maximum(floor, upper), upper
-    )
+    touching = (lower > upper) & (lower - upper <= ROUNDING * (np.abs(previous) + np.abs(lower)))
+    meeting = np.maximum(floor, upper)
+    return np.where(touching, meeting, lower), np.where(touching, meeting, upper)

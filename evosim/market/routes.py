@@ -1,4 +1,8 @@
-"""Where each firm's goods can go. Places are numbered with the regions first, and then the hubs."""
+"""Shipping routes: the places, links and markets that each firm's goods can reach.
+
+Places are numbered with the regions first, and then the hubs. These routes have nothing to do with
+a period's `solver_route`, which says what solved it.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,14 +16,14 @@ Numbers = NDArray[np.intp]
 
 
 class Routes(NamedTuple):
-    """Each is the firm, then the place, link or region, then the commodity, of all that can exist.
+    """Three lists of what can exist, each as three arrays of numbers.
 
     A stop is the firm's own place, or one that it reaches on the way to some market.
     """
 
-    stops: tuple[Numbers, ...]
-    flows: tuple[Numbers, ...]
-    offers: tuple[Numbers, ...]
+    stops: tuple[Numbers, ...]  # firm, place, commodity
+    flows: tuple[Numbers, ...]  # firm, link, commodity
+    offers: tuple[Numbers, ...]  # firm, region, commodity
     # Positions among the stops:
     home: Numbers  # (n, m)
     leaving: Numbers  # by flow
@@ -29,6 +33,7 @@ class Routes(NamedTuple):
 
 def routes(location: Array, start: Array, end: Array, markets: NDArray[np.bool_]) -> Routes:
     """For firms' places, links' two ends, and where each commodity has a market, (R, m)."""
+    # Arrays cannot be a cache's keys, but their bytes can.
     numbers = (each.astype(np.intp).tobytes() for each in (location, start, end))
     return _routes(*numbers, markets.tobytes(), markets.shape)
 
@@ -41,25 +46,38 @@ def _routes(
     places = max(shape[0], *(1 + each.max(initial=0) for each in (location, start, end)))
     markets = np.zeros((places, shape[1]), bool)
     markets[: shape[0]] = np.frombuffer(marks, bool).reshape(shape)
-    origins, origin = np.unique(location, return_inverse=True)
-    reached = spread(np.arange(places)[:, None] == origins, start, end).T[origin]
-    passed = reached[..., None] & spread(markets, end, start)
+
+    # A firm's goods pass the places that it reaches, and from which a market can be reached.
+    origins, origin_of_firm = np.unique(location, return_inverse=True)
+    from_origin = reachable(np.arange(places)[:, None] == origins, start, end)
+    reached = from_origin.T[origin_of_firm]
+    passed = reached[..., None] & reachable(markets, end, start)
     flows = np.nonzero(passed[:, start] & passed[:, end])
     offers = np.nonzero(passed & markets)
-    firm = np.arange(location.size)
-    passed[firm, location] = True
+
+    every_firm = np.arange(location.size)
+    passed[every_firm, location] = True
     stop = np.cumsum(passed).reshape(passed.shape) - 1
-    leaving, arriving = (stop[flows[0], place[flows[1]], flows[2]] for place in (start, end))
+    firm, link, commodity = flows
     return Routes(
-        passed.nonzero(), flows, offers, stop[firm, location], leaving, arriving, stop[offers]
+        stops=passed.nonzero(),
+        flows=flows,
+        offers=offers,
+        home=stop[every_firm, location],
+        leaving=stop[firm, start[link], commodity],
+        arriving=stop[firm, end[link], commodity],
+        selling=stop[offers],
     )
 
 
-def spread(marked: NDArray[np.bool_], start: Numbers, end: Numbers) -> NDArray[np.bool_]:
+def reachable(marked: NDArray[np.bool_], start: Numbers, end: Numbers) -> NDArray[np.bool_]:
     """For each column of marks by place, all the places that links lead to from those."""
     from scipy import sparse
 
-    links = sparse.csr_array((np.ones(start.size, bool), (end, start)), (len(marked),) * 2)
-    while ((more := marked | (links @ marked)) != marked).any():
+    places = len(marked)
+    links = sparse.csr_array((np.ones(start.size, bool), (end, start)), (places, places))
+    while True:
+        more = marked | (links @ marked)
+        if np.array_equal(more, marked):
+            return marked
         marked = more
-    return marked

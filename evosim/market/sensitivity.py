@@ -25,35 +25,62 @@ def slopes(at: Callable[[float], Results | None], span: float, sizes: Results) -
     """
     size = np.concatenate([each.ravel() for each in sizes.values()])
 
-    def flat(step: float) -> Array | None:
-        found = at(step)
-        return found and np.concatenate([found[name].ravel() for name in sizes]) / size  # type: ignore[return-value]
+    def scaled(step: float) -> Array | None:
+        results = at(step)
+        if results is None:
+            return None
+        return np.concatenate([results[name].ravel() for name in sizes]) / size
 
-    here = flat(0.0)
-    found = np.full(size.size, np.nan)
+    here = scaled(0.0)
+    found = np.full(size.size, np.nan) if here is None else _slopes(scaled, here, span)
+    ends = np.cumsum([each.size for each in sizes.values()])
+    parts = np.split(found * size, ends[:-1])
+    return {name: part.reshape(sizes[name].shape) for name, part in zip(sizes, parts, strict=True)}
+
+
+def _slopes(at: Callable[[float], Array | None], here: Array, span: float) -> Array:
+    """Likewise, for results in a row that are each about 1 in size, and are `here` at 0."""
+    found = np.full(here.size, np.nan)
     step = FIRST_STEP * span
-    shrinks = SHRINKS
-    while here is not None and abs(step) > 1e-13 * abs(span):
-        points = [here]
-        while len(points) < 4 and (point := flat(len(points) * step)) is not None:
-            points.append(point)
-        if len(points) < 4:
+    shrinks_left = SHRINKS
+    while abs(step) > 1e-13 * abs(span):
+        points = _four_points(at, here, step)
+        if points is None:
             step /= 100
             continue
-        first, second, third = (np.diff(points, order, axis=0) for order in (1, 2, 3))
-        if (moved := np.nanmax(np.abs(first[1:]).min(axis=0))) > 10 * FIRST_STEP:
+        # The first step is left out, as it may hold a jump.
+        moved = np.nanmax(np.abs(np.diff(points[1:], axis=0)).min(axis=0))
+        if moved > 10 * FIRST_STEP:
             step *= FIRST_STEP / moved
             continue
-        smooth = np.abs(third[0]) <= 1e-6 * moved + NOISE
-        smooth &= np.abs(second[0]) <= 1e-2 * moved + NOISE
-        slope = np.where(smooth, first[0] - second[0] / 2 + third[0] / 3, np.nan)
-        if not shrinks:  # a kink this near counts as being here
-            steady = np.abs(first[0]) <= 3 * np.abs(first[1]) + 1e-6
-            slope = np.where(~smooth & steady, first[1], slope)
+        slope = _slope_of_cubic(points, moved, is_last_try=not shrinks_left)
         found = np.where(np.isnan(found), slope / step, found)
-        if not (shrinks and np.isnan(found[~np.isnan(here)]).any()):
+        if not (shrinks_left and np.isnan(found[~np.isnan(here)]).any()):
             break
-        step = step / 50
-        shrinks = shrinks - 1
-    parts = np.split(found * size, np.cumsum([each.size for each in sizes.values()])[:-1])
-    return {name: part.reshape(sizes[name].shape) for name, part in zip(sizes, parts, strict=True)}
+        step /= 50
+        shrinks_left -= 1
+    return found
+
+
+def _four_points(at: Callable[[float], Array | None], here: Array, step: float) -> Array | None:
+    points = [here]
+    for count in (1, 2, 3):
+        point = at(count * step)
+        if point is None:
+            return None
+        points.append(point)
+    return np.array(points)
+
+
+def _slope_of_cubic(points: Array, moved: float, is_last_try: bool) -> Array:
+    """Δ - Δ²/2 + Δ³/3 at the first point, for each step; NaN where a kink lies among them."""
+    first = np.diff(points, axis=0)
+    second = np.diff(first, axis=0)
+    third = np.diff(second, axis=0)
+    smooth = np.abs(third[0]) <= 1e-6 * moved + NOISE
+    smooth &= np.abs(second[0]) <= 1e-2 * moved + NOISE
+    slope = np.where(smooth, first[0] - second[0] / 2 + third[0] / 3, np.nan)
+    if is_last_try:  # a kink this near counts as being here
+        no_jump = np.abs(first[0]) <= 3 * np.abs(first[1]) + 1e-6
+        slope = np.where(~smooth & no_jump, first[1], slope)
+    return slope

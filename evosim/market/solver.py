@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from evosim.errors import EquilibriumError
-from evosim.market.diagnosis.long_moves import bending, best_deviation
+from evosim.market.diagnosis.long_moves.in_period import best_move, may_be_nonconcave
 from evosim.market.industry import NO_LEADER, Industry, Structure
 from evosim.market.model import Equilibrium, Market, Names
 from evosim.market.options import SolverOptions
@@ -21,7 +21,7 @@ from evosim.vi.problem import Array
 
 if TYPE_CHECKING:
     from evosim.market.compiled.solver import PlainSolver
-    from evosim.market.general import GeneralSolver, Solution
+    from evosim.market.general import GeneralSolver
     from evosim.market.leader.followers import Followers
     from evosim.market.small.solver import SmallSolver
 
@@ -65,18 +65,17 @@ class PeriodSolver:
             unpriced = np.zeros_like(structure.shared_limit)
             answer = self._plain(market, near, last).updated(shared_price=unpriced)
             return Industry.of(market, structure).with_accounts(answer)
-        if quick := self._small(market, structure, near, last):
-            return quick
-        industry = Industry.of(market, structure)
-        found = self._generally(industry, near, last)
-        gap = self._nash_gap(industry, found.equilibria()[0]) if industry.demand.any_curved else 0.0
-        return found.equilibria(1)[0].updated(nash_gap=gap)
+        if answer_by_shortcut := self._small(market, structure, near, last):
+            return answer_by_shortcut
+        return self._general(Industry.of(market, structure), near, last)
 
-    def _generally(self, industry: Industry, near: Array, last: Equilibrium | None) -> "Solution":
+    def _general(self, industry: Industry, near: Array, last: Equilibrium | None) -> Equilibrium:
         from evosim.market.general import guesses_near
 
         guesses = guesses_near(industry, near, last)
-        return self.general.assembled(Window.of(industry), guesses).solve(self.options)
+        found = self.general.assembled(Window.of(industry), guesses).solve(self.options)
+        gap = self._nash_gap(industry, found.equilibria()[0]) if industry.demand.any_curved else 0.0
+        return found.equilibria(1)[0].updated(nash_gap=gap)
 
     def _plain(self, market: Market, near: Array, last: Equilibrium | None) -> Equilibrium:
         answer = self.plain.solve(market, near, last, self.options)
@@ -86,30 +85,38 @@ class PeriodSolver:
         return self.plain.with_least_prices(market, answer)
 
     def _shortcut(self, market: Market, structure: Structure) -> "SmallSolver | None":
-        if (shape := market.use.shape + structure.shared_limit.shape) not in self._shortcuts:
+        """The solver for small markets of this shape, if it suits them."""
+        shape = market.use.shape + structure.shared_limit.shape
+        if shape not in self._shortcuts:
             from evosim.market.small.solver import SmallSolver
 
-            given = market, structure, self.options
-            self._shortcuts[shape] = SmallSolver(*given) if SmallSolver.suits(*given) else None
+            self._shortcuts[shape] = None
+            if SmallSolver.suits(market, structure, self.options):
+                self._shortcuts[shape] = SmallSolver(market, structure, self.options)
         return self._shortcuts[shape]
 
     def _small(
         self, market: Market, structure: Structure, near: Array, last: Equilibrium | None
     ) -> Equilibrium | None:
         """None leaves the period, and the wording of any failure, to the general solver."""
-        if not (small := self._shortcut(market, structure)):
+        small = self._shortcut(market, structure)
+        if small is None:
             return None
         small.load(market, structure, near, last)
-        if small.settle() is None or not (answer := small.equilibrium(market.previous)):
+        if small.settle() is None:
             return None
-        if not np.count_nonzero(bending(market, structure)):
+        answer = small.equilibrium(market.previous)
+        if answer is None:
+            return None
+        if not np.count_nonzero(may_be_nonconcave(market, structure)):
             return answer
         industry = Industry.of(market, structure)
         prices = small.supported(answer)
         charges = industry.charges(prices.shadow_price, prices.shared_price)
-        return None if best_deviation(industry, answer.production, charges) else answer
+        return None if best_move(industry, answer.production, charges) else answer
 
     def _led(self, industry: Industry, last: Equilibrium | None) -> Equilibrium:
+        """Search over the shortcut, and start again over the general solver if that fails."""
         if small := self._shortcut(industry.market, industry.structure):
             from evosim.market.leader.small_followers import SmallFollowers
 
@@ -129,9 +136,11 @@ class PeriodSolver:
         return answer.updated(nash_gap=self._nash_gap(facing, supported))
 
     def _nash_gap(self, industry: Industry, answer: Equilibrium) -> float:
+        """What an owner gains by a long move. The prices in `answer` must support it together."""
         charges = industry.charges(answer.shadow_price, answer.shared_price)
-        if (deviation := best_deviation(industry, answer.production, charges)) is None:
+        move = best_move(industry, answer.production, charges)
+        if move is None:
             return 0.0
         if self.options.non_nash == "stop":
-            raise EquilibriumError(deviation.describe(self.names))
-        return deviation.gain
+            raise EquilibriumError(move.describe(self.names))
+        return move.gain

@@ -1,16 +1,25 @@
 """What to tell the user when the solver stops without an equilibrium."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from evosim.errors import EquilibriumError, listing
 from evosim.market import formulas
-from evosim.market.diagnosis.existence import COUNTING, rivalry
+from evosim.market.diagnosis.existence import COUNTING, equivalent_firms
 from evosim.market.industry import Structure
 from evosim.market.model import Market, Names
+from evosim.vi.problem import Array
 from evosim.vi.result import Result, Status
+
+if TYPE_CHECKING:
+    from evosim.market.assembly.draft import Draft
+
+RUNAWAY = 1e8  # a price so many times the costs hides their differences in its rounding
 
 
 def blame_default_initial(cause: str) -> str:
@@ -35,21 +44,21 @@ def default_initial(market: Market) -> Iterator[None]:
 def unsolved(
     market: Market, structure: Structure | None, result: Result, names: Names, tolerance: float
 ) -> EquilibriumError:
-    """`result.x` holds the outputs at which the solver stopped."""
-    one_period = structure and Structure._make(np.asarray(values)[None] for values in structure)
-    making = result.x > 0
-    makers = rivalry((making | ~making.any(axis=0))[None], one_period)[0]
+    """For a single period. `result.x` holds the outputs at which the solver stopped."""
+    makers = _makers(result.x, structure)
     isoelastic = True if structure is None else ~structure.linear
     # At exactly 1 the price runs away, and 1/3 may be typed with a last digit too high.
-    if (ratio := _price_over_costs(market, result.x) * isoelastic).max() > 1e8 and not (
-        market.elasticity * makers <= 1 + 1e-8
-    )[ratio.argmax()]:
+    too_few = market.elasticity * makers <= 1 + 1e-8
+    inelastic = np.flatnonzero(too_few & isoelastic)
+    markup = np.where(isoelastic, _price_over_costs(market, result.x), 0.0)
+    dearest = markup.argmax()
+    if markup[dearest] > RUNAWAY and not too_few[dearest]:
         remedy = (
-            f"The price of {names.commodity[ratio.argmax()]} reached {ratio.max():.0e} times its "
+            f"The price of {names.commodity[dearest]} reached {markup[dearest]:.0e} times its "
             "producers' costs, where rounding hides which plant is the cheaper. Raise "
             "demand.elasticity, loosen the limits, or add a dear firm without any."
         )
-    elif (inelastic := np.flatnonzero((market.elasticity * makers <= 1 + 1e-8) & isoelastic)).size:
+    elif inelastic.size:
         first = inelastic[0]
         counting = "" if structure is None else COUNTING
         remedy = (
@@ -62,13 +71,44 @@ def unsolved(
         remedy = "Raise solver.max_iterations, or use the default solver."
     else:
         remedy = "Use the default solver, or check the inputs for extreme values."
+    return _gave_up(result, tolerance, remedy)
+
+
+def unplanned(draft: Draft, result: Result, names: Names, tolerance: float) -> EquilibriumError:
+    """For a window whose limits do not clash."""
+    markets = draft.markets
+    curves = markets.demand.market
+    inelastic = markets.present & ~markets.demand.linear & (curves.elasticity <= 1)
+    remedy = "Raise solver.max_iterations, or check for extreme values."
+    if inelastic.any():  # blame the market that has shrunk the most
+        supplied = np.where(inelastic, result.x[markets.felt] / curves.quantity, np.inf)
+        _, region, commodity = np.unravel_index(supplied.argmin(), supplied.shape)
+        where = f" in {names.region[region]}" if names.region else ""
+        remedy = (
+            f"Demand for {names.commodity[commodity]}{where} may be too inelastic for the few "
+            "owners that can reach it: raise demand.elasticity, lower their conduct, or use linear "
+            "demand."
+        )
+    return _gave_up(result, tolerance, remedy)
+
+
+def _gave_up(result: Result, tolerance: float, remedy: str) -> EquilibriumError:
     return EquilibriumError(
         f"the solver found no equilibrium ({result}, against a tolerance of {tolerance:g}). "
         f"{remedy}"
     )
 
 
-def _price_over_costs(market: Market, x: np.ndarray) -> np.ndarray:
+def _makers(x: Array, structure: Structure | None) -> Array:
+    """The `equivalent_firms` that make each commodity. Where none does, all of them count."""
+    making = x > 0
+    counted = making | ~making.any(axis=0)
+    if structure is not None:
+        structure = Structure._make(np.asarray(values)[None] for values in structure)
+    return equivalent_firms(counted[None], structure)[0]
+
+
+def _price_over_costs(market: Market, x: Array) -> Array:
     with np.errstate(all="ignore"):
         dearest = np.abs(formulas.marginal_cost(market, x) * (x != 0)).max(axis=0)
         ratio = formulas.inverse_demand(market, x.sum(axis=0))[0] / dearest

@@ -1,46 +1,54 @@
-"""Whether each firm has any output that meets its constraints, and which ones clash if not."""
+"""Limits that leave no feasible output, by the names that the user gave them.
 
-from collections.abc import Iterator
-from typing import Any
+`empty_sets` and `unreachable_caps` look at each period before solving. They know only floors,
+capacities, constraints and caps, and mostly need no linear program. `clash` looks at an assembled
+window on which the solver has failed, and so covers every component. `linear_limits` does the
+arithmetic for all three.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from evosim.errors import listing
+from evosim.errors import EquilibriumError, listing
+from evosim.market.diagnosis.linear_limits import Limits, least_breach
+from evosim.market.diagnosis.scope import unknown_components
 from evosim.market.industry import Structure
 from evosim.market.model import Market, Names, in_period
 from evosim.vi.problem import Array
 
-ROUNDING = 1e-14  # relative to a row's terms: 3 × 0.1 fits a limit of 0.3
+if TYPE_CHECKING:  # every run imports this file, and most never load the sparse solver
+    from evosim.market.assembly.draft import Draft
+    from evosim.vi.sparse.problem import Separable
+
+
+class Infeasible(EquilibriumError):
+    """The window's limits cannot all hold."""
 
 
 def empty_sets(periods: Market, _: Structure | None, names: Names) -> Iterator[tuple[int, str]]:
-    """Yield (period, cause) for the first period in which each firm can produce nothing feasible.
-
-    The arrays of `periods` have a leading time axis, of length 1 where they do not vary.
-    """
-    guess = np.minimum(np.maximum(0.0, periods.floor), periods.capacity)
-    load = (periods.use @ guess[..., None])[..., 0] if guess.any() else 0.0
-    unproved = (load > periods.limit).any(axis=-1) | (periods.floor > periods.capacity).any(axis=-1)
-    witnesses: dict[int, Array] = {}
+    """The first period in which each firm can produce nothing feasible."""
+    crossed = (periods.floor > periods.capacity).any(axis=-1)
+    unproved = crossed | _breaks_constraints(periods, _nearest_to_zero(periods))
+    witnesses: dict[int, Array] = {}  # by firm, an output that was feasible in an earlier period
     refused: set[int] = set()
     for k, i in np.argwhere(unproved).tolist():
         if i in refused:
             continue
-        use, limit, floor, capacity = (
-            in_period(values, k)[i]
-            for values in (periods.use, periods.limit, periods.floor, periods.capacity)
-        )
-        if (floor > capacity).any():
-            j = int(np.argmax(floor > capacity))
-            cause = f"its floor of {floor[j]:g} for {names.commodity[j]} is above its capacity "
-            cause += f"of {capacity[j]:g}. Lower the floor or raise the capacity."
-        elif i in witnesses and _holds(use, limit, np.clip(witnesses[i], floor, capacity)):
+        own = Limits._make(values[i] for values in _limits_by_firm(periods, k))
+        if (own.floor > own.capacity).any():
+            cause = _floor_above_capacity(own, names)
+        elif i in witnesses and own.admit(np.clip(witnesses[i], own.floor, own.capacity)):
             continue
-        elif (point := feasible_point(use, limit, floor, capacity)) is not None:
+        elif (point := own.feasible_point()) is not None:
             witnesses[i] = point
             continue
         else:
-            cause = _conflict(use, limit, floor, capacity, names)
+            cause = _clashing_constraints(own, names)
         refused.add(i)
         yield k, f"{names.firm[i]} has no feasible output: {cause}"
 
@@ -51,101 +59,166 @@ def unreachable_caps(
     """The first period in which the firms, each within its own limits, cannot meet the caps."""
     if structures is None or not names.cap:
         return
-    guess = np.minimum(np.maximum(0.0, periods.floor), periods.capacity)
-    unproved = (
-        (structures.shared_use * guess[:, None]).sum(axis=(2, 3)) > structures.shared_limit
-    ).any(axis=1)
-    unproved = unproved | ((periods.use @ guess[..., None])[..., 0] > periods.limit).any(
-        axis=(1, 2)
-    )
-    arrays = periods.use, periods.limit, periods.floor, periods.capacity, structures.shared_use
+    guess = _nearest_to_zero(periods)
+    usage = (structures.shared_use * guess[:, None]).sum(axis=(2, 3))
+    breaks_caps = (usage > structures.shared_limit).any(axis=1)
+    unproved = breaks_caps | _breaks_constraints(periods, guess).any(axis=1)
     for k in np.flatnonzero(unproved).tolist():
-        *fixed, limits = (in_period(v, k) for v in (*arrays, structures.shared_limit))
-        if _can_meet(fixed, limits) or not _can_meet(fixed, limits + np.inf):
+        joint = _joint_limits(periods, structures, k)
+        if joint.can_hold():
             continue
-        kept = limits.copy()
-        for cap in range(len(kept)):
-            kept[cap] = np.inf
-            kept[cap] = limits[cap] if _can_meet(fixed, kept) else np.inf
-        caps = listing(f"{names.cap[c]} (limit {kept[c]:g})" for c in np.flatnonzero(kept < np.inf))
-        yield (
-            k,
-            (
-                f"the shared caps cannot be met: the firms' floors, capacities and constraints "
-                f"leave no outputs within {caps}. Raise a limit, or lower a floor."
-            ),
+        caps = range(joint.limit.size - len(names.cap), joint.limit.size)
+        uncapped = joint.limit.copy()
+        uncapped[caps] = np.inf
+        if not joint._replace(limit=uncapped).can_hold():  # `empty_sets` reports that
+            continue
+        clashing = _named(names.cap, joint.irreducible(caps).limit[caps])
+        cause = (
+            "the shared caps cannot be met: the firms' floors, capacities and constraints "
+            f"leave no outputs within {listing(clashing)}. Raise a limit, or lower a floor."
         )
+        yield k, cause
         return
 
 
-def _can_meet(fixed: list[Array], limits: Array) -> bool:
+def clash(
+    draft: Draft, problem: Separable, z: Array, names: Names, periods: Sequence[Any]
+) -> Infeasible | None:
+    """The error that names the limits of a window which cannot all hold, or None if they can.
+
+    z sets the scale, and `periods` are the window's labels.
+    """
+    at_fault = _bounds_at_fault(problem, z)
+    if at_fault is None:
+        return None
+    involved = defaultdict(list)
+    for side, marked in enumerate(at_fault):
+        for words, period in _described(draft, names, side, marked):
+            involved[words].append(periods[period])
+    limits = listing((f"{words} in {listing(when, 3)}" for words, when in involved.items()), 6)
+    unknown = unknown_components(draft.window.values)
+    if unknown and _has_unnamed(draft, at_fault[0] | at_fault[1]):
+        theirs = "those of " + listing(f"`{name}`" for name in unknown)
+        limits = f"{limits}, and perhaps {theirs}" if limits else theirs
+    return Infeasible(f"no plan is feasible. These limits clash: {limits}. Loosen one of them.")
+
+
+def _nearest_to_zero(periods: Market) -> Array:
+    """The outputs to try first: most limits admit them."""
+    return np.minimum(np.maximum(0.0, periods.floor), periods.capacity)
+
+
+def _breaks_constraints(periods: Market, x: Array) -> np.ndarray:
+    """By period and firm."""
+    load = (periods.use @ x[..., None])[..., 0] if x.any() else 0.0
+    return np.asarray((load > periods.limit).any(axis=-1))
+
+
+def _limits_by_firm(periods: Market, k: int) -> list[Array]:
+    """The fields of `Limits` in period k, each behind an axis of firms."""
+    fields = periods.use, periods.limit, periods.floor, periods.capacity
+    return [in_period(values, k) for values in fields]
+
+
+def _joint_limits(periods: Market, structures: Structure, k: int) -> Limits:
+    """On all the outputs of period k: each firm's constraints, and then the caps."""
     from scipy import sparse
 
-    use, limit, floor, capacity, shared = fixed
-    if (floor > capacity).any():
-        return False
-    rows = sparse.vstack([sparse.block_diag(list(use)), shared.reshape(len(limits), -1)], "csr")
-    limit = np.concatenate([limit.ravel(), limits])
-    guess = np.clip(0.0, floor, capacity).ravel()
-    rows = rows[np.isfinite(limit)]
-    limit = limit[np.isfinite(limit)]
-    if np.all(rows @ guess - limit <= ROUNDING * (abs(rows) @ np.abs(guess))):
-        return True
-    lengths = abs(rows).max(axis=1).toarray().ravel()
-    scale = sparse.diags_array(1 / np.where(lengths > 0, lengths, 1.0))
-    slack = scale @ (limit - rows @ guess)
-    return _repaired(guess, scale @ rows, slack, floor.ravel(), capacity.ravel()) is not None
-
-
-def _holds(use: Array, limit: Array, x: Array, margin: float = ROUNDING) -> bool:
-    return bool(np.all(use @ x - limit <= margin * (np.abs(use) @ np.abs(x))))
-
-
-def feasible_point(use: Array, limit: Array, floor: Array, capacity: Array) -> Array | None:
-    """Some x within the bounds with use·x ≤ limit, or None."""
-    guess = np.clip(0.0, floor, capacity)
-    if _holds(use, limit, guess):
-        return guess
-    use = use[np.isfinite(limit)]
-    limit = limit[np.isfinite(limit)]
-    least = np.where(use > 0, floor, np.where(use < 0, capacity, 0.0)) * use
-    if np.any(least.sum(axis=1) - limit > ROUNDING * np.abs(least).sum(axis=1)):
-        return None
-    lengths = np.where(use.any(axis=1), np.abs(use).max(axis=1), 1.0)
-    return _repaired(
-        guess, use / lengths[:, None], (limit - use @ guess) / lengths, floor, capacity
+    use, limit, floor, capacity = _limits_by_firm(periods, k)
+    cap_use = in_period(structures.shared_use, k).reshape(-1, floor.size)
+    cap_limit = in_period(structures.shared_limit, k)
+    return Limits(
+        sparse.csr_array(sparse.vstack([sparse.block_diag(list(use)), cap_use])),
+        np.concatenate([limit.ravel(), cap_limit]),
+        floor.ravel(),
+        capacity.ravel(),
     )
 
 
-def _repaired(guess: Array, rows: Any, slack: Array, floor: Array, capacity: Array) -> Array | None:
-    """A point within the bounds whose move from `guess` takes at most each row's `slack`."""
-    from scipy.optimize import linprog
+def _named(labels: Sequence[str], limit: Array) -> list[str]:
+    """The limits that are in force."""
+    in_force = np.flatnonzero(np.isfinite(limit)).tolist()
+    return [f"{labels[row]} (limit {limit[row]:g})" for row in in_force]
 
-    # The solver's tolerances are absolute, so measure in units of the largest violation.
-    unit = -slack.min()
-    answer = linprog(
-        np.zeros(guess.size),
-        A_ub=rows,
-        b_ub=np.minimum(slack / unit, 1e15),
-        bounds=np.column_stack([floor - guess, capacity - guess]) / unit,
-        options={"primal_feasibility_tolerance": 1e-10},
+
+def _floor_above_capacity(own: Limits, names: Names) -> str:
+    j = int(np.argmax(own.floor > own.capacity))
+    return (
+        f"its floor of {own.floor[j]:g} for {names.commodity[j]} is above its capacity "
+        f"of {own.capacity[j]:g}. Lower the floor or raise the capacity."
     )
-    return guess + unit * answer.x if answer.status == 0 else None
 
 
-def _conflict(use: Array, limit: Array, floor: Array, capacity: Array, names: Names) -> str:
-    """Name a smallest set of constraints that clash, found by dropping each in turn."""
-    kept = limit.copy()
-    for row in np.flatnonzero(np.isfinite(limit)):
-        kept[row] = np.inf
-        if feasible_point(use, kept, floor, capacity) is not None:
-            kept[row] = limit[row]
-    rows = np.flatnonzero(np.isfinite(kept))
-    limits = listing(f"{names.constraint[row]} (limit {limit[row]:g})" for row in rows)
-    subject = f"constraint {limits} cannot hold" if rows.size == 1 else f"{limits} cannot all hold"
-    free = np.full_like(floor, np.inf)
-    if feasible_point(use, kept, -free, free) is None:
+def _clashing_constraints(own: Limits, names: Names) -> str:
+    """Name the constraints of one firm that clash, and the bounds if they take part."""
+    clashing = own.irreducible(range(own.limit.size))
+    named = _named(names.constraint, clashing.limit)
+    if len(named) == 1:
+        subject = f"constraint {named[0]} cannot hold"
+    else:
+        subject = f"{listing(named)} cannot all hold"
+    unbounded = np.full_like(own.floor, np.inf)
+    if not clashing._replace(floor=-unbounded, capacity=unbounded).can_hold():
         return f"{subject}. Raise a limit."
-    if feasible_point(use, kept, floor, free) is None:
+    if not clashing._replace(capacity=unbounded).can_hold():
         return f"{subject} above its floor. Raise a limit or lower the floor."
     return f"{subject} within its floor and capacity. Raise a limit or the capacity."
+
+
+def _bounds_at_fault(problem: Separable, z: Array) -> np.ndarray | None:
+    """Marks for the lower and the upper bounds, (2, variables); None if no fault is found."""
+    from scipy import sparse
+
+    from evosim.vi.sparse.problem import LOWER, UPPER
+
+    bounds = problem.term[[LOWER, UPPER]]
+    crossed = bounds[0] > bounds[1]
+    if crossed.any():
+        return np.stack([crossed, crossed])
+    scale = problem.scale(z)
+    if not np.isfinite(scale.size).all():
+        return None
+    rows = sparse.diags_array(1 / scale.row_size) @ problem.rows.matrix()
+    rows = rows @ sparse.diags_array(scale.size)
+    bounds = bounds / scale.size
+    bounds[0, problem.positive] = 1e-7  # an isoelastic price needs some supply
+    return least_breach(rows, problem.rows.right / scale.row_size, bounds)
+
+
+def _has_unnamed(draft: Draft, marked: np.ndarray) -> bool:
+    """Whether any `marked` variable is one whose bounds its component has given no meaning."""
+    return any(
+        marked[numbers[numbers >= 0]].any()
+        for name, numbers in draft.named_variables.items()
+        if name not in draft.meanings
+    )
+
+
+def _described(
+    draft: Draft, names: Names, side: int, marked: np.ndarray
+) -> Iterator[tuple[str, int]]:
+    """The words and the period for each `marked` bound. `side` is 0 for lower, and 1 for upper."""
+    for name, (dims, *keys_by_side) in draft.meanings.items():
+        numbers = draft.named_variables.get(name)
+        keys = keys_by_side[side]
+        if numbers is None or keys is None:
+            continue
+        keys = np.broadcast_to(keys() if callable(keys) else keys, numbers.shape)
+        for period, *entry in np.argwhere((numbers >= 0) & marked[numbers]).tolist():
+            if key := str(keys[period, *entry]):
+                yield _spelt_out(key, dict(zip(dims, entry, strict=True)), names), period
+
+
+def _spelt_out(key: str, entry: dict[str, int], names: Names) -> str:
+    """A key with the names of one entry, which is given as a position along each dimension."""
+    words = key
+    for dim in ("constraint", "cap", "link"):
+        if dim in entry:
+            words = words.replace("*", getattr(names, dim)[entry[dim]])
+    if "firm" in entry:
+        words += f" of {names.firm[entry['firm']]}"
+    if "region" in entry and names.region:
+        words += f" to {names.region[entry['region']]}"
+    if "commodity" in entry and len(names.commodity) > 1:
+        words += f" for {names.commodity[entry['commodity']]}"
+    return words

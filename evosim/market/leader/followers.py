@@ -11,6 +11,7 @@ from evosim.market.industry import NO_LEADER, Industry
 from evosim.market.model import Equilibrium
 from evosim.market.options import SolverOptions
 from evosim.vi.problem import Array
+from evosim.vi.steps import Steps
 
 if TYPE_CHECKING:
     from evosim.market.compiled.problem import MarketProblem
@@ -33,31 +34,38 @@ class Outcome(NamedTuple):
 
 
 class Followers(ABC):
-    """`unit` is the size of each commodity's market, and `yardstick` that of its price."""
+    """Called with the leader's outputs, it solves for the followers', and gives the `Outcome`."""
 
     def __init__(self, industry: Industry, last: Equilibrium | None) -> None:
-        self.firms = np.flatnonzero(industry.structure.leading())
+        self.firms = np.flatnonzero(industry.structure.leading())  # the leader's
         self.own = industry.part(self.firms)
         self.industry = industry.with_structure(leader=NO_LEADER)
-        self.last = last
-        self.iterations = 0
-        self.failure = EquilibriumError("the followers have no equilibrium.")
-        self.unit = industry.market.quantity
-        self.yardstick = industry.market.price
-        self.latest: Answer | None = None  # where the next solve starts
         limit = industry.market.limit.copy()
         limit[self.firms] = np.inf
         self.unlimited = self.industry.with_market(limit=limit)  # by the leader's constraints
+
+        # The size of each commodity's market and of its price, which tolerances are relative to.
+        self.quantity_scale = industry.market.quantity
+        self.price_scale = industry.market.price
+
         own = self.own.market
         self.constrained = bool(np.isfinite(own.limit).any())
         self.kink = np.minimum(np.maximum(own.previous, own.floor), own.capacity)
-        self.marks = np.array([self.kink, own.floor, own.capacity])
-        # Its constraints, on all its outputs in a row.
-        self.rows = np.einsum("ipm,ik->ipkm", own.use, np.eye(len(own.use)))
-        self.rows = self.rows.reshape(own.limit.size, own.floor.size)
+        self.breakpoints = np.array([self.kink, own.floor, own.capacity])
+        # The leader's constraints, on all its outputs in a row.
+        blocks = np.einsum("ipm,ik->ipkm", own.use, np.eye(len(own.use)))
+        self.rows = blocks.reshape(own.limit.size, own.floor.size)
+
+        self.last = last
+        self.latest: Answer | None = None  # where the next solve starts
+        self.failure = EquilibriumError("the followers have no equilibrium.")
+        # Of all the solves that have succeeded.
+        self.iterations = 0
+        self.steps = Steps()
 
     @abstractmethod
-    def __call__(self, y: Array) -> Outcome: ...
+    def __call__(self, y: Array) -> Outcome:
+        """What the leader earns at y, and the gradient of that."""
 
     @abstractmethod
     def together(self, industry: Industry) -> Array | None:
@@ -67,13 +75,18 @@ class Followers(ABC):
     def equilibria(self, answer: Answer) -> tuple[Equilibrium, Equilibrium]:
         """The answer twice: with prices that support the followers, and with the least."""
 
-    def measure_by(self, answer: Answer) -> None:
+    @property
+    def revenue_scale(self) -> float:
+        return float(self.quantity_scale @ self.price_scale)
+
+    def set_scales(self, answer: Answer) -> None:
         total = answer.production.sum(axis=0)
-        self.unit = self.industry.demand.size(total)
-        self.yardstick = self.industry.demand.yardstick(self.industry.demand(total)[0])
+        self.quantity_scale = self.industry.demand.size(total)
+        self.price_scale = self.industry.demand.yardstick(self.industry.demand(total)[0])
 
     @cached_property
     def _projection(self) -> "MarketProblem":
+        """With no costs of change, the kernels' approximation step projects onto the limits."""
         from evosim.market.compiled.problem import MarketProblem
 
         projection = MarketProblem(self.own.market.use.shape, SolverOptions(threads=1))
@@ -86,9 +99,9 @@ class Followers(ABC):
         market = self.own.market
         if not self.constrained:
             return np.minimum(np.maximum(y, market.floor), market.capacity)
-        mu = np.zeros(market.limit.shape)
-        metric = weight / self.unit**2 + 0 * y
-        return self._projection.respond(y, mu, np.zeros_like(y), metric).point
+        multipliers = np.zeros(market.limit.shape)
+        metric = weight / self.quantity_scale**2 + np.zeros_like(y)
+        return self._projection.respond(y, multipliers, np.zeros_like(y), metric).point
 
     def facing(self, y: Array) -> Industry:
         """The followers' market, in which the leader's firms are held at y."""
@@ -106,7 +119,7 @@ class Followers(ABC):
         outputs = self.together(self.industry.with_structure(conduct=conducts))
         return None if outputs is None else outputs[self.firms]
 
-    def paid(self, move: Array, side: Array) -> float:
+    def change_cost_rate(self, move: Array, side: Array) -> float:
         """The rate at which costs of change grow along `move`, on the pieces where `side` lies."""
         market = self.own.market
         rate = np.where(side > market.previous, market.per_increase, -market.per_decrease)
@@ -114,4 +127,4 @@ class Followers(ABC):
 
     def slope(self, at: Outcome, move: Array, side: Array) -> float:
         """Likewise, for profit."""
-        return float(np.vdot(at.gradient, move)) - self.paid(move, side)
+        return float(np.vdot(at.gradient, move)) - self.change_cost_rate(move, side)

@@ -4,7 +4,7 @@ import numpy as np
 
 from evosim.errors import EquilibriumError
 from evosim.market import formulas
-from evosim.market.general import Assembled, GeneralSolver, guesses_near
+from evosim.market.general import Assembled, GeneralSolver, Solution, guesses_near
 from evosim.market.industry import Industry
 from evosim.market.leader.followers import Answer, Followers, Outcome
 from evosim.market.model import Equilibrium
@@ -31,6 +31,10 @@ class GeneralFollowers(Followers):
         guesses = guesses_near(industry, industry.market.previous, self.last)
         return self._solver.assembled(Window.of(industry), guesses)
 
+    def _count(self, found: Solution) -> None:
+        self.iterations += found.iterations
+        self.steps += found.steps
+
     def together(self, industry: Industry) -> Array | None:
         try:
             period = self._assembled(industry)
@@ -38,27 +42,30 @@ class GeneralFollowers(Followers):
         except EquilibriumError as error:
             self.failure = error
             return None
-        self.iterations += found.iterations
+        self._count(found)
         return found.production[0]
 
     def __call__(self, y: Array) -> Outcome:
         period = self._period
         own = self.own
-        unanswered = Outcome(y, -np.inf, 0 * y, None)
+        unanswered = Outcome(y, -np.inf, np.zeros_like(y), None)
         try:
             start = self.latest.state.x if self.latest else None
             found = period.solve(self._options, period.holding(self._held, y), start)
         except EquilibriumError as error:
             self.failure = error
             return unanswered
-        self.latest = answer = Answer(found.production[0], found)
-        self.iterations += found.iterations
-        passed_on = found.responses(self._held[0])[:, period.draft.markets.total[0, 0]]
-        if not np.isfinite(passed_on).all():  # as for a lone follower whose revenue is constant
+        answer = Answer(found.production[0], found)
+        self.latest = answer
+        self._count(found)
+
+        # How each market's total, by column, moves with the leader's output of each commodity.
+        pass_through = found.responses(self._held[0])[:, period.draft.markets.total[0, 0]]
+        if not np.isfinite(pass_through).all():  # as for a lone follower whose revenue is constant
             return unanswered
         price, slope, _ = self.industry.demand(answer.production.sum(axis=0))
-        depressed = passed_on @ ((own.kept * y).sum(axis=0) * slope)
-        gradient = own.kept * price - depressed - formulas.marginal_cost(own.market, y)
+        lost_revenue = pass_through @ ((own.kept * y).sum(axis=0) * slope)
+        gradient = own.kept * price - lost_revenue - formulas.marginal_cost(own.market, y)
         profit = (own.kept * price * y - formulas.outlay(own.market, y)).sum()
         return Outcome(y, float(profit), gradient, answer)
 

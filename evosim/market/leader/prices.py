@@ -7,55 +7,74 @@ the best use of the extra unit for each likely gradient. The followers' answer s
 import numpy as np
 
 from evosim.market.leader.followers import Followers, Outcome
-from evosim.market.leader.stationarity import RADIUS, TOLERANCE, slack_of
+from evosim.market.leader.stationarity import RADIUS, TOLERANCE, change_cost_slopes, slack_of
 from evosim.vi.problem import Array
 
 
 def leaders_prices(followers: Followers, best: Outcome, margin: Array) -> tuple[Array, Array]:
     """Of its constraints and its capacities. `margin` is a gradient at which `best` is balanced."""
-    from scipy.optimize import linprog
-
-    market = followers.own.market
     y = best.y
     binding = slack_of(followers, y)[1]
-    full = y == market.capacity
+    full = y == followers.own.market.capacity
+    of_constraints = np.zeros(binding.shape)
+    of_capacities = np.zeros(y.shape)
     if not (binding.any() or full.any()):
-        return np.zeros(binding.shape), np.zeros(y.shape)
-    unit = np.broadcast_to(followers.unit, y.shape)
-    money = float(followers.unit @ followers.yardstick)
+        return of_constraints, of_capacities
+
+    # A row for each limit that binds, on moves in units of each market's size.
+    unit = np.broadcast_to(followers.quantity_scale, y.shape)
     rows = np.vstack([followers.rows[binding.ravel()], np.eye(y.size)[full.ravel()]])
     rows = rows * unit.ravel()
     sizes = np.maximum(np.abs(rows).max(axis=1), np.finfo(float).tiny)
     rows = rows / sizes[:, None]
-    up = np.where(y >= market.previous, market.per_increase, -market.per_decrease)
-    down = np.where(y <= market.previous, market.per_decrease, -market.per_increase)
-    bounds = [(0, None)] * y.size + [(0, 0 if idle else None) for idle in (y == market.floor).flat]
-
-    def beyond(move: Array) -> Outcome:
-        followers.latest = best.answer
-        return followers(y + RADIUS * move / np.abs(move / unit).max())
-
-    def earned(k: int, gradient: Array) -> float:
-        costs = np.stack([up - gradient, down + gradient]) + 2 * TOLERANCE * followers.yardstick
-        room = 1.0 * (np.arange(len(rows)) == k)
-        plan = linprog(
-            (costs * unit).ravel() / money, np.hstack([rows, -rows]), room, bounds=bounds
-        )
-        if plan.status or not plan.x.any():
-            return 0.0
-        move = np.subtract(*plan.x.reshape(2, *y.shape)) * unit
-        if not (far := beyond(move)).answer:
-            return 0.0
-        # Two points on the far side give the slope at its edge.
-        followers.latest = far.answer
-        farther = followers(2 * far.y - y)
-        return 2 * followers.slope(far, move, far.y) - followers.slope(farther, move, far.y)
 
     worth = np.zeros(len(rows))
     for k in np.flatnonzero(rows.any(axis=1)).tolist():
-        outside = beyond(rows[k].reshape(y.shape) * unit).gradient
-        worth[k] = max(0.0, earned(k, margin), earned(k, outside)) / sizes[k]
-    of_rows = np.zeros(binding.shape)
-    of_capacity = np.zeros(y.shape)
-    of_rows[binding], of_capacity[full] = np.split(worth, [binding.sum()])
-    return of_rows, of_capacity
+        outside = _just_beyond(followers, best, rows[k].reshape(y.shape) * unit).gradient
+        moves = [_best_use(followers, y, rows, k, gradient) for gradient in (margin, outside)]
+        earned = [_earned(followers, best, move) for move in moves if move is not None]
+        worth[k] = max([0.0, *earned]) / sizes[k]
+    count = binding.sum()
+    of_constraints[binding] = worth[:count]
+    of_capacities[full] = worth[count:]
+    return of_constraints, of_capacities
+
+
+def _best_use(followers: Followers, y: Array, rows: Array, k: int, gradient: Array) -> Array | None:
+    """The move that earns the most at this gradient, given one more unit of row k; or None."""
+    from scipy.optimize import linprog
+
+    market = followers.own.market
+    unit = followers.quantity_scale
+    below, above = change_cost_slopes(market, y)
+    # The unknowns are a rise and a cut in each output. Neither is made for a gain within the noise.
+    costs = np.stack([above - gradient, gradient - below]) + 2 * TOLERANCE * followers.price_scale
+    rises = [(0, None)] * y.size
+    cuts = [(0, 0 if on_floor else None) for on_floor in (y == market.floor).flat]
+    room = np.zeros(len(rows))
+    room[k] = 1.0
+    plan = linprog(
+        (costs * unit).ravel() / followers.revenue_scale,
+        A_ub=np.hstack([rows, -rows]),
+        b_ub=room,
+        bounds=rises + cuts,
+    )
+    if plan.status or not plan.x.any():
+        return None
+    rise, cut = plan.x.reshape(2, *y.shape)
+    return (rise - cut) * unit
+
+
+def _just_beyond(followers: Followers, best: Outcome, move: Array) -> Outcome:
+    followers.latest = best.answer
+    return followers(best.y + RADIUS * move / np.abs(move / followers.quantity_scale).max())
+
+
+def _earned(followers: Followers, best: Outcome, move: Array) -> float:
+    """The slope of profit along `move`. Two points on the far side give it at the edge."""
+    far = _just_beyond(followers, best, move)
+    if not far.answer:
+        return 0.0
+    followers.latest = far.answer
+    farther = followers(2 * far.y - best.y)
+    return 2 * followers.slope(far, move, far.y) - followers.slope(farther, move, far.y)

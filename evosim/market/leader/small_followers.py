@@ -22,13 +22,16 @@ class SmallFollowers(Followers):
         self._loaded: Answer | None = None  # the answer that the solver stands at
 
     def _settle(self) -> None:
-        if (steps := self._solver.settle()) is None:
+        iterations = self._solver.settle()
+        if iterations is None:
             raise EquilibriumError(_DECLINED)
-        self.iterations += steps
+        self.iterations += iterations
+        self.steps += self._solver.steps
 
     def _answer(self, y: Array, start: Answer) -> None:
         if start is not self._loaded:
-            self._solver.production[:], self._solver.charges[:] = start
+            self._solver.production[:] = start.production
+            self._solver.charges[:] = start.state
         self._solver.hold(self.firms, y)
         self._settle()
 
@@ -42,14 +45,19 @@ class SmallFollowers(Followers):
     def __call__(self, y: Array) -> Outcome:
         solver = self._solver
         self._answer(y, self.latest or self._guess)
-        if not (margins := solver.leading(self.firms)):
+        margins = solver.leading(self.firms)
+        if margins is None:
             raise EquilibriumError(_DECLINED)
-        self.latest = self._loaded = Answer(solver.production.copy(), solver.charges.copy())
-        return Outcome(y, *margins, self.latest)
+        profit, gradient = margins
+        answer = Answer(solver.production.copy(), solver.charges.copy())
+        self.latest = answer
+        self._loaded = answer
+        return Outcome(y, profit, gradient, answer)
 
     def equilibria(self, answer: Answer) -> tuple[Equilibrium, Equilibrium]:
         self._answer(answer.production[self.firms], answer)
         self._loaded = None
-        if not (least := self._solver.equilibrium(self.industry.market.previous)):
+        least = self._solver.equilibrium(self.industry.market.previous)
+        if least is None:
             raise EquilibriumError(_DECLINED)
         return self._solver.supported(least), least

@@ -12,38 +12,46 @@ import numpy as np
 
 from evosim.errors import EquilibriumError
 from evosim.market.leader.followers import Followers, Outcome
+from evosim.market.model import Market
 from evosim.vi.problem import Array
 
 RADIUS = 1e-7  # relative to the market's total
 TOLERANCE = 1e-6  # marginal profit over price; gradients are good to about 1e-8
-AIM = 1e-9
-TOUCHING = 1e-12
+AIM = 1e-9  # the tolerance for the first few steps
+AIMING_STEPS = 5
+TOUCHING = 1e-12  # an output so near a kink or bound is on it, relative to the market's total
+NOISE = 1e-9  # in profit, relative to the market's revenue
 
 
 class Balance(NamedTuple):
+    """How nearly the leader's kinks, bounds and constraints offset its marginal profit."""
+
     residual: float
     ascent: Array  # (s, m) as marginal profit over price
     margin: Array  # (s, m) the average of the gradients that its limits balance
 
 
-def tidy(followers: Followers, y: Array) -> Array:
+def snapped(followers: Followers, y: Array) -> Array:
     """Make y feasible, and put it exactly on the kinks and bounds that it all but touches."""
     y = followers.nearest(y)
-    near = TOUCHING * followers.unit
-    if np.count_nonzero(np.abs(y - followers.marks) <= near):
-        for mark in followers.marks:
-            y = np.where(np.abs(y - mark) <= near, mark, y)
+    near = TOUCHING * followers.quantity_scale
+    if np.count_nonzero(np.abs(y - followers.breakpoints) <= near):
+        for point in followers.breakpoints:
+            y = np.where(np.abs(y - point) <= near, point, y)
     return y
 
 
 def confirm(followers: Followers, best: Outcome) -> tuple[Outcome, Balance]:
+    """Step from `best` to a point that passes the test, or raise an `EquilibriumError`."""
     seen = [best]
     followers.latest = best.answer
-    for remaining in range(60 + 20 * best.y.size, -1, -1):
-        seen = [at for at in seen if np.all(np.abs(at.y - best.y) <= RADIUS * followers.unit)]
+    radius = RADIUS * followers.quantity_scale
+    most_steps = 60 + 20 * best.y.size
+    for step in range(most_steps + 1):
+        seen = [at for at in seen if np.all(np.abs(at.y - best.y) <= radius)]
         balance = _balance(followers, best.y, [at.gradient for at in seen if at.answer])
-        patient = remaining > 55 + 20 * best.y.size
-        if balance.residual <= (AIM if patient else TOLERANCE) or not remaining:
+        wanted = AIM if step < AIMING_STEPS else TOLERANCE
+        if balance.residual <= wanted or step == most_steps:
             break
         best = _step(followers, best, balance.ascent, seen)
     if balance.residual > TOLERANCE:
@@ -60,14 +68,14 @@ def _at_rest(
     followers: Followers, best: Outcome, seen: list[Outcome]
 ) -> tuple[Outcome, Balance] | None:
     """Keep last period's outputs where the search has moved them by no more than its own noise."""
-    previous = followers.industry.market.previous
-    near = np.abs(best.y - previous[followers.firms]) <= RADIUS * followers.unit
-    y = np.where(near, previous[followers.firms], best.y)
-    if not (near.any() and best.answer and np.array_equal(tidy(followers, y), y)):
+    previous = followers.industry.market.previous[followers.firms]
+    near = np.abs(best.y - previous) <= RADIUS * followers.quantity_scale
+    y = np.where(near, previous, best.y)
+    if not (near.any() and best.answer and np.array_equal(snapped(followers, y), y)):
         return None
     followers.latest = None  # so that they start from last period's outputs
     resting = followers(y)
-    if not abs(resting.profit - best.profit) <= 1e-9 * followers.unit @ followers.yardstick:
+    if not abs(resting.profit - best.profit) <= NOISE * followers.revenue_scale:
         return None
     balance = _balance(followers, y, [at.gradient for at in (resting, *seen) if at.answer])
     return (resting, balance) if balance.residual <= TOLERANCE else None
@@ -77,66 +85,83 @@ def slack_of(followers: Followers, y: Array) -> tuple[Array, np.ndarray]:
     """Each constraint's slack, and whether it binds."""
     market = followers.own.market
     slack = market.limit - np.einsum("ipm,im->ip", market.use, y)
-    return slack, slack <= 10 * TOUCHING * (np.abs(market.use) @ followers.unit)
+    return slack, slack <= 10 * TOUCHING * (np.abs(market.use) @ followers.quantity_scale)
+
+
+def change_cost_slopes(market: Market, y: Array) -> tuple[Array, Array]:
+    """The slope of the cost of change just below y, and just above it."""
+    below = np.where(y <= market.previous, -market.per_decrease, market.per_increase)
+    above = np.where(y >= market.previous, market.per_increase, -market.per_decrease)
+    return below, above
 
 
 def _balance(followers: Followers, y: Array, gradients: list[Array]) -> Balance:
-    """Least squares over the gradients' weights, the multipliers and the outputs' subgradients."""
+    """Least squares over the gradients' weights w, the multipliers μ and the subgradients s:
+
+    min ‖Σ w·gradient - Ξᵀμ - s‖  with  w ≥ 0,  Σ w = 1,  μ ≥ 0,  least ≤ s ≤ most
+    """
     from scipy.optimize import lsq_linear
 
     market = followers.own.market
-    scale = np.broadcast_to(followers.yardstick, y.shape).ravel()
-    up = market.per_increase
-    down = -market.per_decrease
-    raising = np.where(y >= market.previous, up, down)
-    least = np.where(y == market.floor, -np.inf, np.where(y <= market.previous, down, up)).ravel()
-    most = np.where(y == market.capacity, np.inf, raising).ravel()
-    pinned = least < most
+    scale = np.broadcast_to(followers.price_scale, y.shape).ravel()
+    below, above = change_cost_slopes(market, y)
+    least = np.where(y == market.floor, -np.inf, below).ravel()
+    most = np.where(y == market.capacity, np.inf, above).ravel()
+    pinned = least < most  # on a kink or a bound; elsewhere s is known
+    known = np.where(pinned, 0, most)
+
+    # A column for each distinct gradient, each binding constraint and each pinned output.
+    net = (np.reshape(gradients, (-1, y.size)) - known) / scale
+    margins = np.array(sorted(set(map(tuple, net.tolist()))))
     binding = slack_of(followers, y)[1]
-    unpinned = (np.reshape(gradients, (-1, y.size)) - np.where(pinned, 0, most)) / scale
-    margins = np.array(sorted(set(map(tuple, unpinned.tolist()))))
     rows = followers.rows[binding.ravel()] / scale
     lengths = np.maximum(np.linalg.norm(rows, axis=1), np.finfo(float).tiny)
-    forces = np.vstack([margins, -rows / lengths[:, None], -np.eye(y.size)[pinned]]).T
-    is_weight = np.arange(forces.shape[1]) < len(margins)
-    signed = len(margins) + len(rows)
-    bounds = (
-        np.concatenate([np.zeros(signed), (least / scale)[pinned]]),
-        np.concatenate([np.full(signed, np.inf), (most / scale)[pinned]]),
-    )
+    columns = np.vstack([margins, -rows / lengths[:, None], -np.eye(y.size)[pinned]]).T
+    is_weight = np.arange(columns.shape[1]) < len(margins)
+    not_negative = len(margins) + len(rows)
+    lower = np.concatenate([np.zeros(not_negative), (least / scale)[pinned]])
+    upper = np.concatenate([np.full(not_negative, np.inf), (most / scale)[pinned]])
+
     # The last row makes the weights add up to 1.
+    matrix = np.vstack([columns, 10 * is_weight])
     target = np.append(np.zeros(y.size), 10.0)
-    found = lsq_linear(np.vstack([forces, 10 * is_weight]), target, bounds, "bvls", 1e-15).x
+    found = lsq_linear(matrix, target, (lower, upper), method="bvls", tol=1e-15).x
     found[is_weight] /= found[is_weight].sum()
-    ascent = forces @ found
+
+    ascent = columns @ found
     residual = float(np.abs(ascent).max())
-    inside = ((bounds[0] < found) & (found < bounds[1]))[signed:]
-    ascent[np.flatnonzero(pinned)[inside]] = 0.0
-    margin = found[is_weight] @ margins * scale + np.where(pinned, 0, most)
+    stays_pinned = ((lower < found) & (found < upper))[not_negative:]
+    ascent[np.flatnonzero(pinned)[stays_pinned]] = 0.0
+    margin = found[is_weight] @ margins * scale + known
     return Balance(residual, ascent.reshape(y.shape), margin.reshape(y.shape))
+
+
+def _longest_step(followers: Followers, y: Array, move: Array) -> float:
+    """How far `move` goes before the leader's next kink, bound or limit; at most 1."""
+    market = followers.own.market
+    slack, binding = slack_of(followers, y)
+    with np.errstate(all="ignore"):
+        lengths = [(point - y) / move for point in (market.previous, market.floor, market.capacity)]
+        lengths.append((slack / np.einsum("ipm,im->ip", market.use, move))[~binding])
+    return min(np.min(each[each > 0], initial=1.0) for each in lengths)
 
 
 def _step(followers: Followers, start: Outcome, ascent: Array, seen: list[Outcome]) -> Outcome:
     """Follow `ascent` until profit stops rising, or to the leader's next kink, bound or limit."""
     from scipy.optimize import brentq
 
-    market = followers.own.market
     y = start.y
-    move = ascent / followers.yardstick
+    move = ascent / followers.price_scale
     if not move.any():
         return start
-    move = move / np.abs(move / followers.unit).max()
-    slack, binding = slack_of(followers, y)
-    with np.errstate(all="ignore"):
-        marks = [(mark - y) / move for mark in (market.previous, market.floor, market.capacity)]
-        marks.append((slack / np.einsum("ipm,im->ip", market.use, move))[~binding])
-    longest = min(np.min(each[each > 0], initial=1.0) for each in marks)
+    move = move / np.abs(move / followers.quantity_scale).max()
+    longest = _longest_step(followers, y, move)
     tried = {0.0: start}
     side = y + longest / 2 * move
 
     def slope(length: float) -> float:
         if length not in tried:
-            tried[length] = followers(tidy(followers, y + length * move))
+            tried[length] = followers(snapped(followers, y + length * move))
             seen.append(tried[length])
         return followers.slope(tried[length], move, side) if tried[length].answer else -1.0
 
@@ -149,6 +174,6 @@ def _step(followers: Followers, start: Outcome, ascent: Array, seen: list[Outcom
         high = brentq(slope, low, high, xtol=1e-4 * RADIUS, disp=False)
     elif slope(high) <= 0:
         return start
-    noise = 1e-9 * followers.unit @ followers.yardstick
+    noise = NOISE * followers.revenue_scale
     top = max(tried.values(), key=lambda at: at.profit)
     return tried[high] if tried[high].profit >= top.profit - noise else top
