@@ -23,8 +23,7 @@ def add(draft):
     )
     draft.add(markets.into_total, sales)
 
-    ceiling = values["agency.ceiling"].reshape(-1, *markets.present.shape[1:])
-    ceiling = draft.everywhere(ceiling)
+    ceiling = draft.everywhere(values["agency.ceiling"])
     draft.add(draft.limits("agency.ceiling", MARKET, np.isfinite(ceiling), ceiling), markets.total)
 
     every_output = np.ones(window.shape, bool)
