@@ -81,3 +81,5 @@ def test_hydra_gets_its_own_launchers_back_after_a_failure():
 
 def test_a_job_queued_by_an_earlier_release_finds_its_task():
     assert pickle.loads(b"cevosim.cli.multirun\n_job\n.") is multirun._job
+    composer = pickle.loads(b"cevosim.cli.composer\nComposer\n)\x81(Vcommon\n(Vsolver=paper\nldb.")
+    assert composer.template == ["solver=paper"]

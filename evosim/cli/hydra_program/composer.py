@@ -73,6 +73,10 @@ class Composer(private_api.Loader):
         self._files: dict[str, Any] = {}
         self._layers: list[Layer] = []
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A job that an earlier release queued has its template under the name `common`."""
+        vars(self).update({"template": state.get("common", []), **state})
+
     def load_configuration(
         self,
         config_name: str | None,
