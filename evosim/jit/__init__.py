@@ -14,15 +14,16 @@ _LOADING = threading.Lock()
 
 
 class Compiled:
-    """A function, compiled at its first call."""
+    """A function, compiled at its first call. The options are those of `compiler.dispatcher`."""
 
-    interpreting = False
+    interpreting = False  # see `interpreted`
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         update_wrapper(self, function)
         self.function = function
         self._options = options
-        self._exact = not function.__module__.startswith("evosim.vi.")
+        # Only the markets' kernels promise the same bits in plain Python.
+        self._interpretable = not function.__module__.startswith("evosim.vi.")
 
     @cached_property
     def dispatcher(self) -> Any:
@@ -31,36 +32,44 @@ class Compiled:
 
             return dispatcher(self.function, **self._options)
 
-    @property
-    def _numba_type_(self) -> Any:
-        """What numba sees when one kernel calls another."""
-        return self.dispatcher._numba_type_
-
     def __call__(self, *arguments: Any) -> Any:
-        if self.interpreting and self._exact:
+        if self.interpreting and self._interpretable:
             return self.function(*arguments)
         return self.dispatcher(*arguments)
 
 
+class Inlined(Compiled):
+    """One whose source numba writes out in each compiled caller, before it infers any types."""
+
+
+class _Elementwise(Compiled):
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
-    return cast(Function, Compiled(function, kept=True))
+    return cast(Function, Compiled(function, cached=True))
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, Compiled(function, no_cpython_wrapper=True))
+    return cast(Function, Compiled(function, from_python=False))
 
 
 def small(function: Function) -> Function:
     """Like `helper`, for a short function whose call would cost more than its work."""
-    return cast(Function, Compiled(function, no_cpython_wrapper=True, forceinline=True))
+    return cast(Function, Compiled(function, from_python=False, forceinline=True))
 
 
 def vectorised(function: Function) -> Function:
     """Like `small`, for a loop whose sum may be reordered. Only `vi` may use it."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, "reordered": True}
-    return cast(Function, Compiled(function, **options))
+    return cast(Function, Compiled(function, from_python=False, forceinline=True, reordered=True))
+
+
+def elementwise(function: Function) -> Function:
+    """A formula that is `small` to a kernel, on numbers, and plain NumPy to Python, on arrays."""
+    return cast(Function, _Elementwise(function, from_python=False, forceinline=True))
 
 
 @contextmanager

@@ -27,6 +27,7 @@ ZERO: Lanes = Everywhere(0.0)  # where a sum starts
 
 
 def lanes(size: int) -> list[Block]:
+    """The blocks that cover positions 0 to `size` - 1."""
     return [slice(0, size)] if size else []
 
 
@@ -50,6 +51,7 @@ def lesser(a: Lanes, b: Lanes) -> Lanes:
 
 
 def greater(a: Lanes, b: Lanes) -> Lanes:
+    """Like `max`: it is `a` if either is NaN."""
     return np.where(b > a, b, a)
 
 
@@ -59,16 +61,18 @@ def within(j: Block, values: Lanes) -> Lanes:
 
 
 def anywhere(j: Block, chosen: Lanes) -> bool:
+    """Whether any position of the block is chosen."""
     return bool(chosen.any())
 
 
 def positions(j: Block, chosen: Lanes) -> list[int]:
+    """The block's chosen positions, counted from the start of the array."""
     return list(chosen.nonzero()[0])
 
 
 def summed(values: Lanes) -> float:
     """The sum of what was added up lane by lane."""
-    v = [0.0] * WIDTH
+    v = [0.0] * WIDTH  # added below in the order in which compiled code folds a vector
     for k, value in enumerate(np.ravel(values).tolist()):
         v[k % WIDTH] += value
     return np.float64(((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7])))

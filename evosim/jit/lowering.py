@@ -6,15 +6,10 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.imputils import RefType, iternext_impl, lower_constant
-from numba.extending import (
-    lower_builtin,
-    lower_cast,
-    typeof_impl,
-)
+from numba import types
+from numba.extending import lower_builtin, lower_cast, typeof_impl
 
-from evosim.jit import lanes
+from evosim.jit import internals, lanes
 from evosim.jit.lanes import ROOT_HALF, WIDTH
 from evosim.jit.vectors import (
     BIT,
@@ -35,9 +30,11 @@ from evosim.jit.vectors import (
 )
 
 FRACTION = 52  # bits
+START, LEFT = range(2)  # the two integers of a block, or of a loop's state
 
 
 def _spread(builder: Any, value: Any) -> Any:
+    """The same value in every lane."""
     kind = ir.VectorType(value.type, WIDTH)
     first = builder.insert_element(kind(None), value, INT(0))
     return builder.shuffle_vector(first, first, ir.VectorType(INT, WIDTH)([0] * WIDTH))
@@ -45,16 +42,22 @@ def _spread(builder: Any, value: Any) -> Any:
 
 def _call(builder: Any, name: str, result: ir.Type, *values: Any) -> Any:
     kind = ir.FunctionType(result, [each.type for each in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+    return builder.call(internals.declare_function(builder.module, kind, name), values)
 
 
 @lower_cast(types.Number, Numbers)
 def _from_number(context: Any, builder: Any, given: types.Type, _: types.Type, value: Any) -> Any:
-    return _spread(builder, context.cast(builder, value, given, types.float64))
+    return _spread(builder, internals.as_float(context, builder, given, value))
 
 
-typeof_impl.register(lanes.Everywhere)(lambda value, context: Numbers)
-lower_constant(Vector)(lambda context, builder, kind, value: NUMBERS([float(value)] * WIDTH))
+@typeof_impl.register(lanes.Everywhere)
+def _type_of_constant(value: float, context: Any) -> types.Type:
+    return Numbers
+
+
+@internals.lower_constant(Vector)
+def _constant(context: Any, builder: Any, kind: types.Type, value: float) -> Any:
+    return NUMBERS([float(value)] * WIDTH)
 
 
 def _same_as(instruction: str, *leading: str) -> Callable[..., Any]:
@@ -91,9 +94,13 @@ def _greater(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _folded(builder: Any, values: Any, join: Callable[..., Any]) -> Any:
-    while (half := values.type.count // 2) > 0:
-        picks = (ir.VectorType(INT, half)(list(range(k, k + half))) for k in (0, half))
-        values = join(builder, *(builder.shuffle_vector(values, values, each) for each in picks))
+    """Join the lower half of a vector with the upper, until one number is left."""
+    while values.type.count > 1:
+        half = values.type.count // 2
+        picks = ir.VectorType(INT, half)
+        lower = builder.shuffle_vector(values, values, picks(list(range(half))))
+        upper = builder.shuffle_vector(values, values, picks(list(range(half, 2 * half))))
+        values = join(builder, lower, upper)
     return builder.extract_element(values, INT(0))
 
 
@@ -116,7 +123,8 @@ def _two_to_the(builder: Any, whole: Any) -> Any:
 
 
 def _inside(builder: Any, block: Any) -> Any:
-    left = _spread(builder, builder.extract_value(block, 1))
+    """The mask of the lanes that lie before the end."""
+    left = _spread(builder, builder.extract_value(block, LEFT))
     return builder.icmp_signed("<", LONGS(list(range(WIDTH))), left)
 
 
@@ -127,12 +135,12 @@ def _as_bits(builder: Any, block: Any, chosen: Any) -> Any:
 
 def _access(builder: Any, data: Any, block: Any, move: Callable[[Any, Any], Any]) -> None:
     """Without masked instructions, as on ARM, a whole block is worth a branch of its own."""
-    at = builder.gep(data, [builder.extract_value(block, 0)], inbounds=True)
+    at = builder.gep(data, [builder.extract_value(block, START)], inbounds=True)
     at = builder.bitcast(at, NUMBERS.as_pointer())
     if builder.masks_are_cheap:
         move(at, _inside(builder, block))
         return
-    is_whole = builder.icmp_signed(">=", builder.extract_value(block, 1), LONG(WIDTH))
+    is_whole = builder.icmp_signed(">=", builder.extract_value(block, LEFT), LONG(WIDTH))
     with builder.if_else(is_whole) as (whole, partial):
         with whole:
             move(at, BITS([1] * WIDTH))
@@ -142,7 +150,7 @@ def _access(builder: Any, data: Any, block: Any, move: Callable[[Any, Any], Any]
 
 @define(operator.getitem, Numbers, types.Array, Block)
 def _load(builder: Any, data: Any, block: Any) -> Any:
-    read = cgutils.alloca_once(builder, NUMBERS)
+    read = internals.stack_slot(builder, NUMBERS)
     name = "llvm.masked.load.v8f64.p0"
 
     def move(at: Any, mask: Any) -> None:
@@ -180,12 +188,12 @@ def _anywhere(builder: Any, block: Any, chosen: Any) -> Any:
 
 
 def _pair(builder: Any, first: Any, second: Any) -> Any:
-    return cgutils.make_anonymous_struct(builder, [first, second], PAIR)
+    return internals.make_struct(builder, [first, second], PAIR)
 
 
 @define(lanes.lanes, Blocks, types.intp)
 def _blocks(builder: Any, size: Any) -> Any:
-    return cgutils.alloca_once_value(builder, _pair(builder, LONG(0), size))
+    return internals.stack_slot_holding(builder, _pair(builder, LONG(0), size))
 
 
 @define(lanes.whole, Block, types.intp)
@@ -195,19 +203,20 @@ def _whole(builder: Any, start: Any) -> Any:
 
 @define(lanes.positions, Positions, Block, Mask)
 def _positions(builder: Any, block: Any, chosen: Any) -> Any:
-    start = builder.extract_value(block, 0)
+    start = builder.extract_value(block, START)
     bits = _as_bits(builder, block, chosen)
-    return cgutils.alloca_once_value(builder, _pair(builder, start, bits))
+    return internals.stack_slot_holding(builder, _pair(builder, start, bits))
 
 
 lower_builtin("getiter", Loop)(lambda context, builder, signature, values: values[0])
 
 
 @lower_builtin("iternext", Loop)
-@iternext_impl(RefType.UNTRACKED)
+@internals.lower_next
 def _next(context: Any, builder: Any, signature: Any, values: Any, result: Any) -> None:
     state = builder.load(values[0])
-    start, left = (builder.extract_value(state, k) for k in (0, 1))
+    start = builder.extract_value(state, START)
+    left = builder.extract_value(state, LEFT)
     result.set_valid(builder.icmp_signed(">", left, LONG(0)))
     if signature.args[0] == Blocks:
         result.yield_(state)

@@ -15,7 +15,7 @@ from evosim.market import general
 from evosim.scenario.configuration import configure
 from evosim.simulation import loop, windows
 from evosim.trajectory.writer import FileStore
-from evosim.vi.sparse import leeway
+from evosim.vi.sparse import dual_face
 from tests.generators import stocks
 from tests.helpers import refusal
 from tests.judges import verdicts
@@ -191,7 +191,7 @@ def test_bounds_passed_along_a_tree_give_the_rents_of_the_linear_programs(seed, 
     scenario = stocks.awkward(seed) if seed else stocks.hourly_power(12, 12, 12)
     passed = evosim.simulate(scenario)
     for limit in ("SHORT", "SMALL"):  # first dense tables take over, and then HiGHS
-        monkeypatch.setattr(leeway, limit, -1)
+        monkeypatch.setattr(dual_face, limit, -1)
         xr.testing.assert_allclose(evosim.simulate(scenario), passed, atol=1e-7)
 
 

@@ -9,35 +9,47 @@ from evosim.market.compiled.chunks import EVERY, conducting, over_chunks, tally
 from evosim.market.compiled.curves import evaluate_demand, rising_cost, rising_costs
 from evosim.market.compiled.dense_algebra import dot, less_rows, row_gap
 from evosim.market.compiled.projection import look_ahead
-from evosim.market.compiled.workspace import CHECKED, PRICE, SLOPE, TOTAL, YARDSTICK, Workspace
+from evosim.market.compiled.workspace import (
+    CHECKED,
+    ENERGY,
+    FLAGGED,
+    PRICE,
+    SLOPE,
+    TOTAL,
+    WORST,
+    YARDSTICK,
+    Workspace,
+)
 from evosim.market.model import Market
 from evosim.vi.problem import Array
 
 ROUNDING = 4e-16  # of the price: what a marginal profit cannot be known to
 MOST_LEVERAGE = 1000.0  # how many times marginal revenue and cost the yardstick may be
+_ROW_PRICES = 0  # a row of `scratch`
 
 
 class Accounts(NamedTuple):
-    profit: Array
-    cost_of_change: Array
-    capacity_price: Array
+    profit: Array  # (n,)
+    cost_of_change: Array  # (n, m)
+    capacity_price: Array  # (n, m)
 
 
 @conducting
 def check(
     market: Market, work: Workspace, x: Array, mu: Array, into: Accounts
 ) -> tuple[float, int]:
-    """Return the optimality residual at (x, μ), and how many outputs need `long_moves`.
+    """Return the optimality residual at (x, μ), and how many outputs a long move might improve.
 
-    The residual is the largest of: the marginal profit that a feasible move would still earn,
-    over the yardstick; a constraint's violation; and its slack if it has a price, both over the
-    size of its terms.
+    This tests the paper's equation (1), 0 ∈ f(x) + ∂q(x), for x of (n, m) and `mu` of (n, p). The
+    residual is the largest of: the marginal profit that a feasible move would still earn, over the
+    yardstick; a constraint's violation; and its slack if it has a price, both over the size of its
+    terms.
     """
     if not _measure_demand(market, x, work.demand[CHECKED]):
         return math.inf, 0
     _check_firms(EVERY, market, work, x, mu, into)
-    _, residual, doubtful, _ = tally(work)
-    return residual, int(doubtful)
+    _, residual, nonconcave, _ = tally(work)
+    return residual, int(nonconcave)
 
 
 @kernel
@@ -58,7 +70,7 @@ def _measure_demand(market: Market, x: Array, demand: Array) -> bool:
     for j in range(x.shape[1]):
         price = demand[PRICE, j]
         volume = yardstick[j]
-        stakes = 0.0
+        most = 0.0
         costs = 0.0
         for i in range(x.shape[0]):
             y = x[i, j]
@@ -66,11 +78,11 @@ def _measure_demand(market: Market, x: Array, demand: Array) -> bool:
             rising = rising_cost(y, market.scale[i, j], market.cost_elasticity[i, j])
             cost = abs(market.per_unit[i, j] + rising) + change
             weight = abs(y) / volume
-            stakes += MOST_LEVERAGE * weight * (abs(price - demand[SLOPE, j] * y) + cost)
+            most += MOST_LEVERAGE * weight * (abs(price - demand[SLOPE, j] * y) + cost)
             costs += weight * cost
-            if stakes >= price:  # as it usually is after a thousandth of the firms
+            if most >= price:  # as it usually is after a thousandth of the firms
                 break
-        yardstick[j] = min(price, stakes) if costs > 0 else price
+        yardstick[j] = min(price, most) if costs > 0 else price
     return True
 
 
@@ -78,15 +90,19 @@ def _measure_demand(market: Market, x: Array, demand: Array) -> bool:
 def _check_firms(
     chunk: int, market: Market, work: Workspace, x: Array, mu: Array, into: Accounts
 ) -> None:
+    """Fill in the accounts, the WORST error, and as FLAGGED the outputs that may do better far off.
+
+    WORST stays infinite if an output is out of bounds, or a number is not finite.
+    """
     demand = work.demand[CHECKED]
     tallies = work.tallies[chunk]
     rows = work.candidates[chunk]
-    weights = work.scratch[chunk, 0]
-    tallies[0] = 0.0
-    tallies[1] = math.inf
-    tallies[2] = 0.0
+    row_prices = work.scratch[chunk, _ROW_PRICES]
+    tallies[ENERGY] = 0.0
+    tallies[WORST] = math.inf
+    tallies[FLAGGED] = 0.0
     worst = ZERO
-    doubtful = ZERO
+    nonconcave = ZERO
     worst_row = 0.0
     for i in range(work.edges[chunk], work.edges[chunk + 1]):
         look_ahead(market, work, i, True)
@@ -101,7 +117,8 @@ def _check_firms(
                 return
             if gap != 0:
                 worst_row = max(worst_row, abs(gap) / size)
-            rows[count], weights[count] = row, mu[i, row]
+            rows[count] = row
+            row_prices[count] = mu[i, row]
             count += 1
 
         profit = ZERO
@@ -116,7 +133,7 @@ def _check_firms(
             delta = market.cost_elasticity[i][j]
             unit = market.per_unit[i][j]
             rising = rising_costs(y, market.scale[i][j], delta)
-            outlay = -less_rows(-unit, j, market.use[i], rows, count, weights)
+            outlay = -less_rows(-unit, j, market.use[i], rows, count, row_prices)
             margin = price - demand[SLOPE][j] * y - rising - outlay
             if anywhere(j, ~((floor <= y) & (y <= capacity) & (abs(margin) < math.inf))):
                 return
@@ -132,14 +149,14 @@ def _check_firms(
             gamma = market.elasticity[j]
             edge = 2.0 * gamma / (1.0 - gamma) * (demand[TOTAL][j] - y)
             rewarded = (edge < capacity) & (outlay < where(edge < kink, down, -up))
-            open_to_doubt = (gamma < 1.0) & (floor < capacity) & ((y >= edge) | rewarded)
-            doubtful = doubtful + where(open_to_doubt, 1.0, 0.0)
+            may_gain = (gamma < 1.0) & (floor < capacity) & ((y >= edge) | rewarded)
+            nonconcave = nonconcave + where(may_gain, 1.0, 0.0)
 
             change = where(y >= kink, up * (y - kink), down * (kink - y))
-            profit = profit + within(
-                j, y * (price - unit - rising * delta / (1.0 + delta)) - change
-            )
+            earned = y * (price - unit - rising * delta / (1.0 + delta))
+            profit = profit + within(j, earned - change)
             into.cost_of_change[i][j] = change
             into.capacity_price[i][j] = where(y == capacity, greater(raising, 0.0), 0.0)
         into.profit[i] = summed(profit)
-    tallies[1], tallies[2] = max(worst_row, greatest(worst)), summed(doubtful)
+    tallies[WORST] = max(worst_row, greatest(worst))
+    tallies[FLAGGED] = summed(nonconcave)

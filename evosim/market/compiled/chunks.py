@@ -6,14 +6,13 @@ A kernel marked `over_chunks` takes `(chunk, market, work, ...)`, and leaves its
 otherwise in Python, which hands the chunks to threads.
 """
 
-from typing import Any, ClassVar, cast
+from typing import Any, cast
 
-from evosim.jit import Compiled, Function, kernel
+from evosim.jit import Compiled, Function, Inlined, kernel
 from evosim.market.compiled import cores
-from evosim.market.compiled.workspace import Workspace
+from evosim.market.compiled.workspace import ENERGY, FLAGGED, SQUARES, WORST, Workspace
 
 EVERY = 0
-SUMS = 8  # where a chunk's m sums begin among its tallies
 
 
 class _OverChunks(Compiled):
@@ -23,43 +22,39 @@ class _OverChunks(Compiled):
         if len(work.tallies) == 1:
             run(*arguments)
             return
-        each = cores.threaded_map(work.threads)
-        list(each(lambda chunk: run(chunk, *arguments[1:]), range(len(work.tallies))))
+        threaded_map = cores.threaded_map(work.threads)
+        list(threaded_map(lambda chunk: run(chunk, *arguments[1:]), range(len(work.tallies))))
 
 
-class _Conducting(Compiled):
-    """numba writes one out inside another, as compiling both would translate all below twice."""
-
-    targetoptions: ClassVar = {"inline": "always"}
-
-    @property
-    def py_func(self) -> Any:
-        return self.function
+class _Conducting(Inlined):
+    """Inlined, since compiling one that calls another would translate all below them twice."""
 
     def __call__(self, *arguments: Any) -> Any:
-        whole = len(arguments[1].tallies) == 1
-        return (super().__call__ if whole else self.function)(*arguments)
+        work = arguments[1]
+        if len(work.tallies) == 1:
+            return super().__call__(*arguments)
+        return self.function(*arguments)
 
 
 def over_chunks(function: Function) -> Function:
-    return cast(Function, _OverChunks(function, kept=True))
+    return cast(Function, _OverChunks(function, cached=True))
 
 
 def conducting(function: Function) -> Function:
-    return cast(Function, _Conducting(function, kept=True))
+    return cast(Function, _Conducting(function, cached=True))
 
 
 @kernel
 def tally(work: Workspace) -> tuple[float, float, float, float]:
-    """The chunks' four tallies, added up in a fixed order; of the second, the largest."""
-    first = 0.0
-    largest = 0.0
-    third = 0.0
-    fourth = 0.0
+    """ENERGY, WORST, FLAGGED and SQUARES over all chunks, which are added in a fixed order."""
+    energy = 0.0
+    worst = 0.0
+    flagged = 0.0
+    squares = 0.0
     for chunk in range(work.tallies.shape[0]):
-        own = work.tallies[chunk]
-        first = first + own[0]
-        third = third + own[2]
-        fourth = fourth + own[3]
-        largest = max(largest, own[1])
-    return first, largest, third, fourth
+        tallies = work.tallies[chunk]
+        energy += tallies[ENERGY]
+        worst = max(worst, tallies[WORST])
+        flagged += tallies[FLAGGED]
+        squares += tallies[SQUARES]
+    return energy, worst, flagged, squares

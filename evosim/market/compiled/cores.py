@@ -23,7 +23,9 @@ _share: ContextVar[int] = ContextVar("share", default=0)
 
 
 def cores_by_affinity() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def allowed() -> int:
@@ -68,6 +70,7 @@ def shared_among(workers: int) -> Iterator[None]:
 
 
 def own() -> int:
+    """The cores that this thread may use."""
     return _share.get() or allowed()
 
 

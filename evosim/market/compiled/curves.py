@@ -12,7 +12,7 @@ from evosim.vi.problem import Array
 
 @small
 def rising_cost(x: float, scale: float, elasticity: float) -> float:
-    """(x/K)^(1/δ), continued as an odd function."""
+    """c'(x) - b = (x/K)^(1/δ), for the cost in the paper's equation (25). It is odd in x."""
     if elasticity == 1 or x == 0 or scale == math.inf:
         return x / scale
     return math.copysign((abs(x) / scale) ** (1 / elasticity), x)
@@ -28,6 +28,7 @@ def rising_costs(x: Lanes, scale: Lanes, elasticity: Lanes) -> Lanes:
 
 @small
 def sum_firms(x: Array, total: Array) -> None:
+    """t = Σᵢ xⁱ, from (n, m) to (m,)."""
     for j in lanes(total.size):
         running = ZERO
         for i in range(x.shape[0]):
@@ -37,7 +38,11 @@ def sum_firms(x: Array, total: Array) -> None:
 
 @kernel
 def evaluate_demand(market: Market, x: Array, demand: Array) -> bool:
-    """Fill `demand` at the totals of x; False if some price is undefined there."""
+    """Fill `demand` at the totals t of x; False if some price is undefined there.
+
+    The curve is the paper's equation (26), through any point: π(t) = price·(t/quantity)^(-1/γ).
+    x is (n, m), and `demand` is one demand buffer, (5, m).
+    """
     sum_firms(x, demand[TOTAL])
     defined = True
     for j in range(x.shape[1]):

@@ -1,8 +1,8 @@
 """Small dense linear algebra that works in place: numba's own routines allocate.
 
 A `factor` holds L below its diagonal and 1/D on it, where LDLᵀ = A·diag(w)·Aᵀ and L has a unit
-diagonal. A is the rows `rows[:rank]` of a firm's `use`, and w is its `mobility`: 1/G for an output
-that is free to move, and otherwise 0.
+diagonal. A is the rows `rows[:rank]` of a firm's `use`, which is (p, m). w is its
+`inverse_curvature`, (m,): 1/G for an output that is free to move, and otherwise 0.
 """
 
 import math
@@ -52,19 +52,21 @@ def row_gap(row: Array, x: Array, limit: float) -> tuple[float, float]:
 
 
 @small
-def _four(use: Array, rows: NDArray, first: int, count: int) -> tuple[Array, ...]:
+def _four_rows(use: Array, rows: NDArray, first: int, count: int) -> tuple[Array, ...]:
     """Rows from `first` on, with the last repeated if they run out."""
     last = count - 1
     a = use[rows[first]]
     b = use[rows[min(first + 1, last)]]
-    return a, b, use[rows[min(first + 2, last)]], use[rows[min(first + 3, last)]]
+    c = use[rows[min(first + 2, last)]]
+    d = use[rows[min(first + 3, last)]]
+    return a, b, c, d
 
 
 @small
 def dots(use: Array, rows: NDArray, count: int, x: Array, weight: Array, into: Array) -> None:
     """The first `count` of `rows` times `weight`∘x. Up to three further entries are spoilt."""
     for k in range(0, count, 4):
-        a, b, c, d = _four(use, rows, k, count)
+        a, b, c, d = _four_rows(use, rows, k, count)
         p = q = r = s = ZERO
         for j in lanes(a.size):
             v = x[j] * weight[j]
@@ -72,14 +74,17 @@ def dots(use: Array, rows: NDArray, count: int, x: Array, weight: Array, into: A
             q = q + b[j] * v
             r = r + c[j] * v
             s = s + d[j] * v
-        into[k], into[k + 1], into[k + 2], into[k + 3] = summed(p), summed(q), summed(r), summed(s)
+        into[k] = summed(p)
+        into[k + 1] = summed(q)
+        into[k + 2] = summed(r)
+        into[k + 3] = summed(s)
 
 
 @small
 def loads(use: Array, rows: NDArray, count: int, x: Array, into: Array) -> None:
-    """Likewise, without weights."""
+    """Like `dots`, without weights: how much of each of those rows x uses."""
     for k in range(0, count, 4):
-        a, b, c, d = _four(use, rows, k, count)
+        a, b, c, d = _four_rows(use, rows, k, count)
         p = q = r = s = ZERO
         for j in lanes(a.size):
             v = x[j]
@@ -87,12 +92,15 @@ def loads(use: Array, rows: NDArray, count: int, x: Array, into: Array) -> None:
             q = q + b[j] * v
             r = r + c[j] * v
             s = s + d[j] * v
-        into[k], into[k + 1], into[k + 2], into[k + 3] = summed(p), summed(q), summed(r), summed(s)
+        into[k] = summed(p)
+        into[k + 1] = summed(q)
+        into[k + 2] = summed(r)
+        into[k + 3] = summed(s)
 
 
 @small
 def forward(factor: Array, rank: int, vector: Array) -> float:
-    """vector ← D⁻¹L⁻¹·vector. Return its product with (LDLᵀ)⁻¹ and itself, as it was."""
+    """vector ← D⁻¹L⁻¹·vector. Return vᵀ(LDLᵀ)⁻¹v, for the vector v as it was."""
     for i in range(1, rank):
         value = vector[i]
         for k in range(i):
@@ -123,7 +131,7 @@ def append_row(
     use: Array,
     rows: NDArray,
     position: int,
-    mobility: Array,
+    inverse_curvature: Array,
     column: Array,
 ) -> bool:
     """Extend the factor by `rows[position]`, which trades places with `rows[rank]`.
@@ -131,7 +139,7 @@ def append_row(
     A dependent row is refused, and `column` then holds its coefficients on the factored rows.
     """
     rows[rank], rows[position] = rows[position], rows[rank]
-    dots(use, rows, rank + 1, use[rows[rank]], mobility, column)
+    dots(use, rows, rank + 1, use[rows[rank]], inverse_curvature, column)
     diagonal = column[rank]
     pivot = diagonal - forward(factor, rank, column)
     if rank == factor.shape[0] or not pivot > DEPENDENT * diagonal:
@@ -184,11 +192,13 @@ def eliminate(matrix: Array, pivots: NDArray) -> bool:
         if not 0 < abs(matrix[best, k]) < math.inf:
             return False
         pivots[k] = best
-        for j in range(size if best != k else 0):
-            matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
+        if best != k:
+            for j in range(size):
+                matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
         for i in range(k + 1, size):
             if matrix[i, k] != 0:
-                matrix[i, k] = ratio = matrix[i, k] / matrix[k, k]
+                ratio = matrix[i, k] / matrix[k, k]
+                matrix[i, k] = ratio
                 add_multiple(matrix[i, k + 1 :], -ratio, matrix[k, k + 1 :])
     return True
 

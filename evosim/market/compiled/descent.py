@@ -22,6 +22,8 @@ from evosim.vi.problem import Approximation, Array
 
 @dataclass
 class PotentialDescent:
+    """Takes the place of the operator T in step 5 of the paper's Algorithm 3."""
+
     problem: MarketProblem
 
     def __call__(self, at: Approximation) -> Approximation | None:
@@ -36,11 +38,13 @@ class PotentialDescent:
             slope = formulas.inverse_demand(problem.market, x.sum(axis=0))[1]
             return problem.f(x) + frozen * (sigma - slope) * x
 
-        step = damped(at, answer.point, (move * (at.metric * move + fall)).sum(axis=0), loss)
+        curvature = (move * (at.metric * move + fall)).sum(axis=0)
+        step = damped(at, answer.point, curvature, loss)
         if step is None:
             return None
+        target, length = step
         problem.expect(answer.multipliers)
-        return problem.adopt(problem.trial(at, *step))
+        return problem.adopt(problem.trial(at, target, length))
 
     def _minimise_model(
         self, at: MarketApproximation, sigma: Array
@@ -54,12 +58,14 @@ class PotentialDescent:
         answer = at
 
         def excess(length: float) -> Array:
+            """The dual's gradient, `length` along `step` from `start`."""
             nonlocal answer, fall
             fall = start + length * step
             answer = problem.respond(at.x, answer.multipliers.copy(), at.f + fall, at.metric)
             return (answer.point - at.x).sum(axis=0) - fall / sigma
 
-        start = step = fall
+        start = fall
+        step = np.zeros_like(sigma)
         gap = excess(0.0)
         for _ in range(50):
             move = answer.point - at.x

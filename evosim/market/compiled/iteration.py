@@ -15,14 +15,21 @@ from evosim.market.compiled.curves import evaluate_demand
 from evosim.market.compiled.dense_algebra import row_gap
 from evosim.market.compiled.newton import newton_step
 from evosim.market.compiled.projection import look_ahead
-from evosim.market.compiled.workspace import APPROXIMATED, Workspace
+from evosim.market.compiled.workspace import (
+    APPROXIMATED,
+    ITERATE,
+    LOSS,
+    METRIC,
+    POINT,
+    TARGET,
+    Workspace,
+)
 from evosim.market.model import Market
 from evosim.vi.newton import DECREASE
 from evosim.vi.problem import Array
 
-NEAR = 1e-2  # the residual from which the face is likely to hold, so that corrections pay
-BUFFERS = 5
-EASING = 24.0
+NEAR = 1e-2  # the residual from which kinks and rows are likely to hold, so that corrections pay
+EASING = 24.0  # the share by which a slack row's price is guessed lower, over its relative slack
 MOST_EASING = 0.12
 
 
@@ -36,59 +43,69 @@ def full_steps(
     buffers: Array,
     expected: Array,
     tolerance: float,
-    most: int,
+    most_steps: int,
 ) -> tuple[int, float, int]:
-    """Move x and `mu` on. Return the steps taken, and then what `check` says of them, or ∞.
+    """The paper's Algorithm 2: an approximation step (10) and a full Newton step (19), in turn.
 
-    `buffers` is BUFFERS arrays like x, and `expected` is one like `mu`.
+    A step is kept only if it passes the test in step 3 of Algorithm 3 at length 1, with the merit
+    √(u·Gu) for the residual (20). x, which is (n, m), and `mu`, (n, p), move on in place. `buffers`
+    is (STEP_ARRAYS, n, m), and `expected` is room like `mu`.
+
+    Returns the number of Newton steps kept, and then what `check` says of their end. The residual
+    is infinite if that was not checked.
     """
-    trial = buffers[0]
-    metric = buffers[1]
-    point = buffers[2]
-    f = buffers[3]
-    target = buffers[4]
+    trial = buffers[ITERATE]
+    metric = buffers[METRIC]
+    point = buffers[POINT]
+    f = buffers[LOSS]
+    target = buffers[TARGET]
     demand = work.demand[APPROXIMATED]
-    record = math.inf
-    enough = math.inf
+    record = math.inf  # the paper's r_N, squared
+    repeat_above = math.inf
     _copy(EVERY, market, work, x, trial)
     _ease_prices(EVERY, market, work, x, mu, expected)
     defined = evaluate_demand(market, x, demand)
-    for steps in range(most + 1):
+    for steps in range(most_steps + 1):
+        steps_without_trial = max(steps - 1, 0)
         if not defined:
-            return max(steps - 1, 0), math.inf, 0
+            return steps_without_trial, math.inf, 0
         approximate_firms(
-            EVERY, market, work, trial, f, metric, point, expected, False, False, enough
+            EVERY, market, work, trial, f, metric, point, expected, False, False, repeat_above
         )
         energy, residual, failures, squares = tally(work)
         if failures or not energy < (1 - DECREASE) ** 2 * record:
-            return max(steps - 1, 0), math.inf, 0
-        # After the Newton step prices are off by about the mean square, and no firm need do better.
+            return steps_without_trial, math.inf, 0
+
+        # The trial is the new iterate.
         record = energy
-        enough = max(squares / x.size, tolerance)
+        # After the Newton step prices are off by about the mean square, and no firm need do better.
+        repeat_above = max(squares / x.size, tolerance)
         _copy(EVERY, market, work, trial, x)
         _copy(EVERY, market, work, expected, mu)
         if residual <= tolerance:  # x itself is checked, so that a market at rest stays put
-            residual, doubtful = check(market, work, x, mu, accounts)
-            return steps, residual, doubtful
+            residual, nonconcave = check(market, work, x, mu, accounts)
+            return steps, residual, nonconcave
+
         _copy(EVERY, market, work, point, target)
-        if steps == most or not newton_step(market, work, x, target, expected, ACCURACY):
+        if steps == most_steps or not newton_step(market, work, x, target, expected, ACCURACY):
             return steps, math.inf, 0
         if residual < NEAR and correct(market, work, buffers, target, expected, 0.2 * tolerance):
-            residual, doubtful = check(market, work, target, expected, accounts)
+            residual, nonconcave = check(market, work, target, expected, accounts)
             if residual <= tolerance:
                 _copy(EVERY, market, work, target, x)
                 _copy(EVERY, market, work, expected, mu)
-                return steps + 1, residual, doubtful
+                return steps + 1, residual, nonconcave
         defined = place_trial(market, x, target, 1.0, trial, demand)
-    return most, math.inf, 0
+    return most_steps, math.inf, 0
 
 
 @over_chunks
 def _ease_prices(
     chunk: int, market: Market, work: Workspace, x: Array, mu: Array, eased: Array
 ) -> None:
-    """Guess lower for a row that has come slack. At its old price no output is free to fill it,
-    and the prox would have to loosen them one at a time.
+    """Copy `mu` to `eased`, with a lower guess for each row that has come slack.
+
+    At its old price no output is free to fill it, and the prox would have to free them one by one.
     """
     for i in range(work.edges[chunk], work.edges[chunk + 1]):
         look_ahead(market, work, i, False)

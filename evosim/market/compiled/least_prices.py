@@ -16,50 +16,75 @@ from evosim.market.compiled.curves import rising_cost
 from evosim.market.compiled.dense_algebra import add_multiple, row_gap
 from evosim.market.compiled.projection import look_ahead
 from evosim.market.compiled.simplex import Program, distance_left
-from evosim.market.compiled.workspace import CHECKED, PRICE, SLOPE, TOTAL, Workspace
+from evosim.market.compiled.workspace import (
+    BINDING,
+    CHECKED,
+    FACTORED,
+    FLAGGED,
+    PRICE,
+    SLOPE,
+    TOTAL,
+    Workspace,
+)
 from evosim.market.model import Market
-from evosim.vi.problem import TOUCHING, Array
+from evosim.vi.kinks import kink_tolerance
+from evosim.vi.problem import Array
 
 NEAR = 1e-12  # a limit this close, in relative terms, counts as reached
+_TOLERANCE, _VALUE, _LOW, _HIGH, _INVERSE_SIZES = range(5)  # rows of `scratch`
+_TOUCHED, _DEPENDENT, _INDEPENDENT = range(3)  # rows of `labels`
 
 
 @small
-def _touching(
-    use: Array, limit: Array, x: Array, mu: Array, total: Array, rows: NDArray, scratch: Array
-) -> int:
-    """List the rows that x touches, and put in scratch[0] the moves that none would notice."""
+def _list_touched_rows(
+    use: Array, limit: Array, x: Array, mu: Array, rows: NDArray, inverse_sizes: Array
+) -> tuple[int, float]:
+    """List the rows that x touches, those with a price first, and 1 over the size of their terms.
+
+    Returns their number, and the share of that size to which rows are met.
+    """
     count = 0
-    near = NEAR
-    blur = scratch[0]
-    weights = scratch[1]
+    accuracy = NEAR
     for priced in range(1, -1, -1):
         for row in range(limit.size):
             if (mu[row] > 0) != priced or limit[row] == math.inf:
                 continue
             gap, size = row_gap(use[row], x, limit[row])
             if priced:  # a repeat of this row is met no more closely than it is
-                near = max(near, 2 * abs(gap) / (size + 1e-300))
-            elif gap < -near * size:
+                accuracy = max(accuracy, 2 * abs(gap) / (size + 1e-300))
+            elif gap < -accuracy * size:
                 continue
             rows[count] = row
-            weights[count] = 1 / (size + 1e-300)
+            inverse_sizes[count] = 1 / (size + 1e-300)
             count += 1
-    for j in lanes(x.size):
-        heaviest = ZERO
-        for k in range(count):
-            heaviest = greater(heaviest, abs(use[rows[k]][j]) * weights[k])
-        # A row that barely uses an output would overlook a real move, hence the market's total.
-        unfelt = near * where(heaviest > 0.0, lesser(1.0 / heaviest, 1e3 * total[j]), abs(x[j]))
-        blur[j] = greater(unfelt, TOUCHING * abs(x[j]))
-    return count
+    return count, accuracy
 
 
 @small
-def _unique(
-    market: Market, work: Workspace, i: int, x: Array, rows: NDArray, count: int, blur: Array
+def _find_tolerances(
+    use: Array, x: Array, total: Array, rows: NDArray, accuracy: float, scratch: Array
+) -> None:
+    """Put in scratch[_TOLERANCE] each output's `kink_tolerance`, given the `rows` touched."""
+    tolerance = scratch[_TOLERANCE]
+    inverse_sizes = scratch[_INVERSE_SIZES]
+    row_scale = tolerance  # until it is replaced
+    for j in lanes(x.size):
+        heaviest = ZERO
+        for k in range(rows.size):
+            heaviest = greater(heaviest, abs(use[rows[k]][j]) * inverse_sizes[k])
+        # A row that barely uses an output would overlook a real move, hence the market's total.
+        row_scale[j] = where(heaviest > 0.0, lesser(1.0 / heaviest, 1e3 * total[j]), abs(x[j]))
+    for output in range(x.size):
+        tolerance[output] = kink_tolerance(x[output], row_scale[output], accuracy)
+
+
+@small
+def _prices_are_unique(
+    market: Market, work: Workspace, i: int, x: Array, rows: NDArray, tolerance: Array
 ) -> bool:
     """Whether the last prox factored all these rows, on outputs that are clearly free."""
-    if not work.counts[i, 0] == work.counts[i, 1] == count:
+    count = rows.size
+    if not work.counts[i, BINDING] == work.counts[i, FACTORED] == count:
         return False
     unique = True
     for k in range(count):
@@ -68,83 +93,108 @@ def _unique(
             factored |= work.rows[i, other] == rows[k]
         unique &= factored
     for j in lanes(x.size):
-        room = lesser(x[j] - market.floor[i][j], market.capacity[i][j] - x[j])
+        free = work.inverse_curvature[i][j] > 0.0
+        to_bound = lesser(x[j] - market.floor[i][j], market.capacity[i][j] - x[j])
+        on_bound = ~(to_bound > tolerance[j])
         to_kink = abs(x[j] - market.previous[i][j])
-        free = work.mobility[i][j] > 0.0
-        kinked = (market.per_increase[i][j] + market.per_decrease[i][j] > 0.0) & (
-            to_kink <= blur[j]
-        )
-        unique &= not anywhere(j, (free & ~(room > blur[j])) | (kinked & (free | (to_kink != 0.0))))
+        has_kink = market.per_increase[i][j] + market.per_decrease[i][j] > 0.0
+        on_kink = has_kink & (to_kink <= tolerance[j])
+        unique &= not anywhere(j, (free & on_bound) | (on_kink & (free | (to_kink != 0.0))))
     return unique
 
 
-@helper
-def _lower_prices(
-    market: Market,
-    demand: Array,
-    i: int,
-    x: Array,
-    mu: Array,
-    capacity_price: Array,
-    rows: NDArray,
-    blur: Array,
-    program: Program,
-) -> bool:
-    """The variables are the pulls, then the multipliers, all as shares of prices."""
-    tableau, dependent, independent, value, low, high = program
-    size, wanted = x.size, blur  # each blur is read before it is replaced
-    units = tableau[:, size]
+@small
+def _enter_multipliers(
+    program: Program, use: Array, price: Array, mu: Array, rows: NDArray
+) -> None:
+    """Make the rows' multipliers the program's independent variables, numbered from m on.
+
+    The pulls, numbered from 0, depend on them. All are shares of prices, and the tableau's last
+    column keeps the factor from a multiplier to its variable.
+    """
+    tableau, _, independent, value, low, high = program
+    size = price.size
     for j in range(size):
         value[j] = 0.0
     for k in range(independent.size):
         largest = 1e-300
         for j in range(size):
-            tableau[k, j] = market.use[i, rows[k], j] / demand[PRICE, j]
+            tableau[k, j] = use[rows[k], j] / price[j]
             largest = max(largest, abs(tableau[k, j]))
         for j in range(size):
             tableau[k, j] /= largest
-        v = independent[k] = size + k
-        units[k], value[v], low[v], high[v] = largest, mu[rows[k]] * largest, 0.0, math.inf
+        tableau[k, size] = largest
+        v = size + k
+        independent[k] = v
+        value[v] = mu[rows[k]] * largest
+        low[v] = 0.0
+        high[v] = math.inf
         add_multiple(value[:size], value[v], tableau[k])
-    for j in range(size):
+
+
+@small
+def _bound_pulls(
+    program: Program, market: Market, demand: Array, i: int, x: Array, tolerances: Array
+) -> None:
+    """Keep each pull between what raising its output would earn and what cutting it would lose.
+
+    The first of those then replaces the output's tolerance: it is the pull that leaves no rent.
+    """
+    for j in range(x.size):
         y = x[j]
+        tolerance = tolerances[j]
         kink = market.previous[i, j]
         price = demand[PRICE, j]
         up = market.per_increase[i, j]
         down = market.per_decrease[i, j]
         margin = price - demand[SLOPE, j] * y - market.per_unit[i, j]
         margin -= rising_cost(y, market.scale[i, j], market.cost_elasticity[i, j])
-        earned = (margin - (up if y >= kink - blur[j] else -down)) / price
-        lost = (margin + (down if y <= kink + blur[j] else -up)) / price
-        pull = value[j]
+        earned = (margin - (up if y >= kink - tolerance else -down)) / price
+        lost = (margin + (down if y <= kink + tolerance else -up)) / price
+        pull = program.value[j]
+        full = y >= market.capacity[i, j] - tolerance
+        idle = y <= market.floor[i, j] + tolerance
         # The solver's own error moves both ends, so that a free output's pull stays fixed.
-        full = y >= market.capacity[i, j] - blur[j]
-        idle = y <= market.floor[i, j] + blur[j]
         error = min(0.0 if full else pull - earned, 0.0) + max(0.0 if idle else pull - lost, 0.0)
-        dependent[j] = j
-        wanted[j] = earned + error
-        low[j] = -math.inf if full else min(earned + error, pull)
-        high[j] = math.inf if idle else max(lost + error, pull)
+        program.dependent[j] = j
+        program.low[j] = -math.inf if full else min(earned + error, pull)
+        program.high[j] = math.inf if idle else max(lost + error, pull)
+        tolerances[j] = earned + error
 
+
+@helper
+def _minimise_each(
+    program: Program,
+    price: Array,
+    pull_without_rent: Array,
+    mu: Array,
+    capacity_price: Array,
+    rows: NDArray,
+) -> bool:
+    """Lower each capacity's price and then each row's, one program each; False if one fails."""
+    size = price.size
     sound = True
-    for v in range(value.size):
-        prices, k = (capacity_price, v) if v < size else (mu, rows[v - size])
-        if prices[k] > 0:
-            if v < size:
-                sense = 1.0
-                goal = wanted[v]
-                unit = demand[PRICE, v]
-            else:
-                sense = -1.0
-                goal = 0.0
-                unit = 1 / units[v - size]
-            least = distance_left(program, v, sense, goal) * unit
-            sound &= least >= 0
-            for other in range(independent.size):  # any that reached 0 on the way are settled
-                if value[size + other] == 0:
-                    mu[rows[other]] = 0.0
-            if least < (1 - NEAR) * prices[k]:
-                prices[k] = least if least > NEAR * prices[k] else 0.0
+    for v in range(program.value.size):
+        is_capacity = v < size
+        prices = capacity_price if is_capacity else mu
+        k = v if is_capacity else rows[v - size]
+        if not prices[k] > 0:
+            continue
+        if is_capacity:
+            sense = 1.0
+            goal = pull_without_rent[v]
+            unit = price[v]
+        else:
+            sense = -1.0
+            goal = 0.0
+            unit = 1 / program.tableau[v - size, size]
+        least = distance_left(program, v, sense, goal) * unit
+        sound &= least >= 0
+        for other in range(rows.size):  # any that reached 0 on the way are settled
+            if program.value[size + other] == 0:
+                mu[rows[other]] = 0.0
+        if least < (1 - NEAR) * prices[k]:
+            prices[k] = least if least > NEAR * prices[k] else 0.0
     return sound
 
 
@@ -159,17 +209,18 @@ def lower_prices(
     tableaus: Array,
     labels: NDArray,
 ) -> None:
-    """Replace supporting prices by least ones, and count the firms for which that failed.
+    """Replace supporting prices by least ones. FLAGGED counts the firms for which that failed.
 
-    `work` is as the solve of this market left it. `tableaus` is (chunks, p, m + 1), and `labels`
-    is (chunks, 3, max(m, p)).
+    x and `capacity_price` are (n, m), and `mu` is (n, p). `work` is as the solve of this market
+    left it. `tableaus` is (chunks, p, m + 1), and `labels` is (chunks, 3, max(m, p)).
     """
     size = x.shape[1]
     scratch = work.scratch[chunk]
-    failures = 0
-    rows = labels[chunk, 0]
-    blur = scratch[0]
+    touched = labels[chunk, _TOUCHED]
+    tolerance = scratch[_TOLERANCE]
+    inverse_sizes = scratch[_INVERSE_SIZES]
     demand = work.demand[CHECKED]
+    failures = 0
     for i in range(work.edges[chunk], work.edges[chunk + 1]):
         look_ahead(market, work, i, True)
         priced = False
@@ -179,13 +230,28 @@ def lower_prices(
             priced |= capacity_price[i, j] > 0
         if not priced:
             continue
-        count = _touching(market.use[i], market.limit[i], x[i], mu[i], demand[TOTAL], rows, scratch)
-        if _unique(market, work, i, x[i], rows, count, blur):
+
+        use = market.use[i]
+        limit = market.limit[i]
+        count, accuracy = _list_touched_rows(use, limit, x[i], mu[i], touched, inverse_sizes)
+        rows = touched[:count]
+        _find_tolerances(use, x[i], demand[TOTAL], rows, accuracy, scratch)
+        if _prices_are_unique(market, work, i, x[i], rows, tolerance):
             continue
-        ranges = scratch[1, : size + count], scratch[2], scratch[3]
-        names = labels[chunk, 1, :size], labels[chunk, 2, :count]
-        program = Program(tableaus[chunk], names[0], names[1], ranges[0], ranges[1], ranges[2])
-        failures += not _lower_prices(
-            market, demand, i, x[i], mu[i], capacity_price[i], rows, blur, program
+
+        program = Program(
+            tableaus[chunk],
+            labels[chunk, _DEPENDENT, :size],
+            labels[chunk, _INDEPENDENT, :count],
+            scratch[_VALUE, : size + count],
+            scratch[_LOW],
+            scratch[_HIGH],
         )
-    work.tallies[chunk, 2] = failures
+        _enter_multipliers(program, use, demand[PRICE], mu[i], rows)
+        _bound_pulls(program, market, demand, i, x[i], tolerance)
+        pull_without_rent = tolerance
+        if not _minimise_each(
+            program, demand[PRICE], pull_without_rent, mu[i], capacity_price[i], rows
+        ):
+            failures += 1
+    work.tallies[chunk, FLAGGED] = failures

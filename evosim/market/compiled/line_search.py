@@ -8,7 +8,8 @@ from evosim.jit import kernel
 from evosim.vi.problem import Array
 
 ATTEMPTS = 80
-BRACKET = 6  # numbers: (length, slope) at the low end, the high end, and the high end before that
+# A bracket: the length and the slope at its low end, its high end, and the high end before that.
+LOW, LOW_SLOPE, HIGH, HIGH_SLOPE, FORMER, FORMER_SLOPE = range(6)
 
 
 @kernel
@@ -20,33 +21,40 @@ def next_length(bracket: Array, attempt: int, length: float, slope: float, rise:
     if not slope < -1e-3 * rise and (attempt == 0 or not slope > 0.3 * rise):
         return 0.0
     if attempt == 0:
-        bracket[0] = 0.0
-        bracket[1] = rise
-        bracket[2] = length
-        bracket[3] = slope
+        bracket[LOW] = 0.0
+        bracket[LOW_SLOPE] = rise
+        bracket[HIGH] = length
+        bracket[HIGH_SLOPE] = slope
     if slope > 0:
-        bracket[0] = length
-        bracket[1] = slope
+        bracket[LOW] = length
+        bracket[LOW_SLOPE] = slope
     else:
-        bracket[2], bracket[3], bracket[4], bracket[5] = length, slope, bracket[2], bracket[3]
-    low = bracket[0]
-    high = bracket[2]
+        bracket[FORMER] = bracket[HIGH]
+        bracket[FORMER_SLOPE] = bracket[HIGH_SLOPE]
+        bracket[HIGH] = length
+        bracket[HIGH_SLOPE] = slope
+    low = bracket[LOW]
+    high = bracket[HIGH]
+    low_slope = bracket[LOW_SLOPE]
+    high_slope = bracket[HIGH_SLOPE]
     if attempt % 2:  # secants alone crawl along a slope with a sharp corner
         return (low + high) / 2
-    if bracket[5] < bracket[3]:  # exact, if the top lies on the high end's piece
-        beyond = high - bracket[3] * (bracket[4] - high) / (bracket[5] - bracket[3])
+    if bracket[FORMER_SLOPE] < high_slope:  # exact, if the top lies on the high end's piece
+        beyond = high - high_slope * (bracket[FORMER] - high) / (bracket[FORMER_SLOPE] - high_slope)
         if beyond > low:
             return beyond
-    return low + (high - low) * bracket[1] / (bracket[1] - bracket[3])
+    return low + (high - low) * low_slope / (low_slope - high_slope)
 
 
 def ascend(gradient: Callable[[float], Array], step: Array, first: Array) -> Array:
     """Try lengths of `step` up to 1, ending near the top, and return the gradient there."""
     rise = float(np.vdot(first, step))
-    bracket = np.empty(BRACKET)
+    bracket = np.empty(FORMER_SLOPE + 1)
     length = 1.0
     for attempt in range(ATTEMPTS):
         found = gradient(length)
-        if not (length := next_length(bracket, attempt, length, float(np.vdot(found, step)), rise)):
+        slope = float(np.vdot(found, step))
+        length = next_length(bracket, attempt, length, slope, rise)
+        if not length:
             break
     return found

@@ -1,8 +1,9 @@
 """The diagonal metric G: the slope of a firm's own marginal loss in each of its outputs.
 
-That slope is σ + c''(x), with σ = -π'. Near 0 the tangent c'' is useless: infinite for δ > 1 and
-zero for δ < 1. So a long move takes the secant of c' to where the output is heading, which tends
-to the tangent as the moves shrink and so keeps convergence superlinear.
+It stands for γ·I in step 3 of the paper's Algorithm 2. That slope is σ + c''(x), with σ = -π'.
+Near 0 the tangent c'' is useless: infinite for δ > 1 and zero for δ < 1. So a long move takes the
+secant of c' to where the output is heading, which tends to the tangent as the moves shrink and so
+keeps convergence superlinear.
 """
 
 import math
@@ -45,7 +46,7 @@ def _meet(curve: Curve, level: Lanes) -> Lanes:
 def own_slope(
     firm: Outputs, j: Block, curve: Curve, x: Lanes, rising: Lanes, push: Lanes, price: Lanes
 ) -> Lanes:
-    """`rising` is c'(x) - b, and `push` the marginal profit net of Ξᵀμ."""
+    """G at outputs x. `rising` is c'(x) - b, and `push` the marginal profit net of Ξᵀμ."""
     scale, elasticity, sigma = curve
     kink = firm.kink[j]
     up = firm.up[j]
@@ -54,8 +55,8 @@ def own_slope(
     capacity = firm.capacity[j]
     straight = (elasticity == 1.0) | (scale == math.inf)
     slope = sigma + where(straight, 1.0, rising) / where(straight, scale, elasticity * x)
-    give = 1.0 / slope
-    heading = lesser(greater(kink, x + (push - up) * give), x + (push + down) * give)
+    inverse = 1.0 / slope
+    heading = lesser(greater(kink, x + (push - up) * inverse), x + (push + down) * inverse)
     short = abs(lesser(greater(heading, floor), capacity) - x) <= SHORT_MOVE * abs(x)
     far = ~(straight | (short & (x != 0.0)))
     # Idle at 0, unless a multiplier frees it: assume a modest margin then.
@@ -67,6 +68,7 @@ def own_slope(
     if not anywhere(j, far):
         return slope
 
+    # The secant, to where marginal profit would just pay the cost of change.
     level = rising + sigma * x + push
     at_kink = rising_costs(kink, scale, elasticity) + sigma * kink
     rises = level - up > at_kink

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evosim.market.compiled.workspace import Workspace
+from evosim.market.compiled.workspace import BINDING, FACTORED, Workspace
 from evosim.market.model import Market
 from evosim.vi.polyhedron import PolyhedralL1
 from evosim.vi.problem import Array
@@ -26,7 +26,10 @@ class FirmPrograms:
         return PolyhedralL1(rows[finite], limits[finite], weights, market.previous[i])
 
     def prox(self, i: int, x: Array, force: Array, metric: Array, mu: Array) -> Array:
-        """Return firm i's prox, setting `mu` and its active set in the workspace."""
+        """Return firm i's x + u, by the paper's equation (28): min ½u·Gu + force·u + qⁱ(x + u).
+
+        x, `force` and `metric` are (m,). This sets `mu`, (p,), and the active set in the workspace.
+        """
         market = self.market
         work = self.work
         if i not in self.terms:
@@ -34,18 +37,22 @@ class FirmPrograms:
         term = self.terms[i]
         floor = market.floor[i]
         capacity = market.capacity[i]
+        # Unequal costs of change are their mean times |x - a|, plus a linear term.
         tilt = (market.per_increase[i] - market.per_decrease[i]) / 2
-        point = np.clip(term.prox(x - (force + tilt) / metric, 1 / metric), floor, capacity)
+        point = term.prox(x - (force + tilt) / metric, 1 / metric)
+        point = np.clip(point, floor, capacity)
 
         finite = np.isfinite(np.concatenate([market.limit[i], capacity, -floor]))
         multipliers = np.zeros(finite.size)
         multipliers[finite] = term.multipliers
-        mu[:], at_capacity, at_floor = np.split(multipliers, [mu.size, mu.size + x.size])
+        of_rows, at_capacity, at_floor = np.split(multipliers, [mu.size, mu.size + x.size])
+        mu[:] = of_rows
         point = np.where(at_capacity > 0, capacity, np.where(at_floor > 0, floor, point))
         pinned = (point == floor) | (point == capacity)
         pinned |= (point == market.previous[i]) & (term.weights > 0)
-        work.mobility[i] = ~pinned / metric
+        work.inverse_curvature[i] = ~pinned / metric
         binding = np.flatnonzero(mu)
         work.rows[i, : binding.size] = binding
-        work.counts[i] = binding.size, 0
+        work.counts[i, BINDING] = binding.size
+        work.counts[i, FACTORED] = 0
         return point

@@ -7,6 +7,7 @@ from evosim.jit.lanes import Lanes, binary_exponent, greater, lesser, two_to_the
 
 LN2 = math.log(2)
 ROUNDER = 1.5 * 2.0**52  # adding this leaves no room for a fraction
+# Series for log₂ x, in the square of (x - 1)/(x + 1), and for (2^x - 1)/x.
 _LOG = tuple(2 / LN2 / (2 * k + 1) for k in range(12))
 _EXP = tuple(LN2 ** (k + 1) / math.factorial(k + 1) for k in range(12))
 

@@ -11,12 +11,22 @@ from evosim.market.compiled.approximation import approximate_firms, place_trial
 from evosim.market.compiled.check import Accounts, check
 from evosim.market.compiled.chunks import EVERY, tally
 from evosim.market.compiled.curves import evaluate_demand
-from evosim.market.compiled.iteration import BUFFERS, full_steps
+from evosim.market.compiled.iteration import full_steps
 from evosim.market.compiled.least_prices import lower_prices
 from evosim.market.compiled.newton import newton_step, reduce_firms
 from evosim.market.compiled.projection import rebase_firms
-from evosim.market.compiled.prox import FAILED
-from evosim.market.compiled.workspace import APPROXIMATED, CHECKED, PRICE, SLOPE, aligned, allocate
+from evosim.market.compiled.workspace import (
+    APPROXIMATED,
+    BINDING,
+    CHECKED,
+    FAILED,
+    FLAGGED,
+    PRICE,
+    SLOPE,
+    STEP_ARRAYS,
+    aligned,
+    allocate,
+)
 from evosim.market.model import Equilibrium, Market
 from evosim.market.options import SolverOptions
 from evosim.vi.problem import Approximation, Array
@@ -30,7 +40,10 @@ class MarketApproximation(Approximation):
 
 
 class MarketProblem:
-    """Holds one run's buffers; `begin` points it at a period."""
+    """Holds one run's buffers; `begin` points it at a period. `vi.problem` describes its steps."""
+
+    checked: Equilibrium  # the point last checked, whether it passed or not
+    nonconcave: int  # how many of its outputs a long move might improve
 
     def __init__(self, shape: tuple[int, int, int], options: SolverOptions) -> None:
         firms, constraints, commodities = shape
@@ -38,25 +51,32 @@ class MarketProblem:
         self.work = allocate(firms, commodities, constraints, options.threads)
         self.demand = self.work.demand[APPROXIMATED]
         chunks = len(self.work.tallies)
-        self._buffers = aligned(BUFFERS, firms, commodities), np.empty((firms, constraints))
-        self._simplex = (
-            np.empty((chunks, constraints, commodities + 1)),
-            np.empty((chunks, 3, max(commodities, constraints) + 16), np.int32),
-        )
+        self._step_arrays = aligned(STEP_ARRAYS, firms, commodities)
+        self._trial_multipliers = np.empty((firms, constraints))
+        self._tableaus = np.empty((chunks, constraints, commodities + 1))
+        self._labels = np.empty((chunks, 3, max(commodities, constraints) + 16), np.int32)
         self._tuned = options.metric == "diagonal" and options.prox == "exact"
 
     def begin(self, market: Market, multipliers: Array) -> None:
         self.market = market
-        self._expected = multipliers
+        self._expected = multipliers  # from which the next prox starts
         self._programs: Any = None
 
     def take_full_steps(self, x: Array, options: SolverOptions) -> int:
-        """Move x on, for as many steps as are returned. `checked` tells whether that is enough."""
+        """Move x on, and return the number of Newton steps. `checked` tells if that is enough."""
         accounts = self._blank_accounts(x)
         mu = self._expected.copy()
-        limits = float(options.tolerance), min(options.max_iterations, 2**31)
-        found = full_steps(self.market, self.work, x, mu, accounts, *self._buffers, *limits)
-        steps, residual, self.doubtful = found
+        steps, residual, self.nonconcave = full_steps(
+            self.market,
+            self.work,
+            x,
+            mu,
+            accounts,
+            self._step_arrays,
+            self._trial_multipliers,
+            float(options.tolerance),
+            min(options.max_iterations, 2**31),
+        )
         self.checked = self._answer(x, mu, accounts, steps, residual)
         self._expected = mu
         return steps
@@ -117,6 +137,7 @@ class MarketProblem:
         if self.options.metric == "diagonal":
             return self.respond(x, mu, None, None)
         diagonal, coupling = formulas.jacobian_parts(self.market, x)
+        # The sums of ∇f's columns, of which the largest is the ‖∇f‖₁ of the paper's section 6.1.
         columns = np.abs(coupling).sum(axis=0) - np.abs(coupling) + np.abs(diagonal + coupling)
         gamma = self.options.gamma(columns.max(), x.size)
         return self.respond(x, mu, self.f(x), np.full_like(x, gamma))
@@ -124,7 +145,10 @@ class MarketProblem:
     def respond(
         self, x: Array, mu: Array, f: Array | None, metric: Array | None
     ) -> MarketApproximation:
-        """The prox at x for a force f and a metric; without them, for the market's own."""
+        """The approximation step (10) for a force f and a metric, or else for the market's own.
+
+        All are (n, m) but `mu`, which is (n, p) and is improved in place.
+        """
         given = f is not None
         if f is None or metric is None:
             f = np.empty_like(x)
@@ -136,25 +160,37 @@ class MarketProblem:
         energy, residual, failures, _ = tally(self.work)
         exact = not failures and self.options.prox == "exact"
         if not exact and np.isfinite(f).all():
-            from evosim.market.compiled.osqp_prox import FirmPrograms  # it imports SciPy
-
-            chosen = (self.work.counts[:, 0] == FAILED) | (self.options.prox == "osqp")
-            self._programs = self._programs or FirmPrograms(self.market, self.work)
-            for i in np.flatnonzero(chosen).tolist():
-                point[i] = self._programs.prox(i, x[i], f[i], metric[i], mu[i])
-            energy = float(np.vdot(point - x, metric * (point - x)))
-            residual = float(np.max(np.abs(metric * (point - x)) / self.demand[PRICE]))
+            self._prox_by_osqp(x, f, metric, point, mu)
+            u = point - x
+            energy = float(np.vdot(u, metric * u))
+            residual = float(np.max(np.abs(metric * u) / self.demand[PRICE]))
         merit = math.sqrt(energy)
-        if self.options.metric != "diagonal" or self.options.stopping == "relative":
-            papers = float(np.linalg.norm(np.hypot(1, metric) * (point - x)))
-            merit = merit if self.options.metric == "diagonal" else papers
-            residual = papers if self.options.stopping == "relative" else residual
+        scalar_metric = self.options.metric != "diagonal"
+        relative = self.options.stopping == "relative"
+        if scalar_metric or relative:
+            # The paper's residual, equation (20): ‖(Gu, u)‖.
+            papers_residual = float(np.linalg.norm(np.hypot(1, metric) * (point - x)))
+            if scalar_metric:
+                merit = papers_residual
+            if relative:
+                residual = papers_residual
         if not energy < math.inf:
-            merit = residual = math.inf
+            merit = math.inf
+            residual = math.inf
         self._latest = MarketApproximation(x, f, metric, point, merit, residual, mu, exact)
         return self._latest
 
+    def _prox_by_osqp(self, x: Array, f: Array, metric: Array, point: Array, mu: Array) -> None:
+        """Replace `point` and `mu` where the exact prox failed, or everywhere if that is asked."""
+        from evosim.market.compiled.osqp_prox import FirmPrograms  # it imports SciPy
+
+        chosen = (self.work.counts[:, BINDING] == FAILED) | (self.options.prox == "osqp")
+        self._programs = self._programs or FirmPrograms(self.market, self.work)
+        for i in np.flatnonzero(chosen).tolist():
+            point[i] = self._programs.prox(i, x[i], f[i], metric[i], mu[i])
+
     def newton_point(self, at: Approximation) -> Array | None:
+        """x + Δx, where (Y∇f + X)Δx = (YG + X)u: the paper's equation (19)."""
         assert isinstance(at, MarketApproximation)
         market = self.market
         work = self.work
@@ -169,13 +205,15 @@ class MarketProblem:
             mismatch = (at.metric - diagonal) * (at.point - at.x)
             rebase_firms(EVERY, market, work, diagonal, mismatch, target)
         self._expected = at.multipliers.copy()
-        return target if newton_step(market, work, at.x, target, self._expected, 1e-9) else None
+        regular = newton_step(market, work, at.x, target, self._expected, 1e-9)
+        return target if regular else None
 
     def solve_shifted(self, x: Array, metric: Array, right: Array) -> Array | None:
+        """Solve (G + ∇f)z = right. For each commodity that matrix is a diagonal plus rank one."""
         diagonal, coupling = formulas.jacobian_parts(self.market, x)
-        give = 1 / (metric + diagonal)
-        change = (give * right).sum(axis=0) / (1 + (give * coupling).sum(axis=0))
-        return give * (right - coupling * change)
+        inverse = 1 / (metric + diagonal)
+        change = (inverse * right).sum(axis=0) / (1 + (inverse * coupling).sum(axis=0))
+        return inverse * (right - coupling * change)
 
     def certify(self, at: Approximation, tolerance: float) -> tuple[Array, float]:
         """Check x itself, so that a market at rest stays put, and failing that its prox."""
@@ -184,40 +222,44 @@ class MarketProblem:
         if relative:  # the paper's rule is met; it adds to the check and does not replace it
             tolerance = max(self.options.tolerance, SolverOptions.tolerance)
         for x in (at.x, at.point):
-            self.checked, self.doubtful = self.check(x, at.multipliers)
+            self.checked, self.nonconcave = self.check(x, at.multipliers)
             if self.checked.residual <= tolerance:
                 return x, at.residual if relative else self.checked.residual
         return x, math.inf if relative else self.checked.residual
 
     def check(self, x: Array, mu: Array) -> tuple[Equilibrium, int]:
         accounts = self._blank_accounts(x)
-        residual, doubtful = check(self.market, self.work, x, mu, accounts)
-        return self._answer(x, mu, accounts, 0, residual), doubtful
+        residual, nonconcave = check(self.market, self.work, x, mu, accounts)
+        return self._answer(x, mu, accounts, 0, residual), nonconcave
 
     def _blank_accounts(self, x: Array) -> Accounts:
         return Accounts(np.empty(len(x)), np.empty(x.shape), np.empty(x.shape))
 
     def _answer(
-        self, x: Array, mu: Array, accounts: Accounts, steps: int, residual: float
+        self, x: Array, mu: Array, accounts: Accounts, newton_steps: int, residual: float
     ) -> Equilibrium:
         price = self.work.demand[CHECKED, PRICE].copy()
-        profit, change, rent = accounts
         return Equilibrium(
             production=x,
             price=price,
-            profit=profit,
-            cost_of_change=change,
+            profit=accounts.profit,
+            cost_of_change=accounts.cost_of_change,
             previous_production=self.market.previous,
             shadow_price=mu,
-            capacity_shadow_price=rent,
+            capacity_shadow_price=accounts.capacity_price,
             solver_route="kernels",
-            iterations=steps,
+            iterations=newton_steps,
+            newton_steps=newton_steps,
             residual=residual,
         )
 
     def least_prices(self) -> tuple[Array, Array] | None:
         """For the constraints and capacities of the point last certified; None if not found."""
         checked = self.checked
-        prices = checked.shadow_price.copy(), checked.capacity_shadow_price.copy()
-        lower_prices(EVERY, self.market, self.work, checked.production, *prices, *self._simplex)
-        return None if np.count_nonzero(self.work.tallies[:, 2]) else prices
+        x = checked.production
+        mu = checked.shadow_price.copy()
+        rents = checked.capacity_shadow_price.copy()
+        lower_prices(EVERY, self.market, self.work, x, mu, rents, self._tableaus, self._labels)
+        if np.count_nonzero(self.work.tallies[:, FLAGGED]):
+            return None
+        return mu, rents

@@ -1,9 +1,10 @@
 """One firm's exact prox, by an active-set method on its dual.
 
 The firm minimises ½(y - x)·G(y - x) + f·y + its cost of change, within its bounds and Ξy ≤ ζ.
-Given the multipliers μ, each output is a soft threshold and a clip, so the dual is concave and
-piecewise quadratic. Newton steps on the binding rows, each with an exact line search, end on the
-right piece after finitely many changes, and the factor follows those changes by updates.
+That is the paper's equation (28), with y = x + u. Given the multipliers μ, each output is a soft
+threshold and a clip, so the dual is concave and piecewise quadratic. Newton steps on the binding
+rows, each with an exact line search, end on the right piece after finitely many changes, and the
+factor follows those changes by updates.
 """
 
 import math
@@ -23,23 +24,22 @@ from evosim.market.compiled.dense_algebra import (
     row_gap,
 )
 from evosim.market.compiled.outputs import Outputs, reach_of, slide, step_length
+from evosim.market.compiled.workspace import BINDING, COLUMN, DIRECTION, FACTORED, LOAD, PUSH, REACH
 from evosim.vi.problem import Array
 
 TIGHT = 1e-14  # a row holds with equality to this share of its terms' size
-FAILED = -1
+NONE = -1  # in place of a row
+LISTED = -1  # the entry of `candidates` that counts them
 
 
 @small
 def _most_violated(
     use: Array, limit: Array, y: Array, rows: NDArray, count: int, candidates: NDArray, load: Array
 ) -> int:
-    """Pick the next row to bind, or -1. Rows seen violated before are tried ahead of a full scan.
-
-    The last entry of `candidates` counts them.
-    """
+    """Pick the next row to bind, or NONE. Rows seen violated before are tried ahead of a scan."""
     for full_scan in range(2):
-        listed = candidates[-1]
-        if full_scan:
+        listed = candidates[LISTED]
+        if full_scan:  # list the rows that have a limit and do not bind yet
             for row in range(limit.size):
                 load[row] = limit[row]
             for k in range(count):
@@ -50,7 +50,7 @@ def _most_violated(
                 listed += load[row] < math.inf
         loads(use, candidates, listed, y, load)
         worst = TIGHT
-        chosen = -1
+        chosen = NONE
         kept = 0
         for k in range(listed):
             row = candidates[k]
@@ -61,13 +61,13 @@ def _most_violated(
                     chosen = kept
                 candidates[kept] = row
                 kept += 1
-        if chosen >= 0:
+        if chosen != NONE:
             row = candidates[chosen]
             candidates[chosen] = candidates[kept - 1]
-            candidates[-1] = kept - 1
+            candidates[LISTED] = kept - 1
             return row
-    candidates[-1] = 0
-    return -1
+    candidates[LISTED] = 0
+    return NONE
 
 
 @small
@@ -89,17 +89,17 @@ def _ascent(
     factor: Array,
     scratch: Array,
 ) -> tuple[float, float]:
-    """Factor the binding rows and put a direction for μ in scratch[2].
+    """Factor the binding rows and put a direction for μ in scratch[DIRECTION].
 
     Return the dual's slope along it, 0 if all rows hold, and the longest step worth trying.
     """
-    direction = scratch[2]
-    column = scratch[5]
-    count = counts[0]
-    for k in range(counts[1], count):
-        rank = counts[1]
-        if append_row(factor, rank, use, rows, k, firm.mobility, column):
-            counts[1] += 1
+    direction = scratch[DIRECTION]
+    column = scratch[COLUMN]
+    count = counts[BINDING]
+    for k in range(counts[FACTORED], count):
+        rank = counts[FACTORED]
+        if append_row(factor, rank, use, rows, k, firm.inverse_curvature, column):
+            counts[FACTORED] += 1
             continue
         excess, size = row_gap(use[rows[k]], firm.y, limit[rows[k]])
         for i in range(rank):
@@ -107,13 +107,14 @@ def _ascent(
             excess = excess - column[i] * gap
             size = size + abs(column[i]) * terms
         if abs(excess) > TIGHT * size:
-            # The free outputs cannot meet this row too. Shift μ in a way they do not feel,
-            # until a pinned output comes loose or a multiplier reaches 0.
+            # The free outputs cannot meet this row too. Shift μ so as to leave their margins
+            # unchanged, until a pinned output is freed or a multiplier reaches 0.
             sign = math.copysign(1.0, excess)
             for i in range(count):
-                direction[i] = -sign * column[i] if i < rank else sign * (i == k)
+                direction[i] = -sign * column[i] if i < rank else 0.0
+            direction[k] = sign
             return abs(excess), math.inf
-    rank = counts[1]
+    rank = counts[FACTORED]
     if _all_tight(use, limit, firm.y, rows, rank):
         return 0.0, 0.0
     loads(use, rows, rank, firm.y, direction)
@@ -135,50 +136,59 @@ def meet_constraints(
     factor: Array,
     scratch: Array,
     candidates: NDArray,
-    wary: bool,
+    polish: bool,
 ) -> bool:
-    """Adjust μ until `firm.y`, the response to it, is the prox; False if that fails.
+    """Adjust μ until `firm.y`, the response to it, solves equation (28); False if that fails.
 
-    On entry rows[:counts[0]] are those with μ > 0. On exit they are the binding rows, the first
-    counts[1] of them independent and factored. A full step that changes no piece meets them, but
-    for rounding. If `wary`, that is measured and removed too.
+    That is: minimise ½u·Gu + f·u + Σ β·|x + u - a|, within the bounds and Ξ(x + u) ≤ ζ. `use` is Ξ,
+    (p, m). `limit`, `mu` and `rows` are (p,), and the other arrays are this firm's or this chunk's
+    part of the workspace.
+
+    On entry rows[:counts[BINDING]] are those with μ > 0. On exit they are the binding rows, the
+    first counts[FACTORED] of them independent and factored. A full step that changes no piece meets
+    them, but for rounding. With `polish`, that is measured and removed too.
     """
     size = firm.y.size
-    push = scratch[1]
-    direction = scratch[2]
-    column = scratch[5]
-    reach = scratch[7]
-    counts[1] = candidates[-1] = 0
+    push = scratch[PUSH]
+    direction = scratch[DIRECTION]
+    column = scratch[COLUMN]
+    reach = scratch[REACH]
+    load = scratch[LOAD]
+    counts[FACTORED] = 0
+    candidates[LISTED] = 0
     met = False
-    steady = 0
+    plain_steps = 0  # full ones in a row that freed or pinned nothing
     for _ in range(100 + 20 * (size + limit.size)):
         gain = 0.0
         longest = 0.0
-        if counts[0] > 0 and not met:
+        if counts[BINDING] > 0 and not met:
             gain, longest = _ascent(firm, use, limit, rows, counts, factor, scratch)
-        if longest == 0:
-            row = _most_violated(use, limit, firm.y, rows, counts[0], candidates, scratch[3])
-            if row < 0:
+        if longest == 0:  # the binding rows hold, so bind another or stop
+            row = _most_violated(use, limit, firm.y, rows, counts[BINDING], candidates, load)
+            if row == NONE:
                 return True
-            rows[counts[0]] = row
-            counts[0] = counts[0] + 1
+            rows[counts[BINDING]] = row
+            counts[BINDING] += 1
             met = False
             continue
 
-        count = counts[0]
-        rank = counts[1]
-        blocking = -1
+        # How far to go along the direction.
+        count = counts[BINDING]
+        rank = counts[FACTORED]
+        blocking = NONE  # the row whose price reaches 0 first
         for k in range(count):
             if direction[k] < 0 and mu[rows[k]] < -direction[k] * longest:
                 longest = mu[rows[k]] / -direction[k]
                 blocking = k
         for j in lanes(size):
             pushed = less_rows(ZERO, j, use, rows, count, direction)
-            push[j], reach[j] = pushed, reach_of(firm, j, pushed)
+            reach[j] = reach_of(firm, j, pushed)
+            push[j] = pushed
         length = step_length(firm, push, reach, gain, longest, scratch)
         if not length < math.inf:
             return False  # the dual is unbounded: no output meets every row
 
+        # Go there, and update the factor for each output freed or pinned and any row dropped.
         for k in range(count):
             mu[rows[k]] = max(0.0, mu[rows[k]] + length * direction[k])
         updates = 0
@@ -188,18 +198,19 @@ def meet_constraints(
                 updates += 1
                 for k in range(rank):
                     column[k] = use[rows[k], output]
-                weight = (1.0 if firm.mobility[output] > 0 else -1.0) / firm.metric[output]
+                sign = 1.0 if firm.inverse_curvature[output] > 0 else -1.0
+                weight = sign / firm.metric[output]
                 # Past a few updates, factoring afresh is cheaper.
                 rank = add_outer(factor, 0, rank, column, weight) if updates <= rank else 0
-        if blocking >= 0 and length == longest:
+        if blocking != NONE and length == longest:
             mu[rows[blocking]] = 0.0
             if blocking < rank:
                 rank = delete_row(factor, rank, blocking, column)
             for k in range(blocking, count - 1):
                 rows[k] = rows[k + 1]
-            counts[0] -= 1
-        steady = steady + 1 if updates == 0 and longest == 1 else 0
+            counts[BINDING] -= 1
+        plain_steps = plain_steps + 1 if updates == 0 and longest == 1 else 0
         # If a second such step was needed, updates have worn the factor.
-        counts[1] = 0 if steady == 2 else rank
-        met = not wary and steady == 1 and rank == count
+        counts[FACTORED] = 0 if plain_steps == 2 else rank
+        met = not polish and plain_steps == 1 and rank == count
     return False

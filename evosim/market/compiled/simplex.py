@@ -9,23 +9,25 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
-from evosim.jit import helper
+from evosim.jit import helper, small
 from evosim.vi.problem import Array
 
 CANCELLED = 1e-10  # a difference this small, relative to its terms, is 0 whatever their units
+NONE = -1  # in place of a row or a column
 
 
 class Program(NamedTuple):
     tableau: Array  # at least (independent, dependent): a column is contiguous
     dependent: NDArray  # the variable of each row
     independent: NDArray  # the variable of each column
-    value: Array
+    value: Array  # by variable, as are the two bounds
     low: Array
     high: Array
 
 
 @helper
 def _exchange(program: Program, row: int, column: int) -> None:
+    """Pivot: the row's variable becomes independent, and the column's dependent."""
     tableau = program.tableau
     size = program.dependent.size
     slopes = tableau[column, :size]
@@ -47,6 +49,28 @@ def _exchange(program: Program, row: int, column: int) -> None:
     program.independent[column] = leaving
 
 
+@small
+def _entering(program: Program, variable: int, sense: float, bland: bool) -> tuple[int, float]:
+    """The column whose move takes `variable` the way of `sense`, or NONE, and at what rate."""
+    tableau, dependent, independent, value, low, high = program
+    own_row = NONE
+    for r in range(dependent.size):
+        own_row = r if dependent[r] == variable else own_row
+    column = NONE
+    rate = 0.0
+    best = -math.inf
+    for c in range(independent.size):
+        v = independent[c]
+        slope = tableau[c, own_row] if own_row != NONE else 1.0 * (v == variable)
+        gain = sense * slope
+        priority = -1.0 * v if bland else abs(gain)
+        if gain != 0 and priority > best and value[v] != (high[v] if gain > 0 else low[v]):
+            column = c
+            rate = gain
+            best = priority
+    return column, rate
+
+
 @helper
 def distance_left(program: Program, variable: int, sense: float, goal: float) -> float:
     """Raise (`sense` 1) or lower (-1) a variable towards `goal`; return how far short it stays.
@@ -59,31 +83,19 @@ def distance_left(program: Program, variable: int, sense: float, goal: float) ->
         left = sense * (goal - value[variable])
         if left <= 0:
             return 0.0
-        own = -1
-        for r in range(dependent.size):
-            own = r if dependent[r] == variable else own
         # The steepest edge and the largest pivot are quick, but only Bland's rule cannot cycle.
         bland = step > patience
-        column = -1
-        rate = 0.0
-        best = -math.inf
-        for c in range(independent.size):
-            v = independent[c]
-            gain = sense * (tableau[c, own] if own >= 0 else 1.0 * (v == variable))
-            rank = -1.0 * v if bland else abs(gain)
-            if gain != 0 and rank > best and value[v] != (high[v] if gain > 0 else low[v]):
-                column = c
-                rate = gain
-                best = rank
-        if column < 0:
+        column, rate = _entering(program, variable, sense, bland)
+        if column == NONE:
             return left
 
+        # The ratio test: the move ends at the goal, or where some variable is `stopped` by a bound.
         moved = independent[column]
         way = math.copysign(1.0, rate)
         stopped = variable
         stop = goal
         length = left / abs(rate)
-        row = -1
+        row = NONE
         bound = high[moved] if way > 0 else low[moved]
         if way * (bound - value[moved]) < length:
             stopped = moved
@@ -95,19 +107,20 @@ def distance_left(program: Program, variable: int, sense: float, goal: float) ->
             if slope != 0:
                 v = dependent[r]
                 bound = high[v] if slope > 0 else low[v]
-                rank = -1.0 * v if bland else abs(slope)
+                priority = -1.0 * v if bland else abs(slope)
                 room = (bound - value[v]) / slope
-                if room < length or (room == length and rank > best):
+                if room < length or (room == length and priority > best):
                     stopped = v
                     stop = bound
                     length = room
                     row = r
-                    best = rank
+                    best = priority
+
         value[moved] += way * length
         for r in range(dependent.size):
             v = dependent[r]
             value[v] = min(max(value[v] + way * length * tableau[column, r], low[v]), high[v])
         value[stopped] = stop
-        if row >= 0:
-            _exchange(program, int(row), int(column))  # or numba also compiles it for -1
+        if row != NONE:
+            _exchange(program, int(row), int(column))  # or numba also compiles it for NONE
     return math.nan

@@ -14,6 +14,7 @@ from evosim.market.options import SolverOptions
 from evosim.vi import newton
 from evosim.vi.driver import iterate, method
 from evosim.vi.problem import Array, Step
+from evosim.vi.steps import Steps
 
 
 class PlainSolver:
@@ -26,8 +27,8 @@ class PlainSolver:
 
     @property
     def doubtful(self) -> bool:
-        """Whether a long move might pay in the period just solved."""
-        return bool(self.problem.doubtful)
+        """Whether a firm's profit may not be concave, so that a long move might still pay."""
+        return bool(self.problem.nonconcave)
 
     def solve(
         self, market: Market, near: Array, last: Equilibrium | None, options: SolverOptions
@@ -36,19 +37,22 @@ class PlainSolver:
         problem = self.problem
         problem.begin(market, _multipliers(market, last))
         start = starting_point(market, near)
-        steps = 0
+        full_steps = 0
         if not options.uses_potential:
             start = _pulled_in(market, start)
         elif options.prox == "exact" and options.stopping == "absolute":
-            steps = problem.take_full_steps(start, options)
+            full_steps = problem.take_full_steps(start, options)
             if problem.checked.residual <= options.tolerance:
                 return problem.checked
-        left = replace(options, max_iterations=options.max_iterations - steps)
-        result = iterate(problem, step_rule(problem), start, left)
-        result = replace(result, history=result.history[:1] * steps + result.history)
+
+        remaining = replace(options, max_iterations=options.max_iterations - full_steps)
+        result = iterate(problem, step_rule(problem), start, remaining)
+        # The compiled steps keep no history, so the driver's first residual stands in for theirs.
+        history = result.history[:1] * full_steps + result.history
+        result = replace(result, history=history, steps=Steps(newton=full_steps) + result.steps)
         if not result.converged:
             raise unsolved(market, None, result, self.names, options.tolerance)
-        return problem.checked.updated(iterations=result.iterations)
+        return problem.checked.updated(iterations=result.iterations, **result.steps.as_results())
 
     def with_least_prices(self, market: Market, answer: Equilibrium) -> Equilibrium:
         """The `answer` just solved, with each shadow price at what one more unit earns.
@@ -57,14 +61,17 @@ class PlainSolver:
         """
         problem = self.problem
         assert market is problem.market and answer.production is problem.checked.production
-        if (prices := problem.least_prices()) is None:
+        prices = problem.least_prices()
+        if prices is None:
             raise EquilibriumError(
                 "the shadow prices could not be found. Check the constraints for extreme values."
             )
-        return answer.updated(shadow_price=prices[0], capacity_shadow_price=prices[1])
+        of_rows, of_capacities = prices
+        return answer.updated(shadow_price=of_rows, capacity_shadow_price=of_capacities)
 
 
 def step_rule(problem: MarketProblem) -> Step:
+    """The driver's step for the problem's options. The default is the paper's Algorithm 3."""
     options = problem.options
     if options.uses_potential:
         return newton.Hybrid(problem, PotentialDescent(problem), demanding=True)
@@ -81,6 +88,7 @@ def _pulled_in(market: Market, start: Array) -> Array:
     """Shrink the outputs of firms far past a limit, whose prox could leave demand undefined."""
     load = np.einsum("ipm,im->ip", market.use, start)
     over = (load > 2 * market.limit) & (market.limit >= 0)
-    share = np.divide(market.limit, load, np.ones_like(load), where=over).min(axis=1, initial=1.0)
+    allowed = np.divide(market.limit, load, np.ones_like(load), where=over)
+    share = allowed.min(axis=1, initial=1.0)
     pulled = np.clip(start * share[:, None], market.floor, market.capacity)
     return np.where(pulled.sum(axis=0) > 0, pulled, start)

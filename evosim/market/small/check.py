@@ -1,6 +1,6 @@
 """Marginal profits at given outputs and charges, and the test that accepts them.
 
-The test is `Assembled._certify` for one market. It reads nothing of the path that led there.
+The test is the general solver's, for one market. It reads nothing of the path that led there.
 """
 
 import math
@@ -24,10 +24,11 @@ def subgradients(out: Array, v: int, near: float) -> tuple[float, float]:
     kink = out[at.PREVIOUS, v]
     least = out[at.UP, v] if x > kink + near else -out[at.DOWN, v]
     most = -out[at.DOWN, v] if x < kink - near else out[at.UP, v]
-    return (
-        -math.inf if x <= out[at.FLOOR, v] + near else least,
-        math.inf if x >= out[at.CAPACITY, v] - near else most,
-    )
+    if x <= out[at.FLOOR, v] + near:
+        least = -math.inf
+    if x >= out[at.CAPACITY, v] - near:
+        most = math.inf
+    return least, most
 
 
 @small
@@ -38,9 +39,14 @@ def odd_power(base: float, exponent: float) -> float:
 @helper
 def evaluate(t: Tables) -> bool:
     """Fill in demand, NET and the limits' USAGE. False if one of them is not finite."""
+    return _evaluate_demand(t) and _evaluate_margins(t)
+
+
+@small
+def _evaluate_demand(t: Tables) -> bool:
+    """Fill in `markets`, and SOLD for each seller's first output."""
     out = t.outputs
     markets = t.markets
-    limits = t.limits
     labels = t.labels
     count = out.shape[1]
     commodities = markets.shape[1]
@@ -60,7 +66,8 @@ def evaluate(t: Tables) -> bool:
             price = yardstick - slope * total
             size = abs(total) + 0.01 * quantity
         elif total > 0:
-            price = yardstick = markets[at.REFERENCE, j] * (total / quantity) ** (-1 / gamma)
+            price = markets[at.REFERENCE, j] * (total / quantity) ** (-1 / gamma)
+            yardstick = price
             slope = price / (gamma * total)
             size = total
             bend = slope * (1 + 1 / gamma) / total
@@ -73,12 +80,23 @@ def evaluate(t: Tables) -> bool:
         markets[at.BEND, j] = bend
         markets[at.SIZE, j] = size
         markets[at.YARDSTICK, j] = yardstick
-    overall = 0.0
+    return True
+
+
+@small
+def _evaluate_margins(t: Tables) -> bool:
+    out = t.outputs
+    markets = t.markets
+    limits = t.limits
+    labels = t.labels
+    count = out.shape[1]
+    overall = 0.0  # finite only if everything is
     for v in range(count):
         j = labels[at.COMMODITY, v]
         kept = 1 - out[at.TAX_RATE, v]
         rising = odd_power(out[at.X, v] / out[at.SCALE, v], 1 / out[at.COST_ELASTICITY, v])
-        out[at.RISING, v], out[at.SOLD, v] = rising, out[at.SOLD, labels[at.SELLER, v]]
+        out[at.RISING, v] = rising
+        out[at.SOLD, v] = out[at.SOLD, labels[at.SELLER, v]]
         own = kept * t.firms[at.CONDUCT, labels[at.FIRM, v]] * markets[at.SLOPE, j]
         net = out[at.PER_UNIT, v] + rising - (kept * markets[at.PRICE, j] - own * out[at.SOLD, v])
         for k in range(limits.shape[1]):
@@ -92,62 +110,71 @@ def evaluate(t: Tables) -> bool:
         for v in range(count):
             usage += t.use[k, v] * out[at.X, v]
             terms += abs(t.use[k, v] * out[at.X, v])
-        limits[at.USAGE, k], limits[at.TERMS, k] = usage, terms + abs(limits[at.LIMIT, k])
+        limits[at.USAGE, k] = usage
+        limits[at.TERMS, k] = terms + abs(limits[at.LIMIT, k])
         overall += terms
     return overall < math.inf
 
 
 @helper
 def residual(t: Tables) -> float:
-    """The largest marginal profit that a feasible move would earn, over its market's yardstick, or
-    the largest error in a limit, over its terms. As in `Sellers.yardsticks`, a price that has run
-    away from margins and costs is no yardstick.
-    """
-    out = t.outputs
-    markets = t.markets
+    """The largest error in a marginal profit, or in a limit over the size of its terms."""
     limits = t.limits
-    labels = t.labels
-    count = out.shape[1]
-    commodities = markets.shape[1]
     worst = 0.0
-    for j in range(commodities):
-        yardstick = strict = markets[at.YARDSTICK, j]
-        largest = 0.0
-        made = 0.0
-        spent = 0.0
-        volume = 0.0
-        earned = 0.0
-        dearest = 0.0
-        rivals = 0
-        for v in range(j, count, commodities):
-            least, most = subgradients(out, v, 0.0)
-            gain = max(out[at.NET, v] + least, -out[at.NET, v] - most) / yardstick + ROUNDING
-            largest = max(largest, gain)
-            sold = out[at.SOLD, v]
-            if markets[at.LINEAR, j]:
-                continue
-            cost = abs(out[at.PER_UNIT, v] + out[at.RISING, v])
-            cost += max(out[at.UP, v], out[at.DOWN, v])
-            made = made + abs(out[at.X, v])
-            spent = spent + abs(out[at.X, v]) * cost
-            if labels[at.SELLER, v] == v:
-                margin = (1 - out[at.TAX_RATE, v]) * yardstick - out[at.BY_SELLER, v] * sold
-                volume = volume + abs(sold)
-                earned = earned + abs(sold * margin)
-            ranked = t.firms[at.CONDUCT, labels[at.FIRM, v]] == 0
-            for w in range(j, count, commodities):
-                ranked |= w != v and labels[at.SELLER, w] == labels[at.SELLER, v]
-            if ranked and gain > -1e-9:
-                dearest = max(dearest, cost)
-                rivals = rivals + 1
-        if spent > 0:
-            strict = min(strict, MOST_LEVERAGE * (earned / volume + spent / made))
-        if rivals > 1 and dearest > 0:
-            strict = min(strict, MOST_CONTRAST * dearest)
-        if largest > 0:
-            worst = max(worst, largest * (yardstick / strict))
+    for j in range(t.markets.shape[1]):
+        worst = max(worst, _market_error(t, j))
     for k in range(limits.shape[1]):
         excess = limits[at.USAGE, k] - limits[at.LIMIT, k]
         if excess > 0 or (excess < 0 and limits[at.CHARGE, k] > 0):
             worst = max(worst, abs(excess) / limits[at.TERMS, k])
     return worst
+
+
+@small
+def _market_error(t: Tables, j: int) -> float:
+    """The largest marginal profit that a feasible move in commodity j would earn, over its price.
+
+    A price that has run away from margins and costs would make any error look small. So, as in the
+    general solver, the divisor is at most a multiple of those.
+    """
+    out = t.outputs
+    labels = t.labels
+    count = out.shape[1]
+    commodities = t.markets.shape[1]
+    yardstick = t.markets[at.YARDSTICK, j]
+    largest = 0.0
+    made = 0.0
+    spent = 0.0
+    volume = 0.0
+    earned = 0.0
+    # Price takers, and the plants of one seller, are ranked by their costs alone.
+    contenders = 0  # those of them that are at the margin
+    dearest = 0.0
+    for v in range(j, count, commodities):
+        least, most = subgradients(out, v, 0.0)
+        gain = max(out[at.NET, v] + least, -out[at.NET, v] - most) / yardstick + ROUNDING
+        largest = max(largest, gain)
+        if t.markets[at.LINEAR, j]:
+            continue
+        cost = abs(out[at.PER_UNIT, v] + out[at.RISING, v])
+        cost += max(out[at.UP, v], out[at.DOWN, v])
+        made += abs(out[at.X, v])
+        spent += abs(out[at.X, v]) * cost
+        if labels[at.SELLER, v] == v:
+            sold = out[at.SOLD, v]
+            margin = (1 - out[at.TAX_RATE, v]) * yardstick - out[at.BY_SELLER, v] * sold
+            volume += abs(sold)
+            earned += abs(sold * margin)
+        ranked = t.firms[at.CONDUCT, labels[at.FIRM, v]] == 0
+        for w in range(j, count, commodities):
+            ranked |= w != v and labels[at.SELLER, w] == labels[at.SELLER, v]
+        if ranked and gain > -1e-9:
+            dearest = max(dearest, cost)
+            contenders += 1
+
+    divisor = yardstick
+    if spent > 0:
+        divisor = min(divisor, MOST_LEVERAGE * (earned / volume + spent / made))
+    if contenders > 1 and dearest > 0:
+        divisor = min(divisor, MOST_CONTRAST * dearest)
+    return largest * (yardstick / divisor) if largest > 0 else 0.0

@@ -1,7 +1,12 @@
-"""Newton steps that each stop at the first kink, bound or limit in their way.
+"""A pivoting method: steps that each stop at the first kink, bound or limit in their way.
+
+A *piece* is a choice of free outputs and active limits. Each step heads for the solution of the
+present piece's equations, linearised. Whatever blocks it changes sides, which is a pivot. A step
+that nothing blocks keeps its piece. Neither kind is the paper's step, which takes its piece from
+the approximation step, so both count as pivoting steps.
 
 All errors shrink in proportion along such a path, so it does not cycle among merit orders as full
-steps do. Where several things block a step at once, the first gives way, which is Murty's rule.
+steps do. Where several things block a step at once, the first changes sides, which is Murty's rule.
 """
 
 import math
@@ -9,39 +14,45 @@ import math
 from evosim.jit import helper, kernel
 from evosim.market.small import tables as at
 from evosim.market.small.check import evaluate, residual, subgradients
-from evosim.market.small.newton import SINGULAR, STRANDED, find_slopes, solve_step
+from evosim.market.small.newton import Rank, find_slopes, solve_step
 from evosim.market.small.tables import Tables
 from evosim.vi.problem import Array
 
-DECLINED = -1
 KEPT_SHARE = 0.2  # of a total under isoelastic demand, in one step
-LENT_SLOPE = 1e-9  # to an output with flat costs, relative to its market
-GIVE = 1e-12  # so that a stranded limit's charge leaps, until that frees some output
+LEAST_SLOPE = 1e-9  # for an output with flat costs, relative to its market
+REGULARISATION = 1e-12  # so that an inconsistent limit's charge leaps, until that frees some output
 NOISE = 1e-14  # relative to a price, an output or a limit's terms
+NOTHING = -1  # in place of what blocks a step
 
 
 @kernel
-def settle(t: Tables, tolerance: float, most_steps: int) -> tuple[int, float]:
-    """Move X and CHARGE until they pass the check. Return the steps or DECLINED, and the error."""
+def settle(t: Tables, tolerance: float, most_steps: int) -> tuple[bool, int, float]:
+    """Move X and CHARGE until they pass the check. Return whether they do, the steps and the error.
+
+    The steps of a search that is given up are not counted.
+    """
     _begin(t)
     for steps in range(most_steps + 1):
         if not evaluate(t):
             break
-        if not steps:
+        if steps == 0:
             _choose_pieces(t)
         error = residual(t)
         if error <= tolerance:
-            return steps, error
+            return True, steps, error
         _measure_errors(t)
-        find_slopes(t, LENT_SLOPE)
-        status = solve_step(t, 1e-13, 0.0)
-        if status == SINGULAR or (status == STRANDED and solve_step(t, 0.0, GIVE) >= STRANDED):
+        find_slopes(t, LEAST_SLOPE)
+        rank = solve_step(t, 1e-13, 0.0)
+        leaping = rank == Rank.INCONSISTENT
+        if leaping:
+            rank = solve_step(t, 0.0, REGULARISATION)
+        if rank in (Rank.SINGULAR, Rank.INCONSISTENT):
             break
         length, blocker = _longest_step(t)
-        if status == STRANDED and length == 1:  # no charge would meet that limit
+        if leaping and length == 1:  # no charge would meet that limit
             break
         _advance(t, length, blocker)
-    return DECLINED, math.inf
+    return False, 0, math.inf
 
 
 @helper
@@ -53,8 +64,8 @@ def _begin(t: Tables) -> None:
     for j in range(commodities):
         total = 0.0
         for i in range(firms.shape[1]):
-            first = 0 if firms[at.CONDUCT, i] else i
             v = i * commodities + j
+            first = 0 if firms[at.CONDUCT, i] else i  # a price taker sells on its own
             while first < i and firms[at.OWNER, first] != firms[at.OWNER, i]:
                 first += 1
             t.labels[at.SELLER, v] = first * commodities + j
@@ -78,7 +89,10 @@ def _release(out: Array, v: int, rising: bool) -> None:
     high = out[at.CAPACITY, v]
     above = x > kink or (x == kink and rising)
     if out[at.UP, v] + out[at.DOWN, v] > 0:
-        low, high = (max(low, kink), high) if above else (low, min(high, kink))
+        if above:
+            low = max(low, kink)
+        else:
+            high = min(high, kink)
     out[at.FREE, v] = 1.0
     out[at.LOW, v] = low
     out[at.HIGH, v] = high
@@ -103,11 +117,13 @@ def _choose_pieces(t: Tables) -> None:
     for k in range(limits.shape[1]):
         room = limits[at.LIMIT, k] - limits[at.USAGE, k]
         active = limits[at.CHARGE, k] > 0 or room < 0
-        limits[at.ACTIVE, k], limits[at.SLACK, k] = (1.0, 0.0) if active else (0.0, room)
+        limits[at.ACTIVE, k] = active
+        limits[at.SLACK, k] = 0.0 if active else room
 
 
 @helper
 def _measure_errors(t: Tables) -> None:
+    """Fill in PUSH and GAP, which the next step is to remove."""
     out = t.outputs
     limits = t.limits
     for v in range(out.shape[1]):
@@ -123,7 +139,7 @@ def _measure_errors(t: Tables) -> None:
 def _longest_step(t: Tables) -> tuple[float, int]:
     """Extend the step to subgradients and slacks. Return how much of it fits, and what blocks it.
 
-    That is an output's number, or a limit's counted on from the outputs, or -1.
+    That is an output's number, or a limit's counted on from the outputs, or NOTHING.
     """
     out = t.outputs
     markets = t.markets
@@ -132,7 +148,7 @@ def _longest_step(t: Tables) -> tuple[float, int]:
     count = out.shape[1]
     commodities = markets.shape[1]
     length = 1.0
-    blocker = -1
+    blocker = NOTHING
     for j in range(commodities):
         fall = 0.0
         for v in range(j, count, commodities):
@@ -151,7 +167,8 @@ def _longest_step(t: Tables) -> tuple[float, int]:
                     move -= (out[at.BY_TOTAL, v] + own) * out[at.MOVE, w]
             for k in range(limits.shape[1]):
                 move -= t.use[k, v] * limits[at.STEP, k]
-            out[at.MOVE, v], place = move, out[at.SUBGRADIENT, v]
+            out[at.MOVE, v] = move
+            place = out[at.SUBGRADIENT, v]
             noise = NOISE * markets[at.YARDSTICK, j]
         room = out[at.HIGH, v] - place if out[at.MOVE, v] > 0 else place - out[at.LOW, v]
         if length * abs(out[at.MOVE, v]) > room + noise:
@@ -175,6 +192,7 @@ def _longest_step(t: Tables) -> tuple[float, int]:
 
 @helper
 def _advance(t: Tables, length: float, blocker: int) -> None:
+    """Take `length` of the step, and let the `blocker` change sides."""
     out = t.outputs
     limits = t.limits
     for v in range(out.shape[1]):
@@ -200,4 +218,5 @@ def _advance(t: Tables, length: float, blocker: int) -> None:
         new = limits[moving, k] + length * limits[at.STEP, k]
         limits[moving, k] = new if new > 0 else 0.0
         if out.shape[1] + k == blocker:
-            limits[moving, k], limits[at.ACTIVE, k] = 0.0, 1 - limits[at.ACTIVE, k]
+            limits[moving, k] = 0.0
+            limits[at.ACTIVE, k] = 1 - limits[at.ACTIVE, k]

@@ -8,7 +8,7 @@ from evosim.market.model import Equilibrium, Market
 from evosim.market.options import SolverOptions
 from evosim.market.small import tables as at
 from evosim.market.small.accounts import close_accounts, price_limits
-from evosim.market.small.path import DECLINED, settle
+from evosim.market.small.path import settle
 from evosim.market.small.response import hold, leaders_margins
 from evosim.vi.problem import Array
 from evosim.vi.steps import Steps
@@ -20,15 +20,17 @@ class SmallSolver:
     """For markets of one shape. Nothing that it keeps from one period affects the next."""
 
     def __init__(self, market: Market, structure: Structure, options: SolverOptions) -> None:
-        firms, each, commodities = market.use.shape
-        self._own = own = firms * each
-        self._tables = t = at.Tables.sized(firms, commodities, own + structure.shared_limit.size)
+        firms, constraints, commodities = market.use.shape
+        own = firms * constraints
+        t = at.Tables.sized(firms, commodities, own + structure.shared_limit.size)
+        self._own = own  # the firms' own limits, which come before the shared ones
+        self._tables = t
         self._tolerance = options.tolerance
         self._most_steps = min(options.max_iterations, 30 + 3 * t.labels.shape[1])
-        self._steps = 0
+        self._pivot_steps = 0
         self._residual = np.inf
-        self.steps = Steps()  # of the latest `settle`
 
+        # Views of the tables, in the shapes in which a period comes and goes.
         outputs = t.outputs.reshape(-1, firms, commodities)
         self.production = outputs[at.X]
         self.charges = t.limits[at.CHARGE]
@@ -36,10 +38,16 @@ class SmallSolver:
         self._results = outputs[at.X : at.TAXES + 1]
         self._demand = t.markets[: at.PRICE].ravel()
         self._players = t.firms[: at.PROFIT].ravel()
-        blocks = t.use[:own].reshape(firms, each, firms, commodities)
-        self._use = np.einsum("ipim->ipm", blocks)  # a view of the diagonal blocks
+        blocks = t.use[:own].reshape(firms, constraints, firms, commodities)
+        self._use = np.einsum("ipim->ipm", blocks)  # the diagonal blocks
         self._shared_use = t.use[own:].reshape(-1, firms, commodities)
-        self._limit, self._shadow_price = t.limits[: at.LEAST, :own].reshape(2, firms, each)
+        self._limit = t.limits[at.LIMIT, :own].reshape(firms, constraints)
+        self._shadow_price = t.limits[at.CHARGE, :own].reshape(firms, constraints)
+
+    @property
+    def steps(self) -> Steps:
+        """Those of the latest `settle`, or none if it declined. All are pivoting steps."""
+        return Steps(pivot=self._pivot_steps)
 
     @staticmethod
     def suits(market: Market, structure: Structure, options: SolverOptions) -> bool:
@@ -50,11 +58,20 @@ class SmallSolver:
         self, market: Market, structure: Structure, near: Array, last: Equilibrium | None
     ) -> None:
         """A period, guessed at from outputs `near` its own and the `last` prices."""
-        costs = market.per_unit, market.scale, market.cost_elasticity
-        changes = market.per_increase, market.per_decrease
-        marks = market.floor, market.capacity, market.previous
-        taxes = structure.tax_per_unit, structure.tax_rate
-        np.concatenate((*costs, *changes, *marks, *taxes, near), out=self._given)
+        given = (  # in the order of the table's rows
+            market.per_unit,
+            market.scale,
+            market.cost_elasticity,
+            market.per_increase,
+            market.per_decrease,
+            market.floor,
+            market.capacity,
+            market.previous,
+            structure.tax_per_unit,
+            structure.tax_rate,
+            near,
+        )
+        np.concatenate(given, out=self._given)
         demand = market.elasticity, market.quantity, market.price, structure.linear
         np.concatenate(demand, out=self._demand)
         np.concatenate((structure.conduct, structure.owner), out=self._players)
@@ -72,8 +89,9 @@ class SmallSolver:
 
     def settle(self) -> int | None:
         """The steps that took `production` and `charges` to a checked solution, if any did."""
-        self._steps, self._residual = settle(self._tables, self._tolerance, self._most_steps)
-        return None if self._steps == DECLINED else self._steps
+        found = settle(self._tables, self._tolerance, self._most_steps)
+        settled, self._pivot_steps, self._residual = found
+        return self._pivot_steps if settled else None
 
     def equilibrium(self, previous: Array) -> Equilibrium | None:
         """The settled period with the least prices, unless those or its outputs are in doubt."""
@@ -82,7 +100,7 @@ class SmallSolver:
         if not price_limits(t):
             return None
         close_accounts(t)
-        results = self._results.copy()
+        results = self._results.copy()  # the rows from X on
         least = t.limits[at.LEAST].copy()
         return Equilibrium(
             production=results[0],
@@ -93,7 +111,8 @@ class SmallSolver:
             shadow_price=least[:own].reshape(self._limit.shape),
             capacity_shadow_price=results[at.RENT - at.X],
             solver_route="shortcut",
-            iterations=int(self._steps),
+            iterations=self._pivot_steps,
+            pivot_steps=self._pivot_steps,
             residual=float(self._residual),
             shared_price=least[own:],
             shared_usage=t.limits[at.USAGE, own:].copy(),
@@ -107,6 +126,7 @@ class SmallSolver:
         return answer.updated(shadow_price=self._shadow_price.copy(), shared_price=shared)
 
     def hold(self, firms: NDArray[np.intp], y: Array) -> None:
+        """Fix these firms' outputs at y, until the next `load`."""
         hold(self._tables, firms, np.array(y, order="C"))
 
     def leading(self, firms: NDArray[np.intp]) -> tuple[float, Array] | None:

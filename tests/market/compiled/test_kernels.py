@@ -9,7 +9,7 @@ from evosim import vi
 from evosim.market import formulas
 from evosim.market.compiled import problem as market_problem
 from evosim.market.compiled.problem import MarketProblem
-from evosim.market.compiled.prox import FAILED
+from evosim.market.compiled.workspace import BINDING, FAILED, FLAGGED
 from evosim.market.options import SolverOptions
 from tests.generators import families
 from tests.generators.paper_markets import first_market
@@ -104,7 +104,9 @@ def test_a_firm_whose_exact_prox_fails_goes_to_osqp(monkeypatch):
 
     def failing(chunk, market, work, x, f, metric, point, *rest):
         exact(chunk, market, work, x, f, metric, point, *rest)
-        work.counts[2, 0], point[2], work.tallies[0, 2] = FAILED, np.nan, 1
+        work.counts[2, BINDING] = FAILED
+        work.tallies[0, FLAGGED] = 1
+        point[2] = np.nan
 
     monkeypatch.setattr(market_problem, "approximate_firms", failing)
     assert_allclose(evosim.simulate("academic", ["solver=newton"]).production, expected, rtol=1e-9)
