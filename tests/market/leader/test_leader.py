@@ -147,3 +147,11 @@ def test_a_limit_that_the_leader_does_not_use():
     scenario = {"firms": ["A", "B"], "leader": "A", "demand": {"intercept": 40, "slope": 1}}
     scenario |= {"cost": {"per_unit": 4}, "constraints": {"c": {"use": {"B": 1}, "limit": 5}}}
     np.testing.assert_allclose(evosim.simulate(scenario).production.squeeze(), [15.5, 5], rtol=1e-6)
+
+
+def test_a_leaders_period_adds_up_its_followers_steps():
+    ds = evosim.simulate(sticky_market(0) | {"time": 2})
+    steps = ds.newton_steps + ds.fallback_steps + ds.interior_steps + ds.pivot_steps
+    assert (ds.solver_route == "leader").all()
+    assert (ds.iterations > 0).all()
+    assert (steps == ds.iterations).all()
