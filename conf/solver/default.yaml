@@ -1,2 +1,3 @@
-# The hybrid Newton method in the diagonal metric, with the exact prox and the potential fallback.
+# On the paper's market: Algorithm 3 in the diagonal metric, with descent on a potential as its
+# fallback. Other markets take pivoting or interior steps too (docs/topics/method.md).
 method: hybrid

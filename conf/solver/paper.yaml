@@ -1,4 +1,5 @@
-# The paper's hybrid with its scalar γ, and OSQP for each firm. Meant for `floor: -.inf`.
+# Algorithm 3 as in section 7: projection-proximal steps, a scalar γ, and OSQP for each firm.
+# For the paper's market only, and meant for `floor: -.inf`.
 method: hybrid
 fallback: projection_proximal
 metric: scalar

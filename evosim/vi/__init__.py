@@ -21,15 +21,18 @@ __all__ = [
     "WeightedL1",
     "solve",
 ]
-_HOMES = ("result", "terms", "polyhedron", "general.entry")
+_HOMES = ("result", "terms", "polyhedron", "general.entry")  # the lightest first
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use: these need SciPy, which a plain market does without."""
     if name not in __all__:
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    modules = (import_module(f"{__name__}.{home}") for home in _HOMES)
-    globals()[name] = next(getattr(module, name) for module in modules if hasattr(module, name))
+    for home in _HOMES:
+        module = import_module(f"{__name__}.{home}")
+        if hasattr(module, name):
+            break
+    globals()[name] = getattr(module, name)
     return globals()[name]
 
 

@@ -12,13 +12,13 @@ def solve(program: Any) -> Any:
     while True:
         answer = program.solve(raise_error=False)
         cut_off = answer.info.status == "interrupted"
-        if cut_off or _note(program.ext.__file__)():
+        if cut_off or _interrupt_flag(program.ext.__file__)():
             signal.raise_signal(signal.SIGINT)
         if not cut_off:  # otherwise this process ignores the signal, and wants its answer
             return answer
 
 
 @cache
-def _note(library: str) -> Callable[[], int]:
+def _interrupt_flag(library: str) -> Callable[[], int]:
     """OSQP's own flag, which unlike the status also shows a signal in the last iteration."""
     return getattr(ctypes.CDLL(library), "osqp_is_interrupted", lambda: 0)

@@ -23,18 +23,30 @@ def tidy(matrix: Matrix) -> Matrix:
 
 
 def shifted(matrix: Matrix, diagonal: Array) -> Matrix:
-    return matrix + (sparse.diags_array if sparse.issparse(matrix) else np.diag)(diagonal)
+    """The matrix with this added to its diagonal."""
+    if sparse.issparse(matrix):
+        return matrix + sparse.diags_array(diagonal)
+    return matrix + np.diag(diagonal)
 
 
 def factor(matrix: Matrix) -> Callable[[Array], Array] | None:
     """A function that solves with the matrix by LU, or None if it is singular."""
+    return _factor_sparse(matrix) if sparse.issparse(matrix) else _factor_dense(matrix)
+
+
+def _factor_dense(matrix: Matrix) -> Callable[[Array], Array] | None:
     from scipy.linalg import lapack
+
+    factors, pivots, singular = lapack.dgetrf(np.asarray(matrix))
+    if singular:
+        return None
+    return lambda right: lapack.dgetrs(factors, pivots, right)[0]
+
+
+def _factor_sparse(matrix: Matrix) -> Callable[[Array], Array] | None:
     from scipy.sparse.csgraph import structural_rank
     from scipy.sparse.linalg import splu
 
-    if not sparse.issparse(matrix):
-        factors, pivots, info = lapack.dgetrf(np.asarray(matrix))
-        return None if info else lambda right: lapack.dgetrs(factors, pivots, right)[0]
     matrix = sparse.csc_array(matrix)
     matrix.eliminate_zeros()
     diagonal = np.abs(matrix.diagonal())
@@ -56,7 +68,8 @@ def solve(matrix: Matrix, right: Array, pinned: np.ndarray | None = None) -> Arr
     free = np.ones(right.size, bool) if pinned is None else ~pinned
     answer = np.where(free, 0.0, right)
     if free.any():
-        if (inverse := factor(matrix if free.all() else matrix[free][:, free])) is None:
+        inverse = factor(matrix if free.all() else matrix[free][:, free])
+        if inverse is None:
             return None
         answer[free] = inverse((right - matrix @ answer)[free])
     return answer if np.isfinite(answer).all() else None
@@ -65,31 +78,41 @@ def solve(matrix: Matrix, right: Array, pinned: np.ndarray | None = None) -> Arr
 def scales(matrix: Matrix, x: Array, force: Array) -> tuple[Array, Array]:
     """Each variable's usual size and that of its force, which follow the problem's units.
 
-    With the matrix balanced, a variable is as large as the forces that it acts on, and a force as
-    large as the variables that act on it. That also sizes the two sides of a linear program.
+    A force is an entry of f. With the matrix balanced, a variable is as large as the forces that it
+    acts on, and a force as large as the variables that act on it. That also sizes the two sides of
+    a linear program.
     """
-    squares = abs(matrix) + abs(matrix).T
-    diagonal = np.abs(matrix.diagonal())
-    squares = squares * squares / 4
-    inverse = 1 / np.where(diagonal > 1e-100, diagonal, 1.0)
-    for _ in range(12):
-        lengths = np.sqrt(inverse * (squares @ inverse))
-        inverse /= np.where((lengths > 0) & (lengths < np.inf), lengths, 1.0)
-    root = np.sqrt(inverse)
+    magnitudes = abs(matrix) + abs(matrix).T
+    squares = magnitudes * magnitudes / 4
+    balance = _balance(squares, np.abs(matrix.diagonal()))
+    root = np.sqrt(balance)
     size = np.abs(x) / root
     force = np.abs(force) * root
 
-    def around(values: Array) -> Array:
+    def neighbours_mean(values: Array) -> Array:
         """The mean over each coordinate's neighbours that have a value."""
-        return squares @ (inverse * values) / np.maximum(squares @ (inverse * (values > 0)), 1e-300)
+        weights = squares @ (balance * (values > 0))
+        return squares @ (balance * values) / np.maximum(weights, 1e-300)
 
-    faint = x.size + 1
-    for _ in range(50):  # until the sizes have reached every idle corner that they can
-        size = np.maximum(size, around(force))
-        force = np.maximum(force, around(size))
-        before = faint
-        faint = np.sum(size * force <= 1e-4 * np.mean(size * force))
-        if faint in (0, before):
+    unsized = x.size + 1  # how many coordinates have next to no size or force yet
+    for _ in range(50):  # until the sizes have spread to every coordinate that they can reach
+        size = np.maximum(size, neighbours_mean(force))
+        force = np.maximum(force, neighbours_mean(size))
+        before = unsized
+        unsized = np.sum(size * force <= 1e-4 * np.mean(size * force))
+        if unsized in (0, before):
             break
-    size, force = (np.where(v > 0, v, v.mean() or 1.0) for v in (size, force))
-    return size * root, force / root
+    return _without_zeros(size) * root, _without_zeros(force) / root
+
+
+def _balance(squares: Matrix, diagonal: Array) -> Array:
+    """The d for which diag(√d)·M·diag(√d) has rows of about unit length, given M's `squares`."""
+    balance = 1 / np.where(diagonal > 1e-100, diagonal, 1.0)
+    for _ in range(12):
+        lengths = np.sqrt(balance * (squares @ balance))
+        balance /= np.where((lengths > 0) & (lengths < np.inf), lengths, 1.0)
+    return balance
+
+
+def _without_zeros(values: Array) -> Array:
+    return np.where(values > 0, values, values.mean() or 1.0)

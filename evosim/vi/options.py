@@ -41,7 +41,11 @@ class Options:
             raise ValueError(f"max_iterations: must be 0 or more, not {self.max_iterations}.")
 
     def gamma(self, norm: float, size: int) -> float:
-        """The scalar metric for a Jacobian with this 1-norm and this many columns."""
+        """The paper's γ, for a Jacobian with this 1-norm and this many columns.
+
+        Section 6.1 suggests ‖∇f‖₁, which is `norm`. `scalar` divides that by √size.
+        """
         if not isinstance(self.metric, str):
             return float(self.metric)
-        return (norm if self.metric == "norm" else norm / math.sqrt(size)) or 1.0
+        gamma = norm if self.metric == "norm" else norm / math.sqrt(size)
+        return gamma or 1.0

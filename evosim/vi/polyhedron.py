@@ -38,13 +38,18 @@ class PolyhedralL1(Coordinatewise):
         self._program: Any = None
 
     def prox(self, z: Array, step: Array | float) -> Array:
-        """Solve for (y, v) with v ≥ |y - center|, in units that make the data of order 1."""
+        """Equation (28), as the quadratic program that follows it in the paper:
+
+            minimise Σ (y - z)²/(2·step) + weights·v,  where matrix·y ≤ limits, v ≥ |y - center|
+
+        OSQP is given it in units that make the data of order 1.
+        """
         metric = np.broadcast_to(1 / step, z.shape)
-        if self._program is None and not self._set_up(z, metric):
+        if self._program is None and not self._set_up(z):
             return np.full_like(z, np.nan)
-        force = np.concatenate([-metric * z, self.weights])
-        money = float(np.abs(force).max()) or 1.0
-        self._program.update(Px=metric * self._unit / money, q=force / money)
+        linear_cost = np.concatenate([-metric * z, self.weights])
+        cost_unit = float(np.abs(linear_cost).max()) or 1.0
+        self._program.update(Px=metric * self._unit / cost_unit, q=linear_cost / cost_unit)
         # A rough answer usually shows the right face, and ADMM's last digits are its dearest.
         for accuracy in (1e-4, 1e-6, 1e-8, 1e-10):
             self._program.update_settings(eps_abs=accuracy, eps_rel=accuracy)
@@ -52,8 +57,9 @@ class PolyhedralL1(Coordinatewise):
             if "infeasible" in answer.info.status:
                 break
             rough = answer.x[: z.size] * self._unit
-            duals = np.maximum(answer.y[: self.limits.size], 0.0) * money
-            if (point := self._finish(z, metric, rough, duals)) is not None:
+            duals = np.maximum(answer.y[: self.limits.size], 0.0) * cost_unit
+            point = self._polish(z, metric, rough, duals)
+            if point is not None:
                 return point
         if answer.info.status == "solved":
             self.multipliers = duals / self._lengths
@@ -61,14 +67,15 @@ class PolyhedralL1(Coordinatewise):
         self._program = None
         return np.full_like(z, np.nan)
 
-    def _set_up(self, z: Array, metric: Array) -> bool:
-        """False if the data span more than OSQP can hold."""
+    def _set_up(self, z: Array) -> bool:
+        """Build the program. False if the data span more than OSQP can hold."""
         import osqp
 
         size = z.size
         bounds = self.limits / self._lengths
         sizes = np.abs(np.concatenate([self.center, bounds[np.isfinite(bounds)]]))
-        self._unit = float(np.median(sizes[sizes > 0]) if sizes.any() else np.abs(z).max()) or 1.0
+        usual_size = np.median(sizes[sizes > 0]) if sizes.any() else np.abs(z).max()
+        self._unit = float(usual_size) or 1.0
         eye = sparse.eye_array(size)
         rows = sparse.block_array([[self._normals, None], [eye, -eye], [-eye, -eye]])
         upper = np.concatenate([bounds, self.center, -self.center]) / self._unit
@@ -86,41 +93,50 @@ class PolyhedralL1(Coordinatewise):
         )
         return True
 
-    def _finish(self, z: Array, metric: Array, rough: Array, duals: Array) -> Array | None:
+    def _polish(self, z: Array, metric: Array, rough: Array, duals: Array) -> Array | None:
         """Solve exactly on the face that OSQP found; return None unless that is optimal.
 
         OSQP's own polishing prints to the terminal and leaves kinks inexact.
         """
         bounds = self.limits / self._lengths
-        pull = self._normals.T @ duals
+        threshold = self.weights / metric
         for _ in range(5):
-            target = z - pull / metric
-            reach = self.weights / metric
-            side = np.sign(target - self.center) * (np.abs(target - self.center) > reach)
-            free = (side != 0) | (self.weights == 0)
-            gaps = self._normals @ rough - bounds
-            active = duals > -gaps * metric.mean()
-            normals = self._normals[active]
-            mobility = free / metric
-            point = np.where(free, target - side * reach, self.center)
-            gram = (normals * mobility) @ normals.T
-            change = np.linalg.lstsq(gram, normals @ point - bounds[active])[0]
-            rough = point - mobility * (normals.T @ change)
-            duals = duals.copy()
-            duals[active] += change
-            duals = np.where(active, np.maximum(duals, 0.0), 0.0)
-            pull = self._normals.T @ duals
-            target = z - pull / metric
-            point = np.clip(self.center, target - reach, target + reach)
+            rough, duals = self._solve_on_face(z, metric, rough, duals)
+            shifted = z - self._normals.T @ duals / metric
+            point = np.clip(self.center, shifted - threshold, shifted + threshold)
             gaps = self._normals @ point - bounds
-            noise = 1e-13 * (np.abs(self._normals) @ (np.abs(z) + reach + np.abs(point)))
+            noise = 1e-13 * (np.abs(self._normals) @ (np.abs(z) + threshold + np.abs(point)))
             if np.all(np.where(duals > 0, np.abs(gaps), gaps) <= noise):
                 self.multipliers = duals / self._lengths
                 return point
         return None
 
+    def _solve_on_face(
+        self, z: Array, metric: Array, rough: Array, duals: Array
+    ) -> tuple[Array, Array]:
+        """A better point and duals, which meet exactly the kinks and rows that seem to hold."""
+        bounds = self.limits / self._lengths
+        threshold = self.weights / metric
+        shifted = z - self._normals.T @ duals / metric
+        side = np.sign(shifted - self.center) * (np.abs(shifted - self.center) > threshold)
+        free = (side != 0) | (self.weights == 0)
+        point = np.where(free, shifted - side * threshold, self.center)
+
+        gaps = self._normals @ rough - bounds
+        active = duals > -gaps * metric.mean()
+        normals = self._normals[active]
+        inverse_metric = free / metric
+        gram = (normals * inverse_metric) @ normals.T
+        change = np.linalg.lstsq(gram, normals @ point - bounds[active])[0]
+        corrected = np.zeros_like(duals)
+        corrected[active] = np.maximum(duals[active] + change, 0.0)
+        return point - inverse_metric * (normals.T @ change), corrected
+
     def subspace(self, point: Array, subgradient: Array) -> tuple[Matrix, Matrix]:
-        """Project onto the face of `point` and its complement, by QR with column pivoting."""
+        """Theorem 7.1: Y projects onto W, the moves that keep the point's kinks and tight rows.
+
+        X = QQᵀ and Y = I - X, where pivoted QR gives the basis Q of W's complement.
+        """
         from scipy.linalg import qr
 
         identity = np.eye(point.size)
@@ -132,4 +148,5 @@ class PolyhedralL1(Coordinatewise):
             return identity, 0 * identity
         basis, triangle, _ = qr(normals.T, mode="economic", pivoting=True)
         basis = basis[:, np.abs(np.diag(triangle)) > 1e-10]
-        return identity - basis @ basis.T, basis @ basis.T
+        normal = basis @ basis.T
+        return identity - normal, normal

@@ -48,6 +48,7 @@ class Coordinatewise(ConvexTerm):
 
 
 def _pinning(pinned: np.ndarray) -> tuple[Matrix, Matrix]:
+    """(Y, X) of Theorem 7.1 without rows: Y projects onto the free coordinates, X onto the rest."""
     return sparse.diags_array(1.0 * ~pinned), sparse.diags_array(1.0 * pinned)
 
 
@@ -66,8 +67,8 @@ class WeightedL1(Coordinatewise):
         self.center = np.asarray(center, float)
 
     def prox(self, z: Array, step: Array | float) -> Array:
-        reach = step * self.weights
-        return np.clip(self.center, z - reach, z + reach)
+        threshold = step * self.weights
+        return np.clip(self.center, z - threshold, z + threshold)
 
     def subspace(self, point: Array, subgradient: Array) -> tuple[Matrix, Matrix]:
         return _pinning((point == self.center) & (self.weights > 0))
@@ -100,20 +101,25 @@ class EuclideanNorm(ConvexTerm):
 
     def prox(self, z: Array, step: float) -> Array:
         length = np.linalg.norm(z)
-        reach = step * self.weight
-        return z * (1 - reach / length) if length > reach else np.zeros_like(z)
+        threshold = step * self.weight
+        return z * (1 - threshold / length) if length > threshold else np.zeros_like(z)
 
     def subspace(self, point: Array, subgradient: Array) -> tuple[Matrix, Matrix]:
+        """Example 3.7: (B, I - B), where B = (I + ∇²q)⁻¹. For a weight of 1 that is
+
+            B = ‖x‖/(‖x‖ + 1) · (I + xxᵀ/‖x‖³)                                          (5)
+
+        Unlike the Hessian, it stays bounded as the point nears 0.
+        """
         identity = np.eye(point.size)
         length = np.linalg.norm(point)
         if self.weight == 0:
             return identity, 0 * identity
         if length == 0:
             return 0 * identity, identity
-        # A basis of the Hessian's graph that stays bounded as the point nears 0.
         across = identity - np.outer(point, point) / length**2
-        bend = self.weight / (self.weight + length) * across
-        return identity - bend, bend
+        normal = self.weight / (self.weight + length) * across
+        return identity - normal, normal
 
 
 class SeparableSum(Coordinatewise):
@@ -136,10 +142,15 @@ class SeparableSum(Coordinatewise):
 
     def prox(self, z: Array, step: Array | float) -> Array:
         steps = np.broadcast_to(step, z.shape)
-        return np.concatenate([q.prox(z[at], q.fit_step(steps[at])) for q, at in self.blocks])
+        points = [term.prox(z[block], term.fit_step(steps[block])) for term, block in self.blocks]
+        return np.concatenate(points)
 
     def subspace(self, point: Array, subgradient: Array) -> tuple[Matrix, Matrix]:
-        ys, xs = zip(
-            *(q.subspace(point[at], subgradient[at]) for q, at in self.blocks), strict=True
-        )
-        return sparse.block_diag(ys, format="csr"), sparse.block_diag(xs, format="csr")
+        """Lemma 3.8: Y and X are block diagonal, with a block for each term."""
+        tangents = []
+        normals = []
+        for term, block in self.blocks:
+            tangent, normal = term.subspace(point[block], subgradient[block])
+            tangents.append(tangent)
+            normals.append(normal)
+        return sparse.block_diag(tangents, format="csr"), sparse.block_diag(normals, format="csr")

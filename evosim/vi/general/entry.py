@@ -74,18 +74,14 @@ def solve(
     options = Options(method, fallback, metric, stopping, tolerance, max_iterations)
     if rtol is not None and not 0 <= rtol < 1:
         raise ValueError(f"rtol: must be at least 0 and below 1, not {rtol}.")
-    start = np.array(x0, float, ndmin=1)
-    if start.ndim != 1 or not start.size or not np.isfinite(start).all():
-        raise ValueError("x0 must be a vector of finite numbers.")
+    start = _start(x0)
     size = start.size
     q.fit_step(np.ones(size))  # a sum checks here that its blocks cover x
     function: Function = partial(_value, f)
+    confined = jacobian is None  # to q's bounds, where f is evaluated
     if jacobian is None:
         bounds = Separable.of(q, size)
         jacobian = partial(differences, function, bounds.lower, bounds.upper)
-        confined = True
-    else:
-        confined = False
     derivative = _derivative(jacobian, start)
     if equalities is not None:
         rows, targets = _rows(equalities, size)
@@ -94,18 +90,31 @@ def solve(
             q = SeparableSum([(q, size), (Box(), targets.size)])
             start = np.concatenate([start, np.zeros(targets.size)])
 
+    watch = None if callback is None else lambda z: callback(z[:size])
     with np.errstate(all="ignore"):  # trial points may leave f's domain
         problem = Inequality(function, derivative, q, options, start, rtol, confined)
-        step = driver.method(problem, options)
-        if method == "hybrid":
-            step = Rescued(problem, step)
-        watch = None if callback is None else lambda z: callback(z[:size])
-        result = driver.iterate(problem, step, problem.start, options, watch)
-        residual = problem.natural_residual(result.x) if result.history[-1] < np.inf else np.inf
-    result = replace(result, x=result.x[:size], multipliers=result.x[size:], residual=residual)
+        result = _run(problem, options, watch)
+    result = replace(result, x=result.x[:size], multipliers=result.x[size:])
     if throw and not result.converged:
         raise ConvergenceError(result)
     return result
+
+
+def _run(problem: Inequality, options: Options, callback: Callback | None) -> Result:
+    """The driver's result, with the natural residual in place of the one that it stopped by."""
+    step = driver.method(problem, options)
+    if options.method == "hybrid":
+        step = Rescued(problem, step)
+    result = driver.iterate(problem, step, problem.start, options, callback)
+    residual = problem.natural_residual(result.x) if result.history[-1] < np.inf else np.inf
+    return replace(result, residual=residual)
+
+
+def _start(x0: ArrayLike) -> Array:
+    start = np.array(x0, float, ndmin=1)
+    if start.ndim != 1 or not start.size or not np.isfinite(start).all():
+        raise ValueError("x0 must be a vector of finite numbers.")
+    return start
 
 
 def _value(f: Callable[[Array], ArrayLike], x: Array) -> Array:
@@ -152,7 +161,9 @@ def _with_multipliers(
     columns = rows.T
 
     def joint(z: Array) -> Array:
-        return np.concatenate([f(z[:size]) + columns @ z[size:], targets - rows @ z[:size]])
+        x = z[:size]
+        multipliers = z[size:]
+        return np.concatenate([f(x) + columns @ multipliers, targets - rows @ x])
 
     def joint_derivative(z: Array) -> Matrix:
         slopes = sparse.csr_array(derivative(z[:size]))

@@ -10,7 +10,10 @@ from evosim.vi.terms import Box, ConvexTerm, SeparableSum, WeightedL1
 
 @dataclass(frozen=True)
 class Separable:
-    """q(x) = Σ weights·|x - center| on lower ≤ x ≤ upper, in the coordinates that are `known`."""
+    """q(x) = Σ weights·|x - center| on lower ≤ x ≤ upper, in the coordinates that are `known`.
+
+    The other coordinates belong to terms of which only the prox and the subspace can be asked.
+    """
 
     lower: Array
     upper: Array
@@ -20,8 +23,13 @@ class Separable:
 
     @classmethod
     def of(cls, q: ConvexTerm, size: int) -> "Separable":
-        infinite = np.full(size, np.inf)
-        parts = cls(-infinite, infinite, np.zeros(size), np.zeros(size), np.zeros(size, bool))
+        parts = cls(
+            lower=np.full(size, -np.inf),
+            upper=np.full(size, np.inf),
+            weights=np.zeros(size),
+            center=np.zeros(size),
+            known=np.zeros(size, bool),
+        )
         parts._read(q, np.arange(size))
         return parts
 
@@ -43,10 +51,15 @@ class Separable:
         return np.clip(x, self.lower, self.upper)
 
     def pins(self, x: Array) -> np.ndarray:
+        """Which coordinates of x lie on a bound or a kink."""
         return (x == self.lower) | (x == self.upper) | ((x == self.center) & (self.weights > 0))
 
     def move(self, x: Array, force: Array, metric: Array) -> Array:
-        """The prox step from x. It never adds the force to x, where rounding could lose it."""
+        """The u of equation (10), with `force` as f(x): a soft threshold and a clip.
+
+        It never adds the force to x, where rounding could lose it.
+        """
         down = -(force + self.weights) / metric
         up = (self.weights - force) / metric
-        return np.clip(np.clip(self.center - x, down, up), self.lower - x, self.upper - x)
+        unbounded = np.clip(self.center - x, down, up)
+        return np.clip(unbounded, self.lower - x, self.upper - x)
