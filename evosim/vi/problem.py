@@ -12,11 +12,6 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
-# When least multipliers are sought, either makes a variable count as on a kink or a bound.
-# A solution is inexact, and so is a kink that was an earlier solution.
-TOUCHING = 1e-8  # its distance from there, relative to itself
-UNFELT = 1e-9  # the most that going there would change any row, relative to that row's terms
-
 
 @dataclass(slots=True)
 class Approximation:
