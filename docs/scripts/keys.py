@@ -17,7 +17,10 @@ write a value, and lists the keys that are no parameters, such as `time` and `sh
 
 A `*` stands for the name of a constraint, a cap or a link. A scenario without `regions` has no
 dimension `region`. Every result also runs along `time`, and so does a parameter that shifts. The
-unit is a kind, whose label follows from the scenario's `units`."""
+unit is a kind, whose label follows from the scenario's `units`.
+
+Two entries depend on other keys. With regions, `demand.quantity` may also be 0, which means no
+market. With `foresight: all`, firms by default plan again only when there is news."""
 
 
 def _default(parameter: Parameter) -> str:

@@ -198,7 +198,7 @@ class Component:
     on. `is_idle` may say that their values switch it off again. `add` puts its variables and rows
     into a window's problem, and returns the function that reads its results back.
 
-    Its `faults` refuse a scenario, each with the key to blame, and its `doubts` are warnings. Both
+    Its `faults` refuse a scenario, each with the key to blame, and its `warnings` do not. Both
     are asked whenever one of its keys is set.
     """
 
@@ -212,7 +212,7 @@ class Component:
     switches: tuple[str, ...] = ()
     is_idle: Callable[[Mapping[str, Array]], bool] | None = None
     faults: Callable[[Inputs], Iterator[tuple[str, str]]] | None = None
-    doubts: Callable[[Inputs], Iterator[str]] | None = None
+    warnings: Callable[[Inputs], Iterator[str]] | None = None
 
     @cached_property
     def keys(self) -> tuple[str, ...]:

@@ -15,8 +15,8 @@ from evosim.market.assembly.draft import Draft, Reader, Reading
 from evosim.market.assembly.forces import Forces
 from evosim.market.assembly.numbering import Numbers
 from evosim.market.assembly.sums import Sums
-from evosim.market.diagnosis.clashes import Infeasible, clash, unplanned
-from evosim.market.diagnosis.failure import unsolved
+from evosim.market.diagnosis.failure import unplanned, unsolved
+from evosim.market.diagnosis.feasibility import Infeasible, clash
 from evosim.market.industry import Industry
 from evosim.market.model import Equilibrium, Names
 from evosim.market.options import SolverOptions

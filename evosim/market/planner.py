@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from evosim.errors import EquilibriumError
-from evosim.market.diagnosis.deviations import best_move
+from evosim.market.diagnosis.long_moves.in_window import best_move
 from evosim.market.general import GeneralSolver, Solution
 from evosim.market.model import Equilibrium, Names
 from evosim.market.options import SolverOptions

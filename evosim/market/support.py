@@ -28,15 +28,22 @@ STRUCTURE = frozenset(
 # What `myopic.py` turns into bounds and costs for any of those, while firms do not look ahead.
 MYOPIC = ("duration", "availability", "max_increase", "max_decrease", "reserves")
 _PERIOD_BY_PERIOD = frozenset({*PLAIN, *STRUCTURE, *MYOPIC})
+# A component that adds rows whatever is set, and that no fast solver knows.
+_ALWAYS_GENERAL = {
+    component.name
+    for component in catalogue.COMPONENTS
+    if component.always and component.add and _PERIOD_BY_PERIOD.isdisjoint(component.keys)
+}
 
 
 def unsupported(values: Mapping[str, Array]) -> list[str]:
     """The components that only a `Window` can describe, among those that these values set."""
     others = values.keys() - _PERIOD_BY_PERIOD
-    if not others:
+    if not others and not _ALWAYS_GENERAL:
         return []
     return [
         component.name
         for component in catalogue.COMPONENTS
-        if not others.isdisjoint(component.keys) and component.acts(values)
+        if component.name in _ALWAYS_GENERAL
+        or (not others.isdisjoint(component.keys) and component.acts(values))
     ]

@@ -9,8 +9,8 @@ import numpy as np
 
 from evosim.errors import EquilibriumError
 from evosim.market.catalogue import HISTORIES, STOCKS
-from evosim.market.diagnosis.clashes import Infeasible
 from evosim.market.diagnosis.failure import default_initial
+from evosim.market.diagnosis.feasibility import Infeasible
 from evosim.market.model import Equilibrium
 from evosim.market.planner import Planner
 from evosim.market.window import Window

@@ -5,7 +5,8 @@ import re
 import pytest
 
 import evosim
-from docs.scripts import reference
+from docs.scripts import keys, reference
+from tests.helpers import ROOT
 
 PUBLIC = {name: thing for names in reference.public().values() for name, thing in names.items()}
 
@@ -15,6 +16,15 @@ def test_the_page_is_up_to_date():
     assert current, (
         "docs/reference/python.md is stale. Run `make reference`, and commit the result."
     )
+
+
+def test_the_page_of_keys_is_up_to_date():
+    assert keys.PAGE.read_text("utf-8") == keys.page(), "Run `make reference`."
+
+
+def test_the_design_page_shows_the_component_that_is_tested():
+    component = (ROOT / "tests/market/quota/component.py").read_text("utf-8")
+    assert component in (ROOT / "docs/design.md").read_text("utf-8")
 
 
 def test_every_exported_name_is_listed():

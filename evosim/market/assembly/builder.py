@@ -58,7 +58,7 @@ class Builder:
         self.named_variables: dict[str, Numbers] = {}
         self.named_rows: dict[str, Numbers] = {}
         # For messages, by a variable's name: its dimensions, and the keys behind its two bounds.
-        self.meanings: dict[str, tuple[tuple[str, ...], Any, Any]] = {}
+        self.bound_keys: dict[str, tuple[tuple[str, ...], Any, Any]] = {}
         self.definitions: list[Paired] = []  # of the `sums`
         self.slacks: list[Paired] = []  # of the `limits`
         self._scaled_by_rows: list[Paired] = []
@@ -129,7 +129,7 @@ class Builder:
             name = f"room under {key}"
             slacks = self.remainders(name, rows)
             self.slacks.append(Paired(rows[where], slacks[where]))
-            self.meanings[name] = dims, key, None
+            self.bound_keys[name] = dims, key, None
             if exact:
                 self.exact.append(rows[where])
         return rows

@@ -65,8 +65,8 @@ class Markets(Protocol):
     demand: Demand
     present: np.ndarray  # whether there is a market
     total: Numbers  # variables
-    felt: Numbers  # the effective totals, which prices answer to: the totals with their substitutes
-    into_total: Numbers  # the balances supply - total = 0, whose multipliers are minus the prices
+    effective_total: Numbers  # what the prices answer to: the totals with their substitutes
+    balance: Numbers  # the balances supply - total = 0, whose multipliers are minus the prices
     effects: Array | None  # (T, m, m) how much each total, by column, weighs on each price
 
     def at(self, z: Array) -> tuple[Array, Array, Array]:

@@ -51,19 +51,19 @@ class Markets:
             self._add_totals_with_substitutes(draft)
         else:
             self._add_totals(draft)
-            self.felt = self.total
+            self.effective_total = self.total
         self._present_totals = self.total[present]
-        draft.positive.append(self.felt[self._is_curved])
+        draft.positive.append(self.effective_total[self._is_curved])
         dims = ("region" if has_regions else "", "commodity")
-        draft.meanings["total"] = dims, "the need for some supply", None
+        draft.bound_keys["total"] = dims, "the need for some supply", None
 
     def _add_totals(self, draft: Draft) -> None:
         lower = np.where(self._can_empty, 0.0, -np.inf)
-        self.into_total, self.total = draft.sums(
+        self.balance, self.total = draft.sums(
             "total", self.present, scaled_by=draft.market_scale, lower=lower
         )
         for supply in draft.outside_supplies():
-            draft.add(self.into_total, supply)
+            draft.add(self.balance, supply)
 
     def _add_totals_with_substitutes(self, draft: Draft) -> None:
         """effective total = effects · totals - offset"""
@@ -77,7 +77,7 @@ class Markets:
         by_point = by_point.reshape(len(by_point), -1, commodities)
         self._offset = by_point * ((by_point * self._quantity) @ substitutes.mT)
 
-        rows, self.felt = draft.sums(
+        rows, self.effective_total = draft.sums(
             "effective total", present, self._offset, scaled_by=draft.market_scale
         )
         self._add_totals(draft)  # only now, as the terms of a sum must come after it
@@ -86,7 +86,7 @@ class Markets:
         self._substitutions = np.nonzero(both_present & (substitutes != 0)[:, None])
 
     def _effective_totals(self, z: Array) -> Array:
-        totals = z[self.felt]
+        totals = z[self.effective_total]
         return totals if self._all_present else np.where(self.present, totals, 1.0)
 
     def at(self, z: Array) -> tuple[Array, Array, Array]:
@@ -118,7 +118,7 @@ class Markets:
                 "if all firms pay one tax.rate there. Use one rate, or tax.per_unit."
             )
         # The solver taxes the curve's price, so the rest of the bid is net of tax.
-        premium = (-found.multiplier(self.into_total) - price) / (1 - self._tax_rate[:, :1])
+        premium = (-found.multiplier(self.balance) - price) / (1 - self._tax_rate[:, :1])
         return np.where(is_bid, price + premium, price)
 
     def repair(self, z: Array) -> None:
@@ -132,7 +132,9 @@ class Markets:
         if self.effects is not None:
             reset = self.present & reset.any(axis=2, keepdims=True)
             effective = self._quantity @ self.effects.mT - self._offset
-            z[self.felt[reset]] = np.where(effective > 0, effective, self._quantity)[reset]
+            z[self.effective_total[reset]] = np.where(effective > 0, effective, self._quantity)[
+                reset
+            ]
         z[self.total[reset]] = self._quantity[reset]
 
     def scales(self, z: Array) -> tuple[Array, Array]:

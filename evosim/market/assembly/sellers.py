@@ -100,7 +100,7 @@ def _add_sales(
         scaled_by=draft.market_scale[period, region, commodity],
         share=offer_count / draft.window.shape[1],
     )
-    balance = draft.markets.into_total.take(market)
+    balance = draft.markets.balance.take(market)
     draft.add(balance, sums)
     sellers_row = sum_rows[period, first_offer]
     offers_row = np.where(sellers_row == ABSENT, balance, sellers_row)
@@ -180,12 +180,12 @@ class Wedges:
         moving = self._moving_with_total
         if moving.size:
             by_total = -(self._markup_rate * curvature * z[sold] + self._tax_rate * slope)
-            total = markets.felt.take(self._market[moving])
+            total = markets.effective_total.take(self._market[moving])
             entries.append(Entries(sold[moving], total, by_total[moving]))
         if self._cross:
             variable, other, rate = self._cross
             entries.append(Entries(variable, sold[other], rate * slope[other]))
             if markets.demand.any_curved:
-                total = markets.felt.take(self._market[other])
+                total = markets.effective_total.take(self._market[other])
                 entries.append(Entries(variable, total, -rate * (curvature * z[sold])[other]))
         return entries

@@ -42,5 +42,5 @@ class Sums:
         for own_rows, sums in self._definitions:
             is_free = z[sums] > self._problem.term[LOWER, sums]
             prices[own_rows[is_free]] = 0.0
-            prices[own_rows[is_free]] = (f + rows.pull(prices))[sums[is_free]]
-        return f + rows.pull(prices)
+            prices[own_rows[is_free]] = (f + rows.transposed_times(prices))[sums[is_free]]
+        return f + rows.transposed_times(prices)

@@ -40,7 +40,7 @@ def add(draft: Draft) -> Reader:
     rows = draft.rows("permits", in_force, permits / duration)
     draft.add(rows[..., None, None], draft.output[:, None], use)
     banks = draft.remainders("bank", rows)
-    draft.meanings["bank"] = ("cap",), "shared.*.limit", None
+    draft.bound_keys["bank"] = ("cap",), "shared.*.limit", None
     last_bank = horizon.last_marked(banks, in_force, ABSENT)
     last_duration = horizon.last_marked(duration, in_force, 1.0)
     draft.add(rows, last_bank, -last_duration / duration)

@@ -32,7 +32,7 @@ def _faults(scenario: Inputs) -> Iterator[tuple[str, str]]:
         yield "replan", f"it is more than the foresight of {foresight:g}. Lower it, or raise that."
 
 
-def _doubts(scenario: Inputs) -> Iterator[str]:
+def _warnings(scenario: Inputs) -> Iterator[str]:
     if _foresight(scenario.inputs) == 1 and np.any(scenario.inputs.get("interest", 0)):
         yield "interest has no effect, because firms do not look ahead. Set `foresight`."
 
@@ -63,5 +63,5 @@ COMPONENT = Component(
     ),
     is_idle=lambda values: _foresight(values) == 1,
     faults=_faults,
-    doubts=_doubts,
+    warnings=_warnings,
 )

@@ -76,7 +76,7 @@ def _additions(
 
     may_order = (limit > 0) & horizon.later(offered, delay, False)
     orders = draft.variables(f"{stem}order", may_order, upper=limit, **scale)
-    draft.meanings[f"{stem}order"] = dims, None, f"{section}investment.limit"
+    draft.bound_keys[f"{stem}order"] = dims, None, f"{section}investment.limit"
     arriving = horizon.earlier(orders, delay, ABSENT)
     in_service = horizon.so_far(arriving != ABSENT, np.logical_or)
     building = draft.variables(f"{stem}new capacity", in_service, cost=annuity, **scale)
@@ -123,7 +123,7 @@ def _is_withdrawn(scenario: Inputs, key: str) -> bool:
     return False
 
 
-def _doubts(scenario: Inputs) -> Iterator[str]:
+def _warnings(scenario: Inputs) -> Iterator[str]:
     inputs = scenario.inputs
     seen = scenario.periods_seen
     for key in (key for key in _ANNUITIES if key in inputs):
@@ -225,5 +225,5 @@ COMPONENT = Component(
     stage=Stage.CAPACITY,
     switches=_ANNUITIES,
     faults=_faults,
-    doubts=_doubts,
+    warnings=_warnings,
 )

@@ -70,7 +70,7 @@ def add(draft: Draft) -> Reader:
         unramped = np.where(availability < 1, "availability", "capacity")
         return np.where(upper < most, "max_increase", unramped)
 
-    draft.meanings["output"] = OUTPUT, key_of_lower, key_of_upper
+    draft.bound_keys["output"] = OUTPUT, key_of_lower, key_of_upper
     if building is not None:
         limited = expanding & np.isfinite(capacity)
         limits = draft.limits("capacity", OUTPUT, limited, capacity, exact=False)
@@ -106,7 +106,7 @@ def _production_cost(book: Book) -> Any:
     return book["duration"] * formulas.production_cost(book["production"], *curve)
 
 
-def _doubts(scenario: Inputs) -> Iterator[str]:
+def _warnings(scenario: Inputs) -> Iterator[str]:
     inputs = scenario.inputs
     if "availability" in inputs and "capacity" not in scenario.varying:
         share = inputs["availability"]
@@ -190,5 +190,5 @@ COMPONENT = Component(
     add=add,
     stage=Stage.PRODUCTION,
     always=True,
-    doubts=_doubts,
+    warnings=_warnings,
 )

@@ -54,7 +54,7 @@ def later_changes(draft: Draft) -> Numbers:
         down=market.per_decrease / duration,
         **draft.like_output,
     )
-    draft.meanings["change"] = OUTPUT, "max_decrease", "max_increase"
+    draft.bound_keys["change"] = OUTPUT, "max_decrease", "max_increase"
     rows = draft.rows("step", matters)
     draft.add(rows, changes, -1.0)
     draft.add(rows, draft.output)

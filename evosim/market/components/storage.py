@@ -47,9 +47,9 @@ def add(draft: Draft) -> Reader:
     drawn = draft.variables("drawn", stores & ~signed, upper=rate, **draft.like_output)
     like_stock = draft.like_output | {"share": duration / window.shape[1], "weight": 1 / duration}
     level = draft.variables("level", stores, upper=capacity, guess=opening, **like_stock)
-    draft.meanings["put in"] = OUTPUT, np.where(signed, "storage.rate", ""), "storage.rate"
-    draft.meanings["drawn"] = OUTPUT, None, "storage.rate"
-    draft.meanings["level"] = OUTPUT, "the empty storage", "storage.capacity"
+    draft.bound_keys["put in"] = OUTPUT, np.where(signed, "storage.rate", ""), "storage.rate"
+    draft.bound_keys["drawn"] = OUTPUT, None, "storage.rate"
+    draft.bound_keys["level"] = OUTPUT, "the empty storage", "storage.capacity"
 
     rows = draft.rows("stock", stores, horizon.is_first(2) * kept * opening / duration)
     draft.add(rows, level, 1 / duration)
@@ -85,7 +85,7 @@ def _faults(scenario: Inputs) -> Iterator[tuple[str, str]]:
         yield "storage.initial", "it is more than storage.capacity. Lower it, or raise that."
 
 
-def _doubts(scenario: Inputs) -> Iterator[str]:
+def _warnings(scenario: Inputs) -> Iterator[str]:
     if scenario.periods_seen == 1 and np.any(scenario.inputs.get("storage.capacity", 0)):
         yield "with a foresight of 1, firms see no later use for storage. Raise `foresight`."
 
@@ -144,5 +144,5 @@ COMPONENT = Component(
     add=add,
     switches=("storage.capacity",),
     faults=_faults,
-    doubts=_doubts,
+    warnings=_warnings,
 )

@@ -81,7 +81,7 @@ def unplanned(draft: Draft, result: Result, names: Names, tolerance: float) -> E
     inelastic = markets.present & ~markets.demand.linear & (curves.elasticity <= 1)
     remedy = "Raise solver.max_iterations, or check for extreme values."
     if inelastic.any():  # blame the market that has shrunk the most
-        supplied = np.where(inelastic, result.x[markets.felt] / curves.quantity, np.inf)
+        supplied = np.where(inelastic, result.x[markets.effective_total] / curves.quantity, np.inf)
         _, region, commodity = np.unravel_index(supplied.argmin(), supplied.shape)
         where = f" in {names.region[region]}" if names.region else ""
         remedy = (

@@ -190,7 +190,7 @@ def _has_unnamed(draft: Draft, marked: np.ndarray) -> bool:
     return any(
         marked[numbers[numbers >= 0]].any()
         for name, numbers in draft.named_variables.items()
-        if name not in draft.meanings
+        if name not in draft.bound_keys
     )
 
 
@@ -198,7 +198,7 @@ def _described(
     draft: Draft, names: Names, side: int, marked: np.ndarray
 ) -> Iterator[tuple[str, int]]:
     """The words and the period for each `marked` bound. `side` is 0 for lower, and 1 for upper."""
-    for name, (dims, *keys_by_side) in draft.meanings.items():
+    for name, (dims, *keys_by_side) in draft.bound_keys.items():
         numbers = draft.named_variables.get(name)
         keys = keys_by_side[side]
         if numbers is None or keys is None:

@@ -12,25 +12,6 @@ from evosim.scenario.period_markets import Block
 from evosim.scenario.reading.faults import Problems
 from evosim.vi.problem import Array
 
-# A key of each component whose variables and rows the other checks allow for. They draw no
-# conclusion that a further one could overturn, so a new component need not be added here.
-_ALLOWED_FOR = {
-    "capacity",
-    "constraints.*.limit",
-    "demand.quantity",
-    "investment.cost",
-    "location",
-    "owner",
-    "reserves",
-    "shared.*.banking",
-    "shared.*.limit",
-    "storage.capacity",
-    "tax.rate",
-}
-_UNFAMILIAR = [
-    each for each in catalogue.COMPONENTS if each.add and _ALLOWED_FOR.isdisjoint(each.keys)
-]
-
 
 @dataclass(frozen=True)
 class _SomePeriods:
@@ -43,11 +24,6 @@ class _SomePeriods:
 
     def over_time(self, key: str) -> Iterator[Array]:
         return (block.values[key] for block in self.blocks)
-
-
-def unfamiliar(scenario: Scenario) -> list[Component]:
-    """The components that act here, and of which the other checks know nothing."""
-    return [each for each in _UNFAMILIAR if each.acts(scenario.inputs)]
 
 
 def check(scenario: Scenario, problems: Problems, blocks: Sequence[Block] = ()) -> None:
@@ -67,8 +43,8 @@ def check(scenario: Scenario, problems: Problems, blocks: Sequence[Block] = ()) 
 
 def warnings(scenario: Scenario) -> Iterator[str]:
     for component in _with_keys_set(scenario):
-        if component.doubts:
-            yield from component.doubts(scenario)
+        if component.warnings:
+            yield from component.warnings(scenario)
     for key in scenario.inputs:
         needed = catalogue.KEYS[key].idle_without
         if needed and needed not in scenario.inputs:

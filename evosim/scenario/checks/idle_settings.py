@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from evosim.market.diagnosis import conflicts
+from evosim.market.diagnosis.scope import unknown_components
 from evosim.market.options import SolverOptions
 from evosim.scenario import layering
 from evosim.scenario.axes import Axis
-from evosim.scenario.checks import declared
 from evosim.scenario.checks.lost_shifts import MOST_SHIFTS
 from evosim.scenario.model import Scenario
 from evosim.scenario.overrides import value_at
@@ -201,7 +201,7 @@ def _lone_halves(scenario: Scenario, given: Any) -> Iterator[tuple[str, str]]:
 def _changes_are_free(scenario: Scenario) -> bool:
     if not {"max_increase", "max_decrease"}.isdisjoint(scenario.inputs):
         return False
-    if declared.unfamiliar(scenario):  # it may read the previous outputs
+    if unknown_components(scenario.inputs):  # it may read the previous outputs
         return False
     keys = (key for key in ("cost.per_change", *DIRECTIONS) if key in scenario.inputs)
     return all(_always(scenario, key, 0.0).all() for key in keys)

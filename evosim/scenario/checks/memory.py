@@ -6,9 +6,8 @@ from math import prod
 import numpy as np
 
 from evosim.market import reach
-from evosim.market.declaration import Stage
+from evosim.market.diagnosis.scope import unknown_components
 from evosim.market.model import Names
-from evosim.scenario.checks import declared
 from evosim.scenario.model import Scenario
 from evosim.scenario.parameters import PARAMETERS
 from evosim.scenario.period_markets import Block
@@ -25,13 +24,14 @@ def check(scenario: Scenario, problems: Problems) -> None:
             Limit.WINDOW.enforce(scenario.periods_seen * ways * outputs)
 
 
-def loosened(block: Block, scenario: Scenario) -> Block:
+def loosened(block: Block) -> Block:
     """With the widest capacities and caps that could apply, so that a refusal is certain."""
     values = block.values
     capacity = values["capacity"]
     if "investment.cost" in values:
         capacity = np.where(np.isfinite(values["investment.cost"]), np.inf, capacity)
-    if any(each.stage is Stage.CAPACITY for each in declared.unfamiliar(scenario)):
+    is_open_ended = bool(unknown_components(values))  # it may add capacity, or offset a limit
+    if is_open_ended:
         capacity = np.full_like(capacity, np.inf)
     if "availability" in values:
         capacity = reach.available(values["availability"], capacity)
@@ -41,6 +41,9 @@ def loosened(block: Block, scenario: Scenario) -> Block:
     if "shared.*.banking" in values:
         banking = values["shared.*.banking"]
         changes["shared.*.limit"] = np.where(banking, np.inf, values["shared.*.limit"])
+    if is_open_ended:
+        for key in values.keys() & {"constraints.*.limit", "shared.*.limit"}:
+            changes[key] = np.full_like(values[key], np.inf)
     return Block(block.first, block.last, {**values, **changes}) if changes else block
 
 

@@ -110,7 +110,7 @@ def _check_solver(
 def _obstacles(scenario: Scenario, block: Block, sound: set[str]) -> Iterator[tuple[int, str]]:
     """The periods that can have no equilibrium, each with the cause."""
     names = scenario.names
-    block = memory.loosened(block, scenario)
+    block = memory.loosened(block)
     if _OWN_LIMITS | {"availability"} <= sound:  # first, as `empty_sets` would blame the capacity
         yield from islice(memory.unavailable_floors(block, names), MOST_PER_KEY)
     if scenario.in_windows and len(sound) == len(PARAMETERS):
@@ -136,8 +136,6 @@ def _obstacles(scenario: Scenario, block: Block, sound: set[str]) -> Iterator[tu
 def _in_geography(scenario: Scenario, block: Block) -> Iterator[tuple[int, str]]:
     window = block.window(block.first, block.last)
     for test in geography.CHECKS:
-        if test is geography.cut_off and declared.unfamiliar(scenario):
-            continue  # it may supply a market, or take goods, without any link
         for offset, cause in islice(test(window, scenario.names), MOST_PER_KEY):
             yield block.first + offset, cause
 

@@ -117,7 +117,11 @@ class Interior:
         """z, so far from each bound that the slack times the force towards it is `product`."""
         problem = self.problem
         lower, upper, kink, up, down = problem.term
-        net = problem.f(z) + problem.rows.pull(self.prices) + np.where(z < kink, -down, up)
+        net = (
+            problem.f(z)
+            + problem.rows.transposed_times(self.prices)
+            + np.where(z < kink, -down, up)
+        )
         least_force = np.sqrt(product * self._usual_slope)
         room = np.minimum(0.3 * (upper - lower), self.scale.size)
         above_lower = np.minimum(product / np.maximum(net, least_force), room)
@@ -162,7 +166,7 @@ class Interior:
         problem = self.problem
         scale = self.scale
         f = problem.f(self.z)
-        self._net = problem.rows.pull(self.prices)
+        self._net = problem.rows.transposed_times(self.prices)
         self._gap = problem.rows.right - problem.rows.times(self.z)
         self._imbalance = np.zeros(f.size)
         self._barrier_slope = np.zeros(f.size)

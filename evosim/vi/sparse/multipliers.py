@@ -64,7 +64,7 @@ class Multipliers:
     @cached_property
     def _net(self) -> Array:
         """f(z) + Aᵀλ."""
-        return self.problem.f(self.z) + self.problem.rows.pull(self.prices)
+        return self.problem.f(self.z) + self.problem.rows.transposed_times(self.prices)
 
     @cached_property
     def _scale(self) -> Scale:
@@ -73,7 +73,7 @@ class Multipliers:
     @cached_property
     def _usual_price(self) -> Array:
         """For each row, the price that would move it by its own size."""
-        return self._scale.row_size / self._scale.reach
+        return self._scale.row_size / self._scale.move_per_price
 
     @cached_property
     def _tolerance(self) -> Array:
@@ -96,7 +96,7 @@ class Multipliers:
         scale = self._scale
         least, most = self._subgradients
         inverse_curvature = (least == most) * scale.size / scale.force
-        regularisation = 1e-12 * scale.reach
+        regularisation = 1e-12 * scale.move_per_price
         self.system.factor(self.problem.rows, inverse_curvature, regularisation, None)
         patternless = 2 + np.sin(np.arange(self.prices.size) * 1e3)
         probe = self._usual_price * patternless

@@ -64,7 +64,7 @@ class Faces:
         scale = self.scale
         z, prices = problem.split(x)
         f = problem.f(z)
-        net = rows.pull(prices)
+        net = rows.transposed_times(prices)
         net += f
         imbalance, point, low, high, excess = np.empty((5, z.size))
         _imbalance(z, net, problem.term, imbalance)
@@ -75,7 +75,7 @@ class Faces:
 
         gap = rows.right - rows.times(z)
         primal_error = (np.abs(gap) / (rows.terms(z) + 1e-3 * scale.row_size)).max(initial=0)
-        merit = math.sqrt((squares + gap @ (gap / scale.reach)) / self._money)
+        merit = math.sqrt((squares + gap @ (gap / scale.move_per_price)) / self._money)
         residual = max(dual_error, primal_error)
         if not math.isfinite(merit):
             merit = math.inf
@@ -105,7 +105,7 @@ class Faces:
         pinned_move = ~free * (at.point - z)
         move, price_step = self.system.solve(-at.excess, at.gap, accuracy, pinned_move)
         # Where no free variable can meet a row, its price leaps, and would drown all the others.
-        if np.any(np.abs(price_step) * self.scale.reach > LEAP * self.scale.row_size):
+        if np.any(np.abs(price_step) * self.scale.move_per_price > LEAP * self.scale.row_size):
             return None
         target = np.concatenate([np.where(free, z + move, at.point), prices + price_step])
         return target if np.isfinite(target).all() else None

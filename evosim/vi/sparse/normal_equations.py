@@ -103,7 +103,7 @@ class NormalEquations:
         if not self._rows.right.size:
             return move, self._rows.right
         prices = self._factors.solve(self._rows.times(move) - gap)
-        return self._inverse_slope * (force - self._rows.pull(prices)), prices
+        return self._inverse_slope * (force - self._rows.transposed_times(prices)), prices
 
     def _with_coupling(self, move: Array, prices: Array, accuracy: float) -> tuple[Array, Array]:
         """Conjugate residuals (GCR), whose directions serve every solve with these factors.

@@ -59,11 +59,11 @@ class Scale(NamedTuple):
     size: Array  # of each variable
     force: Array  # on each variable
     row_size: Array  # of each row's terms
-    reach: Array  # how far each row moves for a unit of its price, if all move by size/force
+    move_per_price: Array  # of each row, if every variable moves by its size/force
 
     @property
     def regularisation(self) -> Array:
-        return 1e-10 * self.reach
+        return 1e-10 * self.move_per_price
 
 
 @dataclass(frozen=True)
@@ -91,11 +91,11 @@ class Separable:
         size, force = self.f.scales(z)
         size = np.where(self.fixed, size, np.minimum(size, self.term[UPPER] - self.term[LOWER]))
         row_size = self.rows.terms(size) + np.abs(self.rows.right)
-        reach = self.rows.normal_diagonal(size / force)
+        move_per_price = self.rows.normal_diagonal(size / force)
         # An empty row has no scale of its own.
         row_size = np.where(row_size > 0, row_size, 1)
-        reach = np.where(reach > 0, reach, 1)
-        return Scale(size, force, row_size, reach)
+        move_per_price = np.where(move_per_price > 0, move_per_price, 1)
+        return Scale(size, force, row_size, move_per_price)
 
     def longest(self, z: Array, move: Array) -> float:
         """How much of a move keeps f defined, so that it needs no smoothing near 0."""

@@ -67,7 +67,7 @@ class Rows:
         _, row, values = self.by_column
         return _product(row, self._column, values, z, self.shape[0])
 
-    def pull(self, prices: Array) -> Array:
+    def transposed_times(self, prices: Array) -> Array:
         """Aᵀλ."""
         _, column, values = self.by_row
         return _product(column, self._row, values, prices, self.shape[1])

@@ -42,7 +42,7 @@ def solved_with(add_component, scenario, **supply):
         variables = draft.outside_supply("imports", **supply) if supply else None
 
         def read(found):
-            seen["multiplier"] = found.multiplier(draft.markets.into_total)
+            seen["multiplier"] = found.multiplier(draft.markets.balance)
             seen["supply"] = found.value(variables) if supply else None
             return {}
 

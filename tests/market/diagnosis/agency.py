@@ -21,7 +21,7 @@ def add(draft):
         upper=values["agency.most"],
         cost=values["agency.cost"],
     )
-    draft.add(markets.into_total, sales)
+    draft.add(markets.balance, sales)
 
     ceiling = draft.everywhere(values["agency.ceiling"])
     draft.add(draft.limits("agency.ceiling", MARKET, np.isfinite(ceiling), ceiling), markets.total)

@@ -101,7 +101,7 @@ def _beats_tangent(draft: Draft, z: Array, seller: int, most: float) -> bool:
         return _revenue(draft, z, own, plan)
 
     now = revenue(sold)
-    step = 1e-6 * z[draft.markets.felt.take(sellers.market[seller])]
+    step = 1e-6 * z[draft.markets.effective_total.take(sellers.market[seller])]
     slope = (revenue(sold + step) - revenue(sold - step)) / (2 * step)
     trials = _trials(sold, most)
     earned = np.array([revenue(sales) for sales in trials])
@@ -126,7 +126,7 @@ def _revenue(draft: Draft, z: Array, own: Numbers, plan: Array) -> float:
     change = change.reshape(markets.total.shape)
     if markets.effects is not None:
         change = change @ markets.effects.mT
-    effective_total = z[markets.felt]
+    effective_total = z[markets.effective_total]
     least = np.where(markets.demand.linear, -np.inf, 1e-9 * effective_total)
     moved = np.maximum(effective_total + change, least)
     price = draft.weight(moved) * markets.demand(moved)[0]
@@ -178,7 +178,7 @@ def _rivals(draft: Draft, problem: Separable, owned: np.ndarray) -> np.ndarray:
     """
     of_a_firm = draft.firm_of >= 0
     of_other_firms = of_a_firm & ~owned[draft.period_of, draft.firm_of]
-    balances = draft.markets.into_total[draft.markets.present]
+    balances = draft.markets.balance[draft.markets.present]
     of_outsiders = np.zeros(of_a_firm.shape, bool)
     of_outsiders[problem.rows.matrix()[balances].indices] = True
     for _, sums in draft.definitions:
