@@ -18,7 +18,8 @@ STRETCH_BYTES = 16_000_000
 def good_periods(path: Path, file: BinaryIO, header: Header) -> int:
     """Search back from the end until a whole stretch is sound. `ValueError` if inputs are lost."""
     start, record = header.variables.record_layout
-    if (size := file.seek(0, 2)) < max(start, header.variables.fixed_end):
+    size = file.seek(0, 2)
+    if size < max(start, header.variables.fixed_end):
         raise ValueError("it is cut short, as by an unfinished copy")
     if not record.itemsize:
         return header.records
@@ -50,7 +51,8 @@ def without_doubtful_end(raw: RawFile) -> RawFile:
     if checksums.are_in(raw.header) or raw.header.records < 2:
         return raw
     rows = raw.records[-2:].view(np.uint8).reshape(2, -1)
-    before, last = (np.trim_zeros(row, "b").size for row in rows)
+    before = np.trim_zeros(rows[0], "b").size
+    last = np.trim_zeros(rows[1], "b").size
     if before - last < 8:  # a round number ends in up to seven zero bytes
         return raw
     notices.say(f"The last period in {raw.path} may be damaged, so it is solved again.")
@@ -81,12 +83,13 @@ def _impossible(path: Path, header: Header, first: int, records: np.ndarray) -> 
     previous = records["previous_production"]
     bad[:-1] |= _wiped(made[:-1], previous[1:])
     bad[1:] |= _wiped(previous[1:], made[:-1])
-    if (total := "cumulative_production") in names:
+    total = "cumulative_production"
+    if total in names:
         bad[1:] |= _wiped(records[total][1:], records[total][:-1])
     # Labels and inputs follow from the plan, which is slow to unfold: so only where one turns 0.
-    doubted = [n for n in names if n not in RESULTS and _turns_zero(records[n])]
-    if doubted:
-        bad |= _off_plan(RawFile(path, header.cut(0)), first, records, doubted)
+    suspect = [name for name in names if name not in RESULTS and _turns_zero(records[name])]
+    if suspect:
+        bad |= _off_plan(RawFile(path, header.cut(0)), first, records, suspect)
     return bad
 
 

@@ -20,5 +20,6 @@ def events(attrs: Mapping[Any, Any], sudden: bool = False) -> list[tuple[int, st
         elif not sudden or shift["kind"] in ("set", "add", "times"):
             last = shift["end"] if shift["kind"] in ("growth", "ramp") else over
             found.append((shift["start"], name))
-            found += [(last, f"{name} ends")] * (over < attrs["planned_periods"])
+            if over < attrs["planned_periods"]:
+                found.append((last, f"{name} ends"))
     return sorted({(k, name) for k, name in found if 0 < k < attrs["planned_periods"]})

@@ -94,7 +94,8 @@ def create(
 
 def create_all(folder: Path, contents: Mapping[str, bytes]) -> None:
     """Write these files, or none if one of their names is taken."""
-    if taken := [name for name in contents if (folder / name).exists()]:
+    taken = [name for name in contents if (folder / name).exists()]
+    if taken:
         raise EvosimError(f"{folder} already has {listing(taken)}. Choose another folder.")
     for name, content in contents.items():
         create(folder / name, [content]).close()

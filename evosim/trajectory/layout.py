@@ -49,10 +49,6 @@ class Variable(NamedTuple):
 def variables(scenario: Scenario) -> dict[str, Variable]:
     """All variables, less those along a dimension of length 0, which NetCDF cannot hold."""
 
-    def record(dims: tuple[str, ...], dtype: Any, long_name: str, texts: Any = ()) -> Variable:
-        blank = np.empty((0, *scenario.shape(dims)), dtype)
-        return Variable(("time", *dims), blank, long_name, texts)
-
     time = scenario.time
     inputs = scenario.inputs
     empty = frozenset(dim for dim, size in scenario.sizes.items() if not size)
@@ -62,24 +58,13 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
         if dim not in (*empty, "time") and (dim != "substitute" or "demand.substitutes" in inputs):
             found[dim] = Variable((dim,), np.array(axis.labels, object), dim, axis.labels)
     for result in _results(tuple(inputs), empty):
-        found[result.name] = record(result.dims, result.dtype, result.long_name, result.texts)
+        found[result.name] = _record(
+            scenario, result.dims, result.dtype, result.long_name, result.texts
+        )
     initial = np.array(np.nan) if scenario.initial is None else scenario.initial
     found["initial"] = Variable(OUTPUT, dense(initial, scenario.shape(OUTPUT)), INITIAL.long_name)
-    for key, values in inputs.items():
-        parameter = scenario.parameters[key]
-        name = parameter.variable
-        dims = parameter.dims
-        long_name = parameter.long_name
-        texts = scenario.vocabulary(key) if parameter.range is NAME else ()
-        if key in scenario.constant:
-            data = spelt(scenario, key, scenario.constant[key])[0, ...]
-            found[name] = Variable(dims, data, long_name, texts)
-            continue
-        values = spelt(scenario, key, values)
-        found[name] = record(dims, values.dtype, long_name, texts)
-        if key in scenario.steering:
-            found[STEERED + name] = record(dims, float, f"{long_name}, where it was set")
-        found[PLANNED + name] = _planned(dims, values, f"{long_name}, unshifted", texts)
+    for key in inputs:
+        found |= _of_input(scenario, key)
     for k, shift in enumerate(scenario.shifts):
         if shift.amounts is not None:
             dims = scenario.parameters[shift.target].dims
@@ -87,6 +72,32 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
             found[AMOUNTS.format(k)] = _planned(dims, shift.amounts, long_name)
     found = {name: each for name, each in found.items() if empty.isdisjoint(each.dims)}
     return labelled(found, scenario) if scenario.units or scenario.tags else found
+
+
+def _record(
+    scenario: Scenario, dims: tuple[str, ...], dtype: Any, long_name: str, texts: Any = ()
+) -> Variable:
+    """A variable that is stored period by period."""
+    blank = np.empty((0, *scenario.shape(dims)), dtype)
+    return Variable(("time", *dims), blank, long_name, texts)
+
+
+def _of_input(scenario: Scenario, key: str) -> dict[str, Variable]:
+    """An input that varies also stores what was planned for it, and anything that was set."""
+    parameter = scenario.parameters[key]
+    name = parameter.variable
+    dims = parameter.dims
+    long_name = parameter.long_name
+    texts = scenario.vocabulary(key) if parameter.range is NAME else ()
+    if key in scenario.constant:
+        data = spelt(scenario, key, scenario.constant[key])[0, ...]
+        return {name: Variable(dims, data, long_name, texts)}
+    values = spelt(scenario, key, scenario.inputs[key])
+    found = {name: _record(scenario, dims, values.dtype, long_name, texts)}
+    if key in scenario.steering:
+        found[STEERED + name] = _record(scenario, dims, float, f"{long_name}, where it was set")
+    found[PLANNED + name] = _planned(dims, values, f"{long_name}, unshifted", texts)
+    return found
 
 
 @lru_cache
@@ -152,7 +163,8 @@ def attributes(run: Run) -> dict[str, Any]:
         plan["branched"] = scenario.branched
     if scenario.later_shifts:
         plan["later_shifts"] = [(k, shift.stored()) for k, shift in scenario.later_shifts]
-    if (time := scenario.time).unit == "date" or time.zone:
+    time = scenario.time
+    if time.unit == "date" or time.zone:
         plan["calendar"] = {"zone": time.zone, "step": time.step, "lengths": time.lengths}
     if scenario.other_owners:
         plan["owners"] = scenario.other_owners

@@ -38,7 +38,7 @@ class Entry:
     def is_record(self) -> bool:
         return self.shape[:1] == (0,)
 
-    @property
+    @cached_property
     def padded_size(self) -> int:
         size = prod(self.shape[self.is_record :]) * self.dtype.itemsize
         return size + -size % 4
@@ -117,20 +117,41 @@ def encode(header: Header, free: int = 0) -> bytes:
             width = len(value.encode())
             header.text_at[name] = sum(map(len, parts)) - width - -width % 4, width
     parts.append(_integers(_VARIABLES, len(entries)))
-    described = {
-        name: _name(name)
-        + _integers(len(entry.dims), *(ids[dim] for dim in entry.dims))
-        + _integers(_ATTRIBUTES, len(entry.attrs))
-        + b"".join(_attribute(*pair) for pair in entry.attrs.items())
-        + _integers(_CODES[entry.dtype], entry.padded_size)
+    described = [
+        _description(
+            name,
+            tuple([ids[dim] for dim in entry.dims]),
+            tuple(entry.attrs.items()),
+            entry.dtype,
+            entry.padded_size,
+        )
         for name, entry in entries.items()
-    }
-    offset = sum(map(len, [*parts, *described.values()])) + 8 * len(entries)
-    for entry in sorted(entries.values(), key=lambda entry: entry.is_record):
-        entry.begin = offset + free * entry.is_record
-        offset = offset + entry.padded_size
-    parts += [described[name] + struct.pack(">Q", entry.begin) for name, entry in entries.items()]
+    ]
+    offset = sum(map(len, parts + described)) + 8 * len(entries)
+    fixed = [entry for entry in entries.values() if not entry.is_record]
+    records = [entry for entry in entries.values() if entry.is_record]
+    for group in (fixed, records):
+        for entry in group:
+            entry.begin = offset
+            offset += entry.padded_size
+        offset += free
+    for description, entry in zip(described, entries.values(), strict=True):
+        parts.append(description + entry.begin.to_bytes(8))
     return b"".join(parts)
+
+
+@lru_cache(maxsize=512)
+def _description(
+    name: str, dim_ids: tuple[int, ...], attrs: tuple[Any, ...], dtype: np.dtype, size: int
+) -> bytes:
+    """A variable's part of the header, but for its `begin`. A sweep's runs share these."""
+    return (
+        _name(name)
+        + _integers(len(dim_ids), *dim_ids)
+        + _integers(_ATTRIBUTES, len(attrs))
+        + b"".join(_attribute(*pair) for pair in attrs)
+        + _integers(_CODES[dtype], size)
+    )
 
 
 # A sweep's files mostly share one table of variables, and parsing it is most of their loading.
@@ -139,59 +160,81 @@ _TABLES: dict[tuple[Any, ...], tuple[bytes, Variables]] = {}
 
 def decode(file: BinaryIO) -> Header:
     """Read the header of an open file; `ValueError` if it is not one, or is damaged."""
-    size = file.seek(0, 2)
-    file.seek(0)
+    parser = _Parser(file)
+    if parser.take(4) != MAGIC:
+        raise ValueError("it is not a classic NetCDF file")
+    header = Header({}, records=parser.integer())
+    try:
+        sizes = [(parser.name(), parser.integer()) for _ in parser.items()]
+        header.attrs = parser.attributes(header.text_at)
+        header.variables = _table(parser, sizes)
+    except LookupError:
+        raise ValueError("the header is damaged") from None
+    return header
 
-    def take(count: int) -> bytes:
-        if count > size or len(data := file.read(count + -count % 4)) < count:
+
+class _Parser:
+    def __init__(self, file: BinaryIO) -> None:
+        self.file = file
+        self.size = file.seek(0, 2)
+        file.seek(0)
+
+    def take(self, count: int) -> bytes:
+        """So many bytes, skipping their padding."""
+        data = self.file.read(count + -count % 4) if count <= self.size else b""
+        if len(data) < count:
             raise ValueError("the header is cut short")
         return data[:count]
 
-    def integer() -> int:
-        return int.from_bytes(take(4))
+    def integer(self) -> int:
+        return int.from_bytes(self.take(4))
 
-    def items() -> range:
-        return range(int.from_bytes(take(8)[4:]))
+    def name(self) -> str:
+        return self.take(self.integer()).decode()
 
-    def attributes(places: dict[str, tuple[int, int]]) -> dict[str, Any]:
+    def items(self) -> range:
+        """A list begins with a tag, and then its length."""
+        return range(int.from_bytes(self.take(8)[4:]))
+
+    def attributes(self, text_at: dict[str, tuple[int, int]]) -> dict[str, Any]:
         attrs: dict[str, Any] = {}
-        for _ in items():
-            name = take(integer()).decode()
-            code = integer()
-            count = integer()
+        for _ in self.items():
+            name = self.name()
+            code = self.integer()
+            count = self.integer()
             if code == 2:
-                places[name] = file.tell(), count
-                attrs[name] = take(count).rstrip(b"\0").decode(errors="ignore")
+                text_at[name] = self.file.tell(), count
+                attrs[name] = self.take(count).rstrip(b"\0").decode(errors="ignore")
             else:
-                values = np.frombuffer(take(count * np.dtype(_TYPES[code]).itemsize), _TYPES[code])
+                dtype = np.dtype(_TYPES[code])
+                values = np.frombuffer(self.take(count * dtype.itemsize), dtype)
                 attrs[name] = values.item() if count == 1 else values
         return attrs
 
-    if take(4) != MAGIC:
-        raise ValueError("it is not a classic NetCDF file")
-    header = Header({}, records=integer())
-    try:
-        sizes = [(take(integer()).decode(), integer()) for _ in items()]
-        header.attrs = attributes(header.text_at)
-        start = file.tell()
-        known, header.variables = _TABLES.get((start, *sizes), (b"", Variables()))
-        if known and file.read(len(known)) == known:
-            return header
+    def entry(self, sizes: list[tuple[str, int]]) -> Entry:
+        dims = [sizes[self.integer()] for _ in range(self.integer())]
+        attrs = self.attributes({})
+        dtype = np.dtype(_TYPES[self.integer()])
+        begin = int.from_bytes(self.take(12)[4:])
+        names = tuple(dim for dim, _ in dims)
+        shape = tuple(length for _, length in dims)
+        return Entry(names, shape, dtype, attrs, begin)
+
+
+def _table(parser: _Parser, sizes: list[tuple[str, int]]) -> Variables:
+    file = parser.file
+    start = file.tell()
+    if (start, *sizes) in _TABLES:
+        known, variables = _TABLES[start, *sizes]
+        if file.read(len(known)) == known:
+            return variables
         file.seek(start)
-        header.variables = Variables()
-        for _ in items():
-            name = take(integer()).decode()
-            dims = [sizes[integer()] for _ in range(integer())]
-            attrs = attributes({})
-            dtype = np.dtype(_TYPES[integer()])
-            begin = int.from_bytes(take(12)[4:])
-            names = tuple(dim for dim, _ in dims)
-            shape = tuple(length for _, length in dims)
-            header.variables[name] = Entry(names, shape, dtype, attrs, begin)
-    except LookupError:
-        raise ValueError("the header is damaged") from None
+    variables = Variables()
+    for _ in parser.items():
+        name = parser.name()
+        variables[name] = parser.entry(sizes)
     if len(_TABLES) < 64:
         length = file.tell() - start
         file.seek(start)
-        _TABLES[start, *sizes] = file.read(length), header.variables
-    return header
+        _TABLES[start, *sizes] = file.read(length), variables
+    return variables

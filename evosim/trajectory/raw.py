@@ -56,7 +56,8 @@ class RawFile:
         """A coordinate as names, whole numbers or dates; empty if the file lacks it."""
         if dim not in self.header.variables:
             return np.empty(0, object)
-        if (values := self.values(dim)).dtype == object:
+        values = self.values(dim)
+        if values.dtype == object:
             return values
         whole = values.astype(np.int64)
         return (

@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import prod
-from operator import setitem
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -81,22 +80,25 @@ class Store(ABC):
             for name, column in self._results:
                 column[row] = getattr(equilibrium, name)
         else:
-            each = cores.threaded_map(self._threads)
-            list(
-                each(
-                    lambda pair: setitem(pair[1], row, getattr(equilibrium, pair[0])), self._results
-                )
-            )
+            self._append_in_threads(equilibrium, row)
         self.tally.add(equilibrium)
         self.last = equilibrium
         self.periods += 1
+
+    def _append_in_threads(self, equilibrium: Equilibrium, row: int) -> None:
+        def put(result: tuple[str, np.ndarray]) -> None:
+            name, column = result
+            column[row] = getattr(equilibrium, name)
+
+        list(cores.threaded_map(self._threads)(put, self._results))
 
     def inherit(self, records: Mapping[str, np.ndarray], initial: Array) -> None:
         """Begin with these periods, which have every variable that runs along time."""
         count = len(records["time"])
         length = self.run.scenario.block_length
         for first in range(0, count, length):
-            columns = self._columns(Block(first, last := min(first + length, count), {}))
+            last = min(first + length, count)
+            columns = self._columns(Block(first, last, {}))
             for name, values in records.items():
                 columns[name][...] = self._encoded(name, values[first:last])
             self._first = first
@@ -115,7 +117,8 @@ class Store(ABC):
 
         def recall(period: int) -> Equilibrium:
             found: dict[str, Any] = {
-                n: np.array(v[period], RESULTS[n].dtype) for n, v in results.items()
+                name: np.array(values[period], RESULTS[name].dtype)
+                for name, values in results.items()
             }
             return Equilibrium(**{**absent, **found})
 

@@ -123,7 +123,8 @@ def _as_changed(scenario: Scenario, raw: _Stored, branched: int, periods: int) -
             given = np.concatenate([np.full((1, *given.shape[1:]), np.nan), given])
             same = (given == given[-1]) | (np.isnan(given) & np.isnan(given[-1]))
             others = np.flatnonzero(~same.reshape(len(given), -1).all(axis=1))
-            steering[key], since = given[-1:], max(since, int(others.max(initial=0)))
+            steering[key] = given[-1:]
+            since = max(since, int(others.max(initial=0)))
     if since and "duration" in raw.dims:
         lengths = raw.values("duration")
         elapsed = float(lengths[since - 1] if lengths.ndim else lengths)
@@ -152,11 +153,8 @@ def _timeline(plan: dict[str, Any], raw: _Stored) -> Timeline:
 def _shift(position: int, fields: dict[str, Any], raw: _Stored) -> Shift:
     if "open_ended" not in fields:  # version 1 tells only through the scenario as written
         scenario = json.loads(raw.attrs["configuration"]).get("scenario") or {}
-        written = (
-            shifts.get(fields["name"])
-            if isinstance(shifts := scenario.get("shifts"), dict)
-            else None
-        )
+        shifts = scenario.get("shifts")
+        written = shifts.get(fields["name"]) if isinstance(shifts, dict) else None
         at_end = fields["end"] == raw.attrs["planned_periods"] - 1
         given = (
             written.get("end") is not None
@@ -165,7 +163,8 @@ def _shift(position: int, fields: dict[str, Any], raw: _Stored) -> Shift:
         )
         fields = fields | {"open_ended": bool(at_end) and not given}
     fields = fields | {"where": tuple(at and tuple(at) for at in fields["where"])}
-    if (name := layout.AMOUNTS.format(position)) not in raw.dims:
+    name = layout.AMOUNTS.format(position)
+    if name not in raw.dims:
         return Shift(**fields)
     parameter = table(raw.labels("region"))[fields["target"]]
     return Shift(**fields, amounts=raw.shaped(name, raw.values(name), parameter))
@@ -176,7 +175,8 @@ def _input(raw: _Stored, parameter: Parameter, scenario: Scenario) -> Array:
     name = planned if planned in raw.dims else parameter.variable
     if name not in raw.dims:  # it runs along an empty dimension
         return np.empty((1, *scenario.shape(parameter.dims)))
-    if (values := raw.values(name)).dtype == object:
+    values = raw.values(name)
+    if values.dtype == object:
         numbers = {text: k for k, text in enumerate(scenario.vocabulary(parameter.key))}
         read = [numbers[text] if text else UNNAMED for text in values.flat]
         values = np.reshape(read, values.shape)

@@ -22,7 +22,8 @@ class _Sweep(xr.Dataset):
         latin = options.get("engine") == "scipy" or (not args and not options.get("path"))
         names = {k: _escaped(k) for k in keys if "/" in k or (latin and not k.isascii())}
         spaced = [k for k in keys if " " in k and k not in (*names, *self.dims, *self.data_vars)]
-        if encoding := options.get("encoding"):
+        encoding = options.get("encoding")
+        if encoding:
             options["encoding"] = {names.get(name, name): how for name, how in encoding.items()}
         return plain.reset_coords(spaced).rename(names).to_netcdf(*args, **options)
 
@@ -39,7 +40,8 @@ def _escaped(key: str) -> str:
 
 def as_typed(dataset: xr.Dataset) -> xr.Dataset:
     """The Dataset with each swept key as a coordinate under its own name, and fit to be saved."""
-    if not (odd := [key for key in _keys(dataset) if _escaped(key) != key]):
+    odd = [key for key in _keys(dataset) if _escaped(key) != key]
+    if not odd:
         return dataset
     dataset = dataset.rename({_escaped(k): k for k in odd if _escaped(k) in dataset.variables})
     dataset = dataset.set_coords([key for key in odd if key in dataset.variables])

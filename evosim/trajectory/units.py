@@ -7,7 +7,8 @@ from typing import Any
 from evosim.market.catalogue import INPUTS, RESULTS
 from evosim.scenario.parameters import INITIAL
 
-UNITS, TAGS = "evosim_units", "evosim_tags"  # attributes, both JSON
+UNITS = "evosim_units"  # an attribute in JSON, as is the next
+TAGS = "evosim_tags"
 Labels = Mapping[str, str | Mapping[str, str]]  # by kind: one label, or one for each name
 
 _BY_NAME = ("quantity", "price", "stock", "change_price", "cap", "cap_stock", "cap_price")
@@ -55,7 +56,8 @@ def shared(runs: Sequence[tuple[Labels, Mapping[str, Sequence[str]]]]) -> Labels
             for name in names[dim_of(kind)] if kind in _BY_NAME else [""]:
                 label = single(labels, kind, [name])
                 agreed[name] = label if agreed.get(name, label) == label else ""
-        if any(each := set(agreed.values())):
+        each = set(agreed.values())
+        if any(each):
             found[kind] = each.pop() if len(each) == 1 else agreed
     return found
 

@@ -31,7 +31,9 @@ class FileStore(Store):
         self.path = path
         self.file = file
         self.header = header
-        self.periods = self.written = self.counted = header.records
+        self.periods = header.records
+        self.written = header.records  # of those, the ones in the file
+        self.counted = header.records  # and the ones that its header admits to
         self.start, self.record = header.variables.record_layout
         self.summed = checksums.are_in(header)
         self.affordable = time.monotonic()  # when the syncs so far will be within their share
@@ -62,7 +64,8 @@ class FileStore(Store):
             for entry, data in fixed:
                 stored = _stored(data, entry).ravel().view(np.uint8)
                 yield stored
-                if padding := -stored.size % 4:
+                padding = -stored.size % 4
+                if padding:
                     yield bytes(padding)
             yield checksums.MARK.ljust(room, b"\0")
 
@@ -164,7 +167,8 @@ class FileStore(Store):
 
 def _check_size(header: netcdf.Header, path: Path) -> None:
     sizes = {name: e.padded_size for name, e in header.variables.items() if e.is_record}
-    if (size := sum(sizes.values())) > netcdf.MOST_RECORD_BYTES:
+    size = sum(sizes.values())
+    if size > netcdf.MOST_RECORD_BYTES:
         largest = sorted(sizes, key=sizes.__getitem__, reverse=True)[:3]
         raise TrajectoryError(
             f"Cannot write {path}: one period would take {size / 2**30:.2f} GiB, and the limit is "

@@ -32,27 +32,34 @@ def unchecked_dataset(
             variables[name] = _index_variable(name, labels, values.dtype, own_attrs)
         else:
             variables[name] = _variable(dims, values, own_attrs)
-    return xr.Dataset._construct_direct(variables, set(coordinates), None, attrs, indexes)
+    sizes: dict[Any, int] = {}
+    for dims, values, _ in (*data.values(), *coordinates.values()):
+        sizes.update(zip(dims, values.shape, strict=True))
+    return xr.Dataset._construct_direct(variables, set(coordinates), sizes, attrs, indexes)
 
 
 def _variable(dims: tuple[str, ...], values: np.ndarray, attrs: dict[str, str]) -> xr.Variable:
-    """Even with `fastpath`, the constructor would test the dimensions of each."""
-    if not dims:
-        return xr.Variable(dims, values, attrs)
-    variable = xr.Variable.__new__(xr.Variable)
-    variable._dims = dims
-    variable._data = values
-    variable._attrs = attrs
-    variable._encoding = None
-    return variable
+    return _filled(xr.Variable, dims, values, attrs) if dims else xr.Variable(dims, values, attrs)
 
 
 def _index_variable(
     dim: str, labels: pd.Index, dtype: np.dtype, attrs: dict[str, str]
-) -> xr.IndexVariable:
+) -> xr.Variable:
     adapter = copy(_blank_adapter(dtype))
     adapter.array = labels
-    return xr.IndexVariable((dim,), adapter, attrs, fastpath=True)
+    return _filled(xr.IndexVariable, (dim,), adapter, attrs)
+
+
+def _filled(
+    kind: type[xr.Variable], dims: tuple[str, ...], data: Any, attrs: dict[str, str]
+) -> xr.Variable:
+    """Even with `fastpath`, the constructors would test the data and the dimensions."""
+    variable = kind.__new__(kind)
+    variable._dims = dims
+    variable._data = data
+    variable._attrs = attrs
+    variable._encoding = None
+    return variable
 
 
 @cache

@@ -28,6 +28,8 @@ def test_a_run_is_the_dataset_that_the_public_constructor_makes():
 
     def slots(variable):
         names = (name for kind in type(variable).__mro__ for name in getattr(kind, "__slots__", ()))
-        return {name: type(getattr(variable, name, ...)) for name in names}
+        return {name for name in names if hasattr(variable, name)}, type(variable._data)
 
-    assert slots(ds.variables["price"]) == slots(public.variables["price"])
+    assert list(ds.sizes.items()) == list(public.sizes.items())
+    for name in ("price", "firm"):
+        assert slots(ds.variables[name]) == slots(public.variables[name])
