@@ -33,7 +33,8 @@ def drivers(
         for name, column in settings(ds).items()
     ]
     fixed = [key.name for key in keys if key.levels == 1]
-    if not (keys := [key for key in keys if key.levels > 1]):
+    keys = [key for key in keys if key.levels > 1]
+    if not keys:
         raise ValueError("These runs all have the same settings, so no key can be ranked.")
     moves = np.ptp(outcomes, axis=0) > ROUNDING * abs(outcomes).max(axis=0)
     if moves.any():
@@ -42,23 +43,31 @@ def drivers(
         frame = pd.DataFrame(0.0, [key.name for key in keys], COLUMNS)
         method = f"No key has an effect: {subject} is the same in all {len(outcomes):,} runs."
         frame.attrs = {"method": method, "runs": len(outcomes), "explained": 1.0, "confounded": []}
-    cautions += [
-        f"{listing(group)} vary together, so these runs cannot tell their effects apart. "
-        "Each is shown with the effect of them all."
-        for group in frame.attrs["confounded"]
-    ]
-    if frame.attrs["explained"] < 0.8:
-        cautions.append(
-            f"The keys explain only {int(100 * frame.attrs['explained'])}% of the variance, so the "
-            "ranking is rough. More runs would sharpen it."
-        )
+    cautions += _weaknesses(frame)
     for caution in cautions:
         warnings.warn(caution, stacklevel=3)
-    notes = [f"Shares are the mean over {moves.sum():,} series, each in its own unit."]
-    notes = notes * bool(moves.sum() > 1) + [f"{name} has one value here." for name in fixed]
+    notes = []
+    if moves.sum() > 1:
+        notes.append(f"Shares are the mean over {moves.sum():,} series, each in its own unit.")
+    notes += [f"{name} has one value here." for name in fixed]
     frame.attrs["method"] = " ".join([frame.attrs["method"], *notes, *cautions])
     frame = frame.astype({"direction": int}).rename_axis("key")
     return frame.sort_values("effect", ascending=False, kind="stable")
+
+
+def _weaknesses(ranking: pd.DataFrame) -> list[str]:
+    found = [
+        f"{listing(group)} vary together, so these runs cannot tell their effects apart. "
+        "Each is shown with the effect of them all."
+        for group in ranking.attrs["confounded"]
+    ]
+    explained = ranking.attrs["explained"]
+    if explained < 0.8:
+        found.append(
+            f"The keys explain only {int(100 * explained)}% of the variance, so the "
+            "ranking is rough. More runs would sharpen it."
+        )
+    return found
 
 
 def _usable(ds: xr.Dataset, data: xr.DataArray) -> tuple[np.ndarray, np.ndarray, list[str]]:
@@ -96,26 +105,13 @@ def _ranked(keys: list[Key], outcomes: np.ndarray, subject: str) -> pd.DataFrame
     lone_seed = next(seeds, None) if len(keys) > 1 else None
     keys = [key for key in keys if key.name != lone_seed]
     factors = design.factors(keys)
-    distinct = design.combined(keys).max() + 1
-    needed = 2 * len(keys) + 4
-    thin = lone_seed and distinct >= needed  # a grid's cells would each take their noise for signal
-    if shares := None if thin else variance.on_grid(factors, outcomes):
-        how = "from every combination of the keys' values"
-        sampling = 0.0
-    else:
-        if distinct < needed:
-            raise ValueError(
-                f"Too few runs to rank {len(keys)} keys: {distinct} have different "
-                f"settings, and it takes a full grid or at least {needed}. Sweep more samples."
-            )
-        shares = variance.on_surrogate(factors, outcomes)
-        how = "estimated by a Gaussian process that was tested on runs left out"
-        sampling = 4 / shares.points
+    shares, how, sampling = _shares(keys, factors, outcomes, is_noisy=bool(lone_seed))
     effect = shares.total
     rest = shares.unexplained if shares.unexplained > 1e-12 else 0.0
     # What is unexplained may be any key's. Then come the errors of the fit, and of the sample.
-    doubt = rest * (1 + 3 / shares.points**0.5)  # the unexplained share is itself an estimate
-    margin = doubt + 4 * np.sqrt(effect * rest / shares.points) + sampling * effect * (1 - effect)
+    most_rest = rest * (1 + 3 / shares.points**0.5)  # the unexplained share is itself an estimate
+    fit_error = 4 * np.sqrt(effect * rest / shares.points)
+    margin = most_rest + fit_error + sampling * effect * (1 - effect)
     least, most = _with_other_seeds(factors, shares)
     low = (least - margin).clip(0, 1)
     high = (most + margin).clip(0, 1)
@@ -127,10 +123,10 @@ def _ranked(keys: list[Key], outcomes: np.ndarray, subject: str) -> pd.DataFrame
         lowest = low[k] if len(factor) == 1 else 0.0
         rows |= {key.name: (effect[k], lowest, high[k], shares.alone[k], sign) for key in factor}
     if lone_seed:
-        rows[lone_seed] = rest, 0.0, min(1, doubt), rest, 0
+        rows[lone_seed] = rest, 0.0, min(1, most_rest), rest, 0
     frame = pd.DataFrame.from_dict(rows, "index", columns=COLUMNS).round(12)
     used = shares.runs if shares.runs < len(outcomes) else runs
-    drawn = f" drawn from {runs:,}" * (used < runs)
+    drawn = f" drawn from {runs:,}" if used < runs else ""
     frame.attrs = {
         "method": f"Each key's share of the variance of {subject} over {used:,} runs{drawn}, "
         f"with its interactions, {how}.",
@@ -139,6 +135,27 @@ def _ranked(keys: list[Key], outcomes: np.ndarray, subject: str) -> pd.DataFrame
         "confounded": [[key.name for key in factor] for factor in factors if len(factor) > 1],
     }
     return frame
+
+
+def _shares(
+    keys: list[Key], factors: list[list[Key]], outcomes: np.ndarray, is_noisy: bool
+) -> tuple[variance.Shares, str, float]:
+    """The shares, words for how they were found, and the size of their sampling error."""
+    distinct = design.combined(keys).max() + 1
+    needed = 2 * len(keys) + 4
+    # A grid's cells would each take their noise for signal, so a surrogate is then preferred.
+    if not (is_noisy and distinct >= needed):
+        exact = variance.on_grid(factors, outcomes)
+        if exact:
+            return exact, "from every combination of the keys' values", 0.0
+    if distinct < needed:
+        raise ValueError(
+            f"Too few runs to rank {len(keys)} keys: {distinct} have different "
+            f"settings, and it takes a full grid or at least {needed}. Sweep more samples."
+        )
+    shares = variance.on_surrogate(factors, outcomes)
+    how = "estimated by a Gaussian process that was tested on runs left out"
+    return shares, how, 4 / shares.points
 
 
 def _with_other_seeds(factors: list[list[Key]], shares: variance.Shares) -> np.ndarray:

@@ -13,7 +13,9 @@ from matplotlib.figure import Figure
 
 from evosim.analysis.charts.model import INK, Axis, Chart, Panel, Series
 
-WIDTH, ROW_HEIGHT, LONE_HEIGHT = 10.0, 2.7, 3.7  # inches
+WIDTH = 10.0  # inches, as are the heights
+ROW_HEIGHT = 2.7
+LONE_HEIGHT = 3.7
 LINES: dict[str, dict[str, Any]] = {
     "line": {},
     "limit": {"linestyle": ":"},
@@ -37,7 +39,8 @@ def on_figure(figure: Figure, charts: Sequence[Chart]) -> Figure:
         heading = textwrap.fill(text(chart.heading, 300), 100)
         row.suptitle(heading, x=0.01, ha="left", fontweight="bold", fontsize=11)
         cells = row.subplots(1, len(chart.panels), squeeze=False)[0]
-        if entries := _panels(cells, chart):
+        entries = _panels(cells, chart)
+        if entries:
             row.legend(entries.values(), entries, loc="outside right center", frameon=False)
     return figure
 
@@ -52,7 +55,8 @@ def on_axes(given: Any, charts: Sequence[Chart]) -> Figure:
     for chart in charts:
         own = cells[: len(chart.panels)]
         cells = cells[len(chart.panels) :]
-        if entries := _panels(own, chart):
+        entries = _panels(own, chart)
+        if entries:
             place: Any = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
             own[-1].legend(entries.values(), entries, frameon=False, **place)
         titles = text(chart.heading, 90), own[0].get_title()
@@ -74,7 +78,8 @@ def _panels(cells: Sequence[Axes] | np.ndarray, chart: Chart) -> dict[str, Any]:
         _frame(axes, panel, crowded=len(cells) > 1)
     entries: dict[str, Any] = {}
     for name, artist in artists.items():  # two names may be cut short alike
-        entries[text(name) + " " * sum(each.rstrip() == text(name) for each in entries)] = artist
+        namesakes = sum(each.rstrip() == text(name) for each in entries)
+        entries[text(name) + " " * namesakes] = artist  # the spaces keep them apart
     return entries
 
 
@@ -100,7 +105,9 @@ def _series(axes: Axes, series: Series) -> Any:
             rows = [np.column_stack([x, row]) for row in y]
             drawn: Any = LineCollection(rows, lw=0.6, zorder=1, rasterized=y.size > 5000, **look)
         case "blocks":
-            left, right = (x + side * _numbers(series.width) / 2 for side in (-1, 1))
+            half = _numbers(series.width) / 2
+            left = x - half
+            right = x + half
             corners = np.array([[left, left, right, right], [base, base + y, base + y, base]]).T
             drawn = PolyCollection(list(corners), **look)
             drawn.set(edgecolor="white", linewidth=0.3 * (len(x) < 200))

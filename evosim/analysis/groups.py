@@ -10,7 +10,9 @@ from evosim.errors import suggestion
 
 def groupings(ds: xr.Dataset) -> list[str]:
     """What `by` may be for this trajectory."""
-    return ["firm", *["owner"] * ("owner" in ds), *units.tags(ds), *["region"] * ("location" in ds)]
+    owner = ["owner"] if "owner" in ds else []
+    region = ["region"] if "location" in ds else []
+    return ["firm", *owner, *units.tags(ds), *region]
 
 
 def default(ds: xr.Dataset) -> str:
@@ -20,9 +22,8 @@ def default(ds: xr.Dataset) -> str:
 def membership(ds: xr.Dataset, by: str) -> xr.DataArray:
     """Each firm's group. An owner may change with time, and a region is where a firm produces."""
     if by in ("firm", "owner"):
-        return (measures.owners(ds) if by == "owner" else ds.firm.astype(object)).reset_coords(
-            drop=True
-        )
+        names = measures.owners(ds) if by == "owner" else ds.firm.astype(object)
+        return names.reset_coords(drop=True)
     if by not in groupings(ds):
         hint = suggestion(by, dict.fromkeys([*groupings(ds), "owner"]))
         raise ValueError(f"These firms cannot be grouped by '{by}'. {hint}")
@@ -39,10 +40,8 @@ def grouped(values: xr.DataArray, names: xr.DataArray) -> xr.DataArray:
     known = rows.notnull().values
     shape = (*rows.shape[:-1], len(labels))
     cells = np.arange(np.prod(shape[:-1], dtype=int)).reshape(*shape[:-1], 1) * len(labels) + group
-    sums, counts = (
-        np.bincount(cells[known], weights, np.prod(shape)).reshape(shape)
-        for weights in (rows.values[known], None)
-    )
+    sums = np.bincount(cells[known], rows.values[known], np.prod(shape)).reshape(shape)
+    counts = np.bincount(cells[known], None, np.prod(shape)).reshape(shape)
     coords = {name: each for name, each in rows.coords.items() if "firm" not in each.dims}
     coords["group"] = np.asarray(labels, object)
     return xr.DataArray(np.where(counts, sums, np.nan), coords, (*rows.dims[:-1], "group"))

@@ -32,9 +32,14 @@ from evosim.vi.problem import Array
 
 PREVIOUS = replace(INITIAL, key="previous_production", variable="previous_production")
 ANSWERS = ("production", "price", "shared_price", "sales", "flow", "link_price")
-SIDES = {"up": 1, "down": -1}
+SIDES = ("up", "down")
 BOTH_WAYS = ("cost.per_increase", "cost.per_decrease")
 OPTIONS = SolverOptions(tolerance=1e-12, max_iterations=100, non_nash="flag")
+# What the solver reads whether or not it is stored.
+_ALWAYS = (
+    *BOTH_WAYS,
+    *("demand.intercept", "demand.slope", "constraints.*.use", "constraints.*.limit"),
+)
 _CURVED = (ranges.POSITIVE, ranges.POSITIVE_OR_INF)
 _RATIOS = (ranges.SHARE, ranges.RATE, ranges.LOSS)
 
@@ -80,20 +85,7 @@ class NudgedPeriod:
         answer = Equilibrium(
             **{n: array(ds.get(n), each.dims) for n, each in RESULTS.items() if each.dims}
         )
-        chosen = ~np.isnan(values[parameter.key])
-        if parameter.key in ("floor", "capacity") and "firm" not in where:
-            chosen &= values["capacity"] != 0  # what is shut, as an absent firm is, stays shut
-        if parameter.key == "demand.quantity":
-            chosen &= values["demand.quantity"] != 0
-        if parameter.key == "demand.substitutes":
-            chosen &= ~np.eye(len(names.commodity), dtype=bool)
-        for axis, dim in enumerate(parameter.dims, 1):
-            if dim in where:
-                among = np.isin(labels[dim], where[dim])
-                chosen &= among.reshape(-1, *[1] * (chosen.ndim - axis - 1))
-        if parameter.key.startswith("demand.") and not chosen.any():
-            raise ScenarioError(f"{parameter.key} is no part of that demand curve. Choose another.")
-        return cls(names, values, answer, parameter, chosen)
+        return cls(names, values, answer, parameter, _chosen(values, labels, parameter, where))
 
     def _block(self, step: float) -> Block:
         key = self.parameter.key
@@ -176,7 +168,8 @@ class NudgedPeriod:
             except EquilibriumError:
                 return None
 
-        up, down = (slopes(at, side * span, sizes) for side in SIDES.values())
+        up = slopes(at, span, sizes)
+        down = slopes(at, -span, sizes)
         size = sizes["production"] / span + np.abs(up["production"])
         same = np.abs(up["production"] - down["production"]) <= 1e-5 * size
         data: dict[str, Any] = {"one_sided": (OUTPUT, 1.0 * ~same)}
@@ -190,11 +183,24 @@ class NudgedPeriod:
         )
 
 
-# What the solver reads whether or not it is stored.
-_ALWAYS = (
-    *BOTH_WAYS,
-    "demand.intercept",
-    "demand.slope",
-    "constraints.*.use",
-    "constraints.*.limit",
-)
+def _chosen(
+    values: Mapping[str, Array],
+    labels: Mapping[str, tuple[str, ...]],
+    parameter: Parameter,
+    where: Mapping[str, Any],
+) -> np.ndarray:
+    """The entries of the parameter that are to move."""
+    chosen = ~np.isnan(values[parameter.key])
+    if parameter.key in ("floor", "capacity") and "firm" not in where:
+        chosen &= values["capacity"] != 0  # what is shut, as an absent firm is, stays shut
+    if parameter.key == "demand.quantity":
+        chosen &= values["demand.quantity"] != 0
+    if parameter.key == "demand.substitutes":
+        chosen &= ~np.eye(len(labels["commodity"]), dtype=bool)
+    for axis, dim in enumerate(parameter.dims, 1):
+        if dim in where:
+            among = np.isin(labels[dim], where[dim])
+            chosen &= among.reshape(-1, *[1] * (chosen.ndim - axis - 1))
+    if parameter.key.startswith("demand.") and not chosen.any():
+        raise ScenarioError(f"{parameter.key} is no part of that demand curve. Choose another.")
+    return chosen

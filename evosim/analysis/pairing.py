@@ -42,11 +42,11 @@ def paired(ds: xr.Dataset, baseline: xr.Dataset) -> Pair:
     if _is_grid_of(ds, baseline) or _is_grid_of(baseline, ds):
         ds = runs.flattened(ds)
         baseline = runs.flattened(baseline)
-    doubts: list[str] = []
+    cautions: list[str] = []
     for dim in [dim for dim in run_dims(ds) if dim in run_dims(baseline)]:
-        ds, baseline = _along(dim, ds, baseline, doubts)
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=3)
+        ds, baseline = _along(dim, ds, baseline, cautions)
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=3)
     return _without_clashes(ds, baseline)
 
 
@@ -56,25 +56,25 @@ def _is_grid_of(grid: xr.Dataset, other: xr.Dataset) -> bool:
     return any(other[key].ndim for key in keys)
 
 
-def _along(dim: str, ds: xr.Dataset, baseline: xr.Dataset, doubts: list[str]) -> Pair:
+def _along(dim: str, ds: xr.Dataset, baseline: xr.Dataset, cautions: list[str]) -> Pair:
     """Match the runs along a dimension that both have. A lone run serves all the other's."""
     if baseline.sizes[dim] == 1:
         return ds, baseline.isel({dim: 0})
     if ds.sizes[dim] == 1:
         return ds.isel({dim: 0}), baseline
     try:
-        return _by_keys(dim, ds, baseline, doubts)
+        return _by_keys(dim, ds, baseline, cautions)
     except _UnpairedError as error:
         if dim != "run" or not ds.get_index(dim).equals(baseline.get_index(dim)):
             raise
-        doubts.append(
+        cautions.append(
             f"Runs are paired by their numbers, because {error.reason}. To pair them otherwise, "
             "choose both sides from `ds.evosim.grid()`."
         )
         return ds, _labelled_like(baseline, ds, dim)
 
 
-def _by_keys(dim: str, ds: xr.Dataset, baseline: xr.Dataset, doubts: list[str]) -> Pair:
+def _by_keys(dim: str, ds: xr.Dataset, baseline: xr.Dataset, cautions: list[str]) -> Pair:
     keys = _pairing_keys(dim, ds, baseline)
     if not keys:
         raise _UnpairedError("they share no swept key that varies in both")
@@ -91,9 +91,10 @@ def _by_keys(dim: str, ds: xr.Dataset, baseline: xr.Dataset, doubts: list[str]) 
     if not len(own):
         raise _UnpairedError(f"they have no value of {listing(keys)} in common")
     for whose, settings, used in (("these", mine, own), ("the baseline's", theirs, partners)):
-        if len(lone := settings.delete(used)):
+        lone = settings.delete(used)
+        if len(lone):
             values = listing([", ".join(map(str, each)) for each in lone.unique()], 4)
-            doubts.append(
+            cautions.append(
                 f"Some of {whose} runs have no partner, and are left out: "
                 f"those whose {', '.join(keys)} is {values}."
             )
@@ -194,7 +195,8 @@ def lacking(ds: xr.Dataset, baseline: xr.Dataset) -> str:
 
 
 def require_overlap(ds: xr.Dataset, baseline: xr.Dataset) -> None:
-    if missing := lacking(ds, baseline):
+    missing = lacking(ds, baseline)
+    if missing:
         raise ValueError(f"The run and its baseline have no {missing} in common.")
 
 
@@ -214,7 +216,8 @@ def warn_of_gaps(gaps: xr.DataArray, what: str) -> None:
     """`gaps` is true where a result is NaN because a run or its baseline lacks `what`."""
     dims = run_dims(gaps)
     affected = gaps.any([dim for dim in gaps.dims if dim not in dims])
-    if count := int(affected.sum()):
+    count = int(affected.sum())
+    if count:
         where = f", in {count:,} of {counted(affected.size, 'pair')} of runs" if dims else ""
         warnings.warn(
             f"A run or its baseline lacks some {what}{where}. Nothing is compared there, and a "

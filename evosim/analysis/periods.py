@@ -45,6 +45,7 @@ def zone_of(time: xr.DataArray) -> Any:
 
 def shown(labels: Any, time: xr.DataArray) -> Any:
     """Some of a result's periods; dates carry the run's zone, if it has one."""
-    if zone := zone_of(time):
+    zone = zone_of(time)
+    if zone:
         return pd.DatetimeIndex(labels).tz_localize("UTC").tz_convert(zone)
     return pd.Index(labels)

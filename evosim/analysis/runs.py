@@ -142,7 +142,8 @@ def flattened_with(ds: xr.Dataset, values: xr.DataArray) -> tuple[xr.Dataset, xr
     """Both along `run`, with the runs that `values` has, in its order."""
     dims = dims_of(ds)
     chosen = [dim for dim in dims if dim in values.coords and not values[dim].ndim]
-    if lost := [dim for dim in dims if dim not in (*values.dims, *chosen)]:
+    lost = [dim for dim in dims if dim not in (*values.dims, *chosen)]
+    if lost:
         raise ValueError(f"These values do not vary by `{lost[0]}`. Give one for each run.")
     values = values.expand_dims(chosen) if chosen else values
     places = {dim: _places(ds, values, dim) for dim in dims}
@@ -162,12 +163,12 @@ def _places(ds: xr.Dataset, values: xr.DataArray, dim: str) -> np.ndarray | None
     if alike and ds.sizes[dim] == values.sizes[dim]:
         return None
     if names:
-        own, wanted = (
-            pd.MultiIndex.from_arrays([each[name].values for name in names])
-            for each in (ds, values)
-        )
-        if own.is_unique and ((found := own.get_indexer(wanted)) >= 0).all():
-            return found
+        own = pd.MultiIndex.from_arrays([ds[name].values for name in names])
+        wanted = pd.MultiIndex.from_arrays([values[name].values for name in names])
+        if own.is_unique:
+            found = own.get_indexer(wanted)
+            if (found >= 0).all():
+                return found
     raise ValueError(
         f"These values cannot be matched with the sweep's runs along `{dim}`. "
         "Select the runs first, and compute the values from that selection."

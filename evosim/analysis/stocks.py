@@ -71,7 +71,8 @@ def holder(values: xr.DataArray) -> str:
 def tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
     found = results(units.unlabelled(ds))
     for kind, (title, _) in KINDS.items():
-        if frames := [_rows(ds, values) for values in of_kind(found, kind)]:
+        frames = [_rows(ds, values) for values in of_kind(found, kind)]
+        if frames:
             rows = pd.concat(frames)
             # In turns, so that a long list of one result does not crowd out the others.
             order = np.argsort(rows.index, kind="stable") if len(rows) > 30 else slice(None)
@@ -90,7 +91,9 @@ def _rows(ds: xr.Dataset, values: xr.DataArray) -> pd.DataFrame:
     }
     runs = run_dims(values)
     dim = holder(values)
-    dims = [*runs, dim, *["commodity"] * ("commodity" in values.dims)]
+    dims = [*runs, dim]
+    if "commodity" in values.dims:
+        dims.append("commodity")
     rows = tabulate(xr.Dataset(columns), dims).reset_index().dropna(subset="mean")
     rows = rows.assign(result=TITLES[str(values.name)].lower(), name=rows[dim])
     labels = rows.get("commodity", rows[dim])

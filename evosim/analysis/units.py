@@ -58,7 +58,8 @@ def labelled_as_both(difference: xr.Dataset, ds: xr.Dataset, other: xr.Dataset) 
         pairs = (
             [unit(each, kind, name) for each in (ds, other)] for name in runs[0][1]["commodity"]
         )
-        if clash := next((pair for pair in pairs if all(pair) and pair[0] != pair[1]), None):
+        clash = next((pair for pair in pairs if all(pair) and pair[0] != pair[1]), None)
+        if clash:
             message = f"One run's {kind} is in {clash[0]}, and the other's in {clash[1]}."
             warnings.warn(f"{message} Nothing is converted.", stacklevel=3)
     agreed = stored.shared(runs)

@@ -12,7 +12,7 @@ def rounded(value: float) -> str:
 
 
 def signed(value: float) -> str:
-    return "+" * bool(value > 0) + rounded(value)
+    return f"+{rounded(value)}" if value > 0 else rounded(value)
 
 
 def percent(share: float) -> str:

@@ -155,7 +155,7 @@ class Spy(xr.backends.BackendArray):
 
 def test_plots_know_each_measure_by_its_words(regional):
     run = regional[1][0]
-    for name, (method, words) in subjects.MEASURES.items():
+    for name, (method, words, _) in subjects.MEASURES.items():
         measure = getattr(run.evosim, method)()
         assert (measure.name, measure.long_name) == (name, words)
 

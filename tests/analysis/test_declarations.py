@@ -89,7 +89,8 @@ def test_an_older_file_has_no_routes_and_none_are_made_up():
     words = "".join(verdict.notes(branch))
     assert "general solver (2 periods)" in words and "solved 1 period was not recorded" in words
 
-    both = evosim.combine([resumed, "branch"])
+    with pytest.warns(UserWarning, match="duplicate runs"):
+        both = evosim.combine([resumed, "branch"])
     assert both.solver_route.values.tolist() == [["", "", ""], ["", "general", "general"]]
     assert np.isnan(both.newton_steps[0]).all() and both.evosim.check().ok.all()
     assert len(both.evosim.table("periods")) == 6

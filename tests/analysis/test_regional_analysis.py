@@ -111,6 +111,12 @@ def test_a_changed_figure_fails_the_check(taxed, name, factor):
     assert not taxed.assign({name: taxed[name] * factor}).evosim.check().ok.any()
 
 
+def trade_residual(ds, supply):
+    """How far firms are from selling `supply` as well as they can. Outputs are not judged."""
+    sold = trade.over_links(ds, selling.margins_of(ds), supply, 1e-9)
+    return errors.largest(support.least_gain(sold.moves, 1e-9, sold.joined), *sold.errors)
+
+
 @pytest.mark.parametrize(
     "changes",
     [
@@ -123,12 +129,6 @@ def test_a_changed_figure_fails_the_check(taxed, name, factor):
         {"tariff": [[[50], [0]]]},  # goods are sold in the wrong region
     ],
 )
-def trade_residual(ds, supply):
-    """How far firms are from selling `supply` as well as they can. Outputs are not judged."""
-    sold = trade.over_links(ds, selling.margins_of(ds), supply, 1e-9)
-    return errors.largest(support.least_gain(sold.moves, 1e-9, sold.joined), *sold.errors)
-
-
 def test_trade_that_is_not_the_best_has_a_residual(taxed, changes):
     ds = taxed.assign({name: taxed[name].copy(data=data) for name, data in changes.items()})
     assert (ds.evosim.check().residual > 1e-3).all()

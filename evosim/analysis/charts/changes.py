@@ -31,10 +31,11 @@ def gains(ds: xr.Dataset, baseline: xr.Dataset, by: str | None = None) -> Chart:
     if whole:
         rows = pd.concat([rows, pd.Series({"all together": welfare.net(rows.values)})])
     scale = Axis(gain_words(ds), units.unit(ds, "money_rate"))
-    title = "Who gains and who loses" + ", without consumers: they have substitutes" * (not whole)
-    title += ", with consumers only in markets that both runs have" * (
-        whole and welfare.markets_differ(ds, baseline)
-    )
+    title = "Who gains and who loses"
+    if not whole:
+        title += ", without consumers: they have substitutes"
+    elif welfare.markets_differ(ds, baseline):
+        title += ", with consumers only in markets that both runs have"
     return Chart(title, [_signed_bars(rows, scale, totalled=whole)])
 
 
@@ -46,7 +47,7 @@ def _two_runs(ds: xr.Dataset, baseline: xr.Dataset, kind: str) -> pairing.Pair:
 
 
 def gain_words(ds: xr.Dataset) -> str:
-    return "mean gain" + " a period" * (not units.unit(ds, "time") and "duration" not in ds)
+    return "mean gain" if units.unit(ds, "time") or "duration" in ds else "mean gain a period"
 
 
 def mean_gains(ds: xr.Dataset, baseline: xr.Dataset, by: str | None = None) -> xr.DataArray:
@@ -108,7 +109,9 @@ def moves(ds: xr.Dataset, name: str, baseline: xr.Dataset | None, by: str | None
         return values / measures.duration(run) if name in MONEY else values
 
     if baseline is None:
-        after, before = (rate(ds).isel(time=k, drop=True) for k in (-1, 0))
+        rates = rate(ds)
+        after = rates.isel(time=-1, drop=True)
+        before = rates.isel(time=0, drop=True)
     else:
         after = rate(ds)
         before = rate(baseline)

@@ -103,7 +103,7 @@ def stacked(
 
 
 def profits(ds: xr.Dataset, by: str | None = None) -> Chart:
-    when = ", in each period" * bool((measures.duration(ds) != 1).any())
+    when = ", in each period" if (measures.duration(ds) != 1).any() else ""
     if run_dims(ds):
         return _totals(ds, ds.profit, f"profit{when}", by)
     names, colours = grouping(ds, by)
@@ -119,7 +119,9 @@ def inertia(ds: xr.Dataset) -> Chart:
     many = ds.sizes["firm"] > 24
     share = share.sortby(-share.mean("time")) if many else share
     rows, cells = series.heat(share, "firm", "share", span=(0, 1))
-    title = "Share of each firm's outputs that stood still" + ", stillest first" * many
+    title = "Share of each firm's outputs that stood still"
+    if many:
+        title += ", stillest first"
     return Chart(title, [timing.panel(ds, rows, [cells])])
 
 
@@ -129,12 +131,14 @@ def convergence(ds: xr.Dataset) -> Chart:
         values = ds[name].max(run_dims(ds)).values.clip(min=1e-17 * scale.log)
         dots = series.Series("dots", "", timing.positions(ds.time), values)
         panels.append(replace(timing.panel(ds, scale, [dots]), title=name))
-    return Chart("Convergence" + ", the worst over all runs" * bool(run_dims(ds)), panels)
+    title = "Convergence, the worst over all runs" if run_dims(ds) else "Convergence"
+    return Chart(title, panels)
 
 
 def require_one_run(ds: xr.Dataset, kind: str, name: str = "ds") -> None:
     """`name` is what the advice calls the Dataset."""
-    if dims := run_dims(ds):
+    dims = run_dims(ds)
+    if dims:
         # A swept key has dots in it, so it cannot be a keyword.
         first = "run=0" if dims == ["run"] else repr(dict.fromkeys(dims, 0))
         raise ValueError(f"`{kind}` shows one run. Choose it first: {name}.isel({first}).")

@@ -73,7 +73,8 @@ def _along_run(
     """Charts take a sweep in one form only, whatever the user made of it."""
     if kind == "drivers":  # its options may select along a grid's dimensions
         return ds, options
-    if not isinstance(values := options.get("values"), xr.DataArray):
+    values = options.get("values")
+    if not isinstance(values, xr.DataArray):
         return runs.flattened(ds), options
     if kind == "duration" and not run_dims(values):  # the same curve for each run
         return runs.flattened(ds), options
@@ -100,6 +101,7 @@ def _sharing_runs(ds: xr.Dataset, values: xr.DataArray) -> tuple[xr.Dataset, xr.
 
 def _stock_rows(ds: xr.Dataset, kind: str) -> list[Row]:
     held = markets.greatest_held(ds)
-    if not (found := [name for name in stocks.KINDS[kind][1] if name in held]):
+    found = [name for name in stocks.KINDS[kind][1] if name in held]
+    if not found:
         raise ValueError(f"This market has no {LACKING[kind]}.")
     return [partial(markets.held, name) for name in found]

@@ -33,14 +33,13 @@ def prices(ds: xr.Dataset, commodity: Chosen = None, region: Chosen = None) -> C
             return timing.panel(ds, places.scale(ds, "price", part), [line])
 
         return places.split(values, "Price", alone, **chosen)
-    return over_time(
-        ds, values, "price", "Price" + " by region" * (dim == "region"), dim, colours, **chosen
-    )
+    title = "Price by region" if dim == "region" else "Price"
+    return over_time(ds, values, "price", title, dim, colours, **chosen)
 
 
 def mean_price(ds: xr.Dataset, commodity: Chosen = None) -> Chart:
     """Runs side by side, each with one price for all its regions."""
-    title = "Price" + ", weighted by regions' consumption" * ("region" in ds.dims)
+    title = "Price, weighted by regions' consumption" if "region" in ds.dims else "Price"
     values = measures.across_regions(ds, ds.price)
     return over_runs(ds, largest_first(values, ds), "price", title, commodity=commodity)
 
@@ -51,7 +50,9 @@ def largest(ds: xr.Dataset, commodity: Chosen = None) -> Chart:
     ranked = by_market(spent).sort_values(ascending=False, kind="stable")
     top = ranked[:MOST_BARS]
     rows, lengths = series.bars(list(top.index), top.values, COLOURS[0])
-    title = "Largest markets" + f" ({len(top)} of {len(ranked):,})" * (len(top) < len(ranked))
+    title = "Largest markets"
+    if len(top) < len(ranked):
+        title += f" ({len(top)} of {len(ranked):,})"
     scale = Axis("consumers' mean spending", units.unit(ds, "money_rate"))
     return Chart(title, [Panel(scale, rows, [lengths])])
 
@@ -146,10 +147,13 @@ def caps(ds: xr.Dataset) -> Chart:
     colours = series.palette(ds.shared_price, "cap")
     limit = ds.shared_limit.where(np.isfinite(ds.shared_limit)).broadcast_like(ds.shared_usage)
     limits = series.lines(limit.sel(cap=list(colours)), "cap", colours, "limit")
-    use, price = (
-        timing.panel(ds, places.scale(ds, name, ds[name]), series.lines(ds[name], "cap", colours))
-        for name in ("shared_usage", "shared_price")
-    )
+
+    def panel_of(name: str) -> Panel:
+        lines = series.lines(ds[name], "cap", colours)
+        return timing.panel(ds, places.scale(ds, name, ds[name]), lines)
+
+    use = panel_of("shared_usage")
+    price = panel_of("shared_price")
     use = replace(use, series=[*use.series, *limits], title="use, and limit (dotted)")
     return Chart("Shared caps", [use, replace(price, title="price")])
 

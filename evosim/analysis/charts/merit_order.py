@@ -47,14 +47,22 @@ def merit_order(
         ends = np.array([0, blocks.width.sum()])
         line = Series("limit", price, ends, np.full(2, float(market.price)), INK)
         across = "output" if region is None else "sales"
-        across += ", then idle capacity (pale)" * bool(blocks.idle.any())
-        x, y = (places.scale(ds, name, part).unit for name in ("production", "price"))
+        if blocks.idle.any():
+            across += ", then idle capacity (pale)"
+        x = places.scale(ds, "production", part).unit
+        y = places.scale(ds, "price", part).unit
         return Panel(Axis(across, x), Axis("marginal cost", y), [*_blocks(blocks, colours), line])
 
-    extras = ["taxes per unit"] * ("tax_per_unit" in ds) + ["permits"] * ("shared_price" in ds)
-    extras += ["delivery"] * (region is not None)
+    counted_in = {
+        "taxes per unit": "tax_per_unit" in ds,
+        "permits": "shared_price" in ds,
+        "delivery": region is not None,
+    }
+    extras = [name for name, counts in counted_in.items() if counts]
     when = timing.spoken(ds.time)[ds.indexes["time"].get_loc(now.indexes["time"][0])]
-    title = f"Merit order, {when}" + f", with {' and '.join(extras)}" * bool(extras)
+    title = f"Merit order, {when}"
+    if extras:
+        title += f", with {' and '.join(extras)}"
     return places.split(places.largest_first(offers.made, ds), title, draw, **chosen)
 
 
@@ -84,6 +92,8 @@ def _blocks(blocks: pd.DataFrame, colours: series.Colours) -> Iterator[Series]:
     for name in (*colours, ""):
         for idle, own in blocks[names == name].groupby("idle"):
             look = colours.get(name, GREY), 0.3 if idle else 1
-            notes = [f"{firm}{', idle' * idle}" for firm in own.index]
-            x, y, width = (own[column].values for column in ("middle", "cost", "width"))
+            notes = [f"{firm}, idle" if idle else str(firm) for firm in own.index]
+            x = own["middle"].values
+            y = own["cost"].values
+            width = own["width"].values
             yield Series("blocks", name or "others", x, y, *look, width=width, notes=notes)

@@ -99,4 +99,4 @@ class Chart:
             for dim, size in self.sizes.items()
             if counts[dim] < size
         ]
-        return self.title + f" ({', '.join(cut)})" * bool(cut)
+        return f"{self.title} ({', '.join(cut)})" if cut else self.title

@@ -24,7 +24,8 @@ Chosen = str | Sequence[str] | None
 def only(values: xr.DataArray, **chosen: Chosen) -> xr.DataArray:
     """The labels that a user chose along some dimensions; all of them for None."""
     wanted = {dim: np.atleast_1d(names) for dim, names in chosen.items() if names is not None}
-    if missing := wanted.keys() - {"commodity", *values.dims}:
+    missing = wanted.keys() - {"commodity", *values.dims}
+    if missing:
         raise ValueError(f"These values do not vary by {min(missing)}.")
     wanted = {dim: names for dim, names in wanted.items() if dim in values.dims}
     for dim, names in wanted.items():
@@ -97,7 +98,7 @@ def settings_of(runs: xr.DataArray | xr.Dataset, keys: Sequence[str]) -> list[st
     columns = [series.shown(runs[key].values.tolist()) for key in keys]
     labels = [", ".join(column[k] for column in columns) for k in range(runs.sizes["run"])]
     alike = len(set(labels)) < len(labels)
-    return [label + f" ({k})" * alike for k, label in enumerate(labels)]
+    return [f"{label} ({k})" if alike else label for k, label in enumerate(labels)]
 
 
 def with_values(values: xr.DataArray, dim: str) -> xr.DataArray:
@@ -109,7 +110,8 @@ def with_values(values: xr.DataArray, dim: str) -> xr.DataArray:
 
 def named_runs(ds: xr.Dataset, values: xr.DataArray, title: str) -> tuple[xr.DataArray, str]:
     """Runs labelled by their settings, and a title that says which keys those are."""
-    if not (keys := varying_keys(ds)):
+    keys = varying_keys(ds)
+    if not keys:
         return values, title
     named = values.assign_coords(run=settings_of(values, keys))
     return named, f"{title}, by {', '.join(map(short, keys))}"
@@ -121,7 +123,8 @@ def over_runs(
     """A line for each run if they are few, and otherwise a fan."""
     if values.sizes["run"] > series.MOST_NAMED:
         values = with_values(values, "run")
-    if few := values.sizes["run"] <= series.MOST_NAMED:
+    few = values.sizes["run"] <= series.MOST_NAMED
+    if few:
         values, title = named_runs(ds, values, title)
     draw = series.runs if few else series.fan
     return split(

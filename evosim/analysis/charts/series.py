@@ -14,7 +14,8 @@ from evosim.analysis.measures import run_dims
 from evosim.analysis.words import rounded
 
 MOST_NAMED = len(COLOURS)
-MOST_DRAWN, MOST_POINTS = 300, 100_000  # of grey lines; more would add time and no information
+MOST_DRAWN = 300  # grey lines; more would add time and no information
+MOST_POINTS = 100_000  # in all those lines
 Colours = Mapping[Any, str]
 
 
@@ -48,14 +49,16 @@ def lines(values: xr.DataArray, dim: str, colours: Colours, style: Style = "line
         ranked = sorted(rest, key=lambda name: np.nanmean(rest[name]))  # a sample keeps extremes
         room = min(len(rest), MOST_DRAWN, max(2, MOST_POINTS // len(x)))
         drawn = [ranked[k] for k in np.linspace(0, len(rest) - 1, room, dtype=int)]
-        name = f"{room} of " * (room < len(rest)) + others(len(rest))
+        name = others(len(rest))
+        if room < len(rest):
+            name = f"{room} of {name}"
         rows = np.array([rest[each] for each in drawn])
         found.append(Series("crowd", name, x, rows, GREY, notes=list(map(str, drawn))))
     return found
 
 
 def others(count: int) -> str:
-    return f"{count:,} other" + "s" * (count > 1)
+    return f"{count:,} others" if count > 1 else f"{count} other"
 
 
 def stack(values: xr.DataArray, dim: str, colours: Colours) -> list[Series]:
@@ -73,7 +76,8 @@ def stack(values: xr.DataArray, dim: str, colours: Colours) -> list[Series]:
     for side in (np.maximum, np.minimum):
         base = np.zeros(len(x))
         for name, row, colour in layers:
-            if (part := side(row, 0)).any():
+            part = side(row, 0)
+            if part.any():
                 found.append(Series(style, name, x, part, colour, base=base, width=width))
                 base = base + part
     return found
@@ -117,7 +121,8 @@ def heat(values: xr.DataArray, dim: str, name: str, **style: Any) -> tuple[Axis,
     """A row for each label of `dim`, over time. Over 1,000 periods are averaged in blocks."""
     x = timing.positions(values.time)
     names = values[dim].values
-    if (step := -(-len(x) // 1000)) > 1:
+    step = -(-len(x) // 1000)
+    if step > 1:
         values = values.drop_vars("time").coarsen(time=step, boundary="pad").mean()
         x = x[::step]
     z = values.transpose(dim, "time").values

@@ -141,7 +141,7 @@ def drivers(ds: xr.Dataset, values: Values = "price", **selection: Any) -> Chart
     frame = ds.evosim.drivers(values, **selection)
     shown = subject(ds, values) if isinstance(values, str) else subject(*flattened_with(ds, values))
     summed = "firm" in shown.data.dims and shown.data.name in AMOUNTS
-    return ranking(frame, "total " * summed + shown.words)
+    return ranking(frame, f"total {shown.words}" if summed else shown.words)
 
 
 def ranking(frame: pd.DataFrame, words: str) -> Chart:
@@ -181,7 +181,7 @@ def response(
         dots = Series("dots", "", settings, part.values, opacity=0.7, notes=notes)
         return Panel(across, places.rate_scale(ds, shown.variable, part), [dots])
 
-    title += " in each run" + ", mean over time" * ("time" in data.dims)
+    title += " in each run, mean over time" if "time" in data.dims else " in each run"
     return places.split(_averaged(ds, data), title, draw, **chosen)
 
 
@@ -220,7 +220,7 @@ def heatmap(
         columns = Axis(short(across), names=series.shown(z.columns))
         return Panel(columns, Axis(short(down), names=series.shown(z.index)), [cells])
 
-    title += ", mean" + " over time" * (across != "time")
+    title += ", mean" if across == "time" else ", mean over time"
     data = data if across == "time" else _averaged(ds, data)
     return places.split(data, title, draw, **chosen)
 

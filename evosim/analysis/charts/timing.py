@@ -44,7 +44,7 @@ def labels(time: xr.DataArray) -> list[str]:
     if time.dtype.kind != "M":
         return [str(label) for label in shown]
     clock = _clock(time)
-    form = "%Y-%m-%d" + " %H:%M" * bool((clock != clock.normalize()).any())
+    form = "%Y-%m-%d %H:%M" if (clock != clock.normalize()).any() else "%Y-%m-%d"
     twice = clock.duplicated(keep=False)
     return [
         text + f" {shown[k]:%Z}" if twice[k] else text
@@ -81,10 +81,12 @@ def marks(ds: xr.Dataset) -> list[tuple[Any, str]]:
         named[k].append(name)
     x = positions(ds.time)
     few = len(named) <= MOST_MARKS
-    return [
-        (x[k], (", ".join(names[:2]) + f" +{len(names) - 2}" * (len(names) > 2)) * few)
-        for k, names in named.items()
-    ]
+    return [(x[k], _first_two(names) if few else "") for k, names in named.items()]
+
+
+def _first_two(names: list[str]) -> str:
+    words = ", ".join(names[:2])
+    return f"{words} +{len(names) - 2}" if len(names) > 2 else words
 
 
 def panel(ds: xr.Dataset, y: Axis, series: Sequence[Series], title: str = "") -> Panel:

@@ -45,7 +45,8 @@ def iamc_tables(ds: xr.Dataset) -> list[Table]:
     data = data.reindex(columns=range(len(headers))).set_axis(headers, axis=1).reset_index()
     data = meta[INDEX[:2]].merge(data, left_index=True, right_on="run")
     data = data.sort_values(["run", "Region", "Variable"], kind="stable")[[*INDEX, *headers]]
-    if twice := data.Variable[data.duplicated(INDEX[:4])].tolist():
+    twice = data.Variable[data.duplicated(INDEX[:4])].tolist()
+    if twice:
         raise EvosimError(f"Two series would both be named {twice[0]}. Rename one, without `|`.")
     _tell(ds, data, meta)
     sheet = Table("data", iter([data]), len(data), {}, dict.fromkeys(data, ""))
@@ -166,11 +167,14 @@ def _tell(ds: xr.Dataset, data: pd.DataFrame, meta: pd.DataFrame) -> None:
     """Say what the layout could not hold as it was."""
     named = [ds[dim] for dim in ("commodity", "firm", "cap") if dim in ds.coords]
     names = (name for each in (*named, *groupings(ds).values()) for name in each.values.ravel())
-    if piped := [name for name in dict.fromkeys(map(str, names)) if "|" in name]:
+    piped = [name for name in dict.fromkeys(map(str, names)) if "|" in name]
+    if piped:
         notices.say(f"`|` parts a variable's levels, so it became `/` in {listing(piped)}.")
-    if bare := sorted({name.split("|")[0] for name in data.Variable[data.Unit == ""]}):
+    bare = sorted({name.split("|")[0] for name in data.Variable[data.Unit == ""]})
+    if bare:
         notices.say(f"Unit is empty for {listing(bare)}. The scenario's `units` would fill it.")
     if WORLD in _places(ds) and len(_places(ds)) > 1:
         notices.say(f"A place is named {WORLD}, so there are no totals over all places.")
-    if short := int((meta.status != "complete").sum()):
+    short = int((meta.status != "complete").sum())
+    if short:
         notices.say(f"{counted(short, 'run')} did not finish. Only solved periods are exported.")

@@ -43,8 +43,9 @@ def _other_tables() -> dict[str, Dims]:
     """One such as `by_firm_cap` for each declared variable that none of those can hold."""
     covered = {frozenset(dims) for dims in _NAMED_TABLES.values()}
     found = {}
-    for variable in (*INPUTS.values(), *RESULTS.values()):
-        for dims in (variable.dims, without_regions(variable.dims)):
+    declared = [each.dims for each in INPUTS.values()] + [each.dims for each in RESULTS.values()]
+    for with_regions in declared:
+        for dims in (with_regions, without_regions(with_regions)):
             if frozenset(dims) not in covered:
                 covered.add(frozenset(dims))
                 found["_".join(("by", *dims))] = dims
@@ -188,11 +189,13 @@ def _columns(ds: xr.Dataset, name: str) -> xr.Dataset:
 
 
 def _unit(ds: xr.Dataset, column: str, dims: list[str]) -> Unit:
-    if shared := units.unit_of(ds, column):
+    shared = units.unit_of(ds, column)
+    if shared:
         return shared
     dim = next((dim for dim in ("cap", "commodity") if dim in dims), None)
     labels = list(ds[dim].values) if dim else []
-    return {str(label): unit for label in labels if (unit := units.unit_of(ds, column, label))}
+    each = {str(label): units.unit_of(ds, column, label) for label in labels}
+    return {label: unit for label, unit in each.items() if unit}
 
 
 def _spans(ds: xr.Dataset, dims: list[str]) -> list[slice]:

@@ -139,7 +139,9 @@ def _workbook(sheets: Sequence[Table], path: Path) -> Path:
     for table in sheets:
         sheet = book.create_sheet(table.name)
         for k, frame in enumerate(map(_zones_as_text, table.pieces)):
-            for row in [*[frame.columns] * (not k), *frame.itertuples(index=False, name=None)]:
+            if k == 0:
+                sheet.append(list(map(cell, frame.columns)))
+            for row in frame.itertuples(index=False, name=None):
                 sheet.append(list(map(cell, row)))
     with files.writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)

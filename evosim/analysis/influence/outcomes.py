@@ -14,7 +14,8 @@ from evosim.errors import suggestion
 from evosim.market.catalogue import RESULTS
 
 # Money is for a whole period. It and the other amounts add up over firms and regions.
-MONEY = {name for name, each in (*RESULTS.items(), *MEASURES.items()) if each.unit == "money"}
+MONEY = {name for name, result in RESULTS.items() if result.unit == "money"}
+MONEY |= {name for name, measure in MEASURES.items() if measure.unit == "money"}
 MONEY |= {"consumer_surplus_change"}
 AMOUNTS = MONEY | {"consumption"}
 AMOUNTS |= {name for name, result in RESULTS.items() if result.unit in ("quantity", "stock")}
@@ -90,7 +91,8 @@ def chosen(
 ) -> xr.DataArray:
     """The part of `values` that `selection` names. It stays lazy."""
     data = variable_or_array(ds, values)
-    if lost := [dim for dim in measures.run_dims(ds) if dim not in data.dims]:
+    lost = [dim for dim in measures.run_dims(ds) if dim not in data.dims]
+    if lost:
         raise ValueError(f"These values do not vary by `{lost[0]}`. Give one for each run.")
     for dim, wanted in selection.items():
         if wanted is None:
@@ -106,7 +108,8 @@ def chosen(
             continue
         known = data.get_index(dim)
         wanted = np.atleast_1d(wanted)
-        if unknown := [label for label in wanted if label not in known]:
+        unknown = [label for label in wanted if label not in known]
+        if unknown:
             raise ValueError(f"There is no {dim} '{unknown[0]}'. {suggestion(unknown[0], known)}")
         data = data.isel({dim: known.get_indexer_for(wanted)})  # joined sweeps repeat labels
     return data

@@ -94,7 +94,8 @@ def on_surrogate(factors: Sequence[Sequence[Key]], outcomes: np.ndarray) -> Shar
     variance = np.sum(weights * (math.prod(squares) @ weights), axis=0)
     variance -= (math.prod(means) @ weights) ** 2
     scale = (1 - unexplained) / np.maximum(variance, 1e-12)
-    total, alone = (np.mean(scale * each, axis=1).clip(0, 1) for each in (totals, firsts))
+    total = np.mean(scale * totals, axis=1).clip(0, 1)
+    alone = np.mean(scale * firsts, axis=1).clip(0, 1)
     return Shares(total, np.minimum(alone, total), curves, unexplained, len(folds), len(runs))
 
 
@@ -125,7 +126,7 @@ def _tune(distances: Sequence[np.ndarray], outcomes: np.ndarray) -> tuple[float,
     runs, columns = outcomes.shape
     start = np.log([1e-2, *[0.3, 0.4] * len(distances)])
     # A weak prior keeps a few runs from settling on an extreme kernel.
-    firmness = np.array([0, *[0.02, 0.5] * len(distances)])
+    prior_precision = np.array([0, *[0.02, 0.5] * len(distances)])
 
     def misfit(logs: np.ndarray) -> tuple[float, np.ndarray]:
         noise = np.exp(logs[0])
@@ -137,13 +138,13 @@ def _tune(distances: Sequence[np.ndarray], outcomes: np.ndarray) -> tuple[float,
         weights = inverse @ outcomes
         sizes = np.sum(outcomes * weights, axis=0) + 1e-12
         value = runs * np.log(sizes).mean() / 2 + np.log(np.diag(root[0])).sum()
-        pull = (inverse - runs / columns * (weights / sizes) @ weights.T) / 2
-        slopes = [noise * np.trace(pull)]
-        scaled = pull * kernel
+        by_kernel = (inverse - runs / columns * (weights / sizes) @ weights.T) / 2
+        slopes = [noise * np.trace(by_kernel)]
+        scaled = by_kernel * kernel
         for own, *changes in parts:
             slopes += [np.sum(scaled / own * change) for change in changes]
         away = logs - start
-        return value + firmness @ away**2 / 2, slopes + firmness * away
+        return value + prior_precision @ away**2 / 2, slopes + prior_precision * away
 
     bounds = np.log([(1e-8, 10), *[(1e-6, 1e3), (0.01, 10)] * len(distances)])
     options = {"maxfun": 60, "ftol": 1e-4}

@@ -25,10 +25,11 @@ class Switch:
         if len(self.options) < 2:
             return ""
         items = [
-            f'<option value="{k}"{" selected" * (k == self.first)}>{escape(label)}</option>'
+            f'<option value="{k}"{" selected" if k == self.first else ""}>{escape(label)}</option>'
             for k, label in enumerate(self.options)
         ]
-        if (offered := sum(value is not None for value in self.options.values())) < self.of:
+        offered = sum(value is not None for value in self.options.values())
+        if offered < self.of:
             items.append(f"<option disabled>({offered} of {self.of:,})</option>")
         return f'<label>{self.label} <select name="{self.name}">{"".join(items)}</select></label>'
 
@@ -69,7 +70,8 @@ class Board:
         views = {}
         wide = False
         for key, chosen in _positions(switches):
-            if chart := make(**chosen):
+            chart = make(**chosen)
+            if chart:
                 unchosen = {dim: n for dim, n in chart.sizes.items() if chosen.get(dim) is None}
                 title = replace(chart, sizes=unchosen).heading
                 panels = _retitled(chart)
@@ -83,7 +85,7 @@ class Board:
         self._cards.append({"switches": [switch.name for switch in switches], "views": views})
         controls = "".join(switch.html() for switch in own)
         return (
-            f'<figure data-card="{len(self._cards) - 1}" class="{"wide" * wide}">'
+            f'<figure data-card="{len(self._cards) - 1}" class="{"wide" if wide else ""}">'
             f'<figcaption><h3></h3>{controls}</figcaption><div class="panels"></div></figure>'
         )
 
@@ -95,7 +97,7 @@ class Board:
         switches = [self.switches[name] for name in obeys.split()]
         first = ",".join(str(switch.first) for switch in switches)
         return "".join(
-            f'<div data-obeys="{obeys}" data-at="{key}"{" hidden" * (key != first)}>'
+            f'<div data-obeys="{obeys}" data-at="{key}"{"" if key == first else " hidden"}>'
             f"{make(**chosen)}</div>"
             for key, chosen in _positions(switches)
         )

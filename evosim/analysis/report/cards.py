@@ -45,7 +45,8 @@ def board_for(ds: xr.Dataset, runs: Switch | None = None, *leading: Switch) -> B
     regions = {"all": None}
     if "region" in ds.dims:
         named = largest("region", MOST_MARKETS // (len(commodities) * len(runs.options)))
-        regions = {"all regions" + "*" * ("all regions" in named): None} | named
+        everywhere = "all regions*" if "all regions" in named else "all regions"
+        regions = {everywhere: None} | named
     ways = [*dict.fromkeys(by for run in runs.options.values() for by in groups.groupings(run))]
     tags = [by for by in ways[1:] if by != "region" and ds.sizes["firm"] > series.MOST_NAMED]
     first = "owner" if "owner" in ways else [*tags, "firm"][0]
@@ -80,7 +81,8 @@ def merit(board: Board, ds: xr.Dataset) -> str:
         return ""
     views = math.prod(len(board.switches[name].options) for name in ("run", "commodity", "by"))
     level = ds.price.mean([dim for dim in ds.price.dims if dim != "time"])
-    if not (active := np.flatnonzero(series.sizes_along(ds.production, "time"))).size:
+    active = np.flatnonzero(series.sizes_along(ds.production, "time"))
+    if not active.size:
         return ""
     ranked = active[np.argsort(level.fillna(level.mean()).values[active], kind="stable")]
     typical = ranked[(len(ranked) - 1) // 2]
@@ -97,7 +99,7 @@ def merit(board: Board, ds: xr.Dataset) -> str:
 
     def make(run: xr.Dataset, period: xr.DataArray, **chosen: Any) -> Chart | None:
         at = run.indexes["time"].get_indexer(period.values)[0]
-        time = slice(*[run.indexes["time"][at]] * 2) if at >= 0 else None
+        time = slice(run.indexes["time"][at], run.indexes["time"][at]) if at >= 0 else None
         return time and _of_run(merit_order, run, time=time, **chosen)
 
     return board.card(make, "run commodity by", period)
@@ -113,7 +115,7 @@ def features(board: Board, ds: xr.Dataset) -> Iterator[str]:
             yield board.card(partial(markets.link_prices, ds))
     for name, greatest in markets.greatest_held(ds).items():
         if greatest:
-            obeys = "commodity" * ("commodity" in ds[name].dims)
+            obeys = "commodity" if "commodity" in ds[name].dims else ""
             yield board.card(partial(_held, name, ds), obeys)
 
 

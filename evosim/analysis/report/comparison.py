@@ -49,7 +49,8 @@ def sections(results: Runs) -> tuple[Board, list[str]]:
     listed = markup.table("", rows, base) if len(rows) else paragraph("No setting differs.")
     parts = [verdict.sizes(base), *(alarms for alarms, _ in notes)]
     board = Board()
-    if (together := side_by_side(runs)).sizes["time"]:
+    together = side_by_side(runs)
+    if together.sizes["time"]:
         board = cards.board_for(together, Switch("run", "Run", runs, 1))
         parts += [board.text(partial(_opening, base), "run commodity region")]
         listed += markup.charts(_cards(board, together, base))
@@ -85,7 +86,8 @@ def _opening(base: xr.Dataset, run: xr.Dataset, commodity: str, region: str | No
     if any(each.price.isnull().all() for each in figures):
         return lacking
     for name in map(str, figures[0]):
-        after, before = (float(measures.mean(run, each[name])) for each in figures)
+        after = float(measures.mean(run, figures[0][name]))
+        before = float(measures.mean(run, figures[1][name]))
         unit = units.unit_of(run, name, commodity)
         moves.append(story.moved(before, after, unit))
         tiles += [Tile(f"Mean {name}", rounded(after), unit, f"{moves[-1]} from {rounded(before)}")]
@@ -94,13 +96,16 @@ def _opening(base: xr.Dataset, run: xr.Dataset, commodity: str, region: str | No
     sums = gains.to_series().groupby(gains.kind.values, sort=False).sum()
     if "consumers" in sums:
         sums["all together"] = welfare.net(sums.values)
-    words = changes.gain_words(run) + ", in all markets" * (run.price[0].size > 1)
+    words = changes.gain_words(run)
+    if run.price[0].size > 1:
+        words += ", in all markets"
     tiles += [Tile(name, signed(gain), unit, words) for name, gain in sums.items()]
     both = f"the {subject} {moves[0]} and {list(figures[0])[1]} {moves[1]}"
     lead = paragraph(f"With {new} in place of {old}, {both}.", "lead")
     remarks = list(_remarks(run, base))
     for ds in pair:
-        if unsold := story.unsold(ds, commodity, region):
+        unsold = story.unsold(ds, commodity, region)
+        if unsold:
             remarks.append(f"{ds.attrs['label']}: {unsold}")
     return lead + paragraph(" ".join(remarks), "quiet") + markup.tiles(tiles)
 
@@ -139,7 +144,7 @@ def _cards(board: Board, together: xr.Dataset, base: xr.Dataset) -> Iterator[str
     yield board.card(partial(against, changes.movers), "run commodity by")
     yield cards.supply(board)
     if base.price.size > base.sizes["time"]:
-        obeys = "run" + " commodity" * ("region" in base.dims)
+        obeys = "run commodity" if "region" in base.dims else "run"
         yield board.card(partial(against, changes.movers, values="price"), obeys)
     if cards.is_long(together):
         yield board.card(partial(markets.duration, together), "commodity region")

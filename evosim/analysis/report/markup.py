@@ -45,7 +45,7 @@ class Tile(NamedTuple):
 
 
 def paragraph(words: str, style: str = "") -> str:
-    return f'<p class="{style}">{escape(words)}</p>' * bool(words)
+    return f'<p class="{style}">{escape(words)}</p>' if words else ""
 
 
 def note(words: str, good: bool) -> str:
@@ -64,7 +64,7 @@ def charts(cards: Iterable[str]) -> str:
 
 def table(title: str, frame: pd.DataFrame, ds: xr.Dataset) -> str:
     """Units go in the headings, or in a column of their own where they differ by row."""
-    heading = f"<h2>{escape(title)}</h2>" * bool(title)
+    heading = f"<h2>{escape(title)}</h2>" if title else ""
     if not len(frame):
         return heading + "<p>None.</p>"
     rows = frame.head(MOST_ROWS).drop(columns=list(COORDINATES), errors="ignore")
@@ -85,7 +85,7 @@ def table(title: str, frame: pd.DataFrame, ds: xr.Dataset) -> str:
         head += f'<th class="{style}">{escape(words)}<span class="quiet">{escape(unit)}</span></th>'
         columns.append([f'<td class="{style}">{escape(cell)}</td>' for cell in _cells(column)])
     body = "".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
-    more = f"And {len(frame) - MOST_ROWS:,} more rows." * (len(frame) > MOST_ROWS)
+    more = f"And {len(frame) - MOST_ROWS:,} more rows." if len(frame) > MOST_ROWS else ""
     grid = f'<div class="table"><table><tr>{head}</tr>{body}</table></div>'
     return heading + grid + paragraph(more, "quiet")
 

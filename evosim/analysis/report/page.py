@@ -37,7 +37,7 @@ def page(results: Mapping[str, xr.Dataset]) -> str:
             f'<title>{escape(title)}</title><link rel="icon" href="data:,">',
             f"<style>{(folder / 'report.css').read_text('utf-8')}</style></head>",
             f"<body><header><h1>{escape(title)}</h1>{subtitle}</header>",
-            board.controls() * bool(scripts),
+            board.controls() if scripts else "",
             *body,
             f'<p class="quiet">Made by evosim {__version__}.</p>',
             f'<script type="application/json" id="data">{stored}</script>',

@@ -28,7 +28,8 @@ def differences(runs: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     explained = [key.split(".") for key in (*rows, *_targets(list(rows), scenarios))]
     aligned = on_common_periods(list(runs.values()))
     given = any(json.loads(_note(ds, "plan")).get("initial") == "given" for ds in runs.values())
-    for parameter in (*REGIONAL.values(), *[INITIAL] * given):  # else `initial` is a result
+    initial = [INITIAL] if given else []  # otherwise it is a result
+    for parameter in (*REGIONAL.values(), *initial):
         path = parameter.key.split(".")
         values = [ds.get(parameter.variable) for ds in aligned]
         known = any(

@@ -30,7 +30,8 @@ def require_comparable(results: Mapping[str, xr.Dataset]) -> None:
     if len({"region" in ds.dims for ds in runs}) > 1:
         raise TrajectoryError(f"Only some of these runs have regions. {alone}")
     for name, kind in itertools.product(runs[0].commodity.values, ("quantity", "price", "money")):
-        if len(found := sorted({units.unit(ds, kind, name) for ds in runs} - {""})) > 1:
+        found = sorted({units.unit(ds, kind, name) for ds in runs} - {""})
+        if len(found) > 1:
             raise TrajectoryError(f"These runs are in different units: {listing(found)}. {alone}")
 
 

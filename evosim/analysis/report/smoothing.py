@@ -11,7 +11,8 @@ from evosim.analysis.charts.model import Panel, Series
 
 MOST_UNSMOOTHED = 1500
 MOST_BLOCKS = 800
-DAY, WEEK = 24, 168  # in hours
+DAY = 24  # hours
+WEEK = 7 * DAY
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,8 @@ class Smoothing:
 
         def means(values: np.ndarray) -> np.ndarray:
             weights = self.lengths[at] * ~np.isnan(values)
-            sums, shares = (
-                np.add.reduceat(each, starts, axis=-1)
-                for each in (np.nan_to_num(values) * weights, weights)
-            )
+            sums = np.add.reduceat(np.nan_to_num(values) * weights, starts, axis=-1)
+            shares = np.add.reduceat(weights, starts, axis=-1)
             return sums / np.where(shares > 0, shares, np.nan)
 
         base = None if series.base is None else means(series.base)
@@ -46,7 +45,8 @@ class Smoothing:
 
 
 def smoothing_for(ds: xr.Dataset) -> Smoothing | None:
-    if (count := ds.sizes["time"]) <= MOST_UNSMOOTHED:
+    count = ds.sizes["time"]
+    if count <= MOST_UNSMOOTHED:
         return None
     size = DAY if count <= DAY * MOST_BLOCKS else WEEK * -(-count // (WEEK * MOST_BLOCKS))
     lengths = measures.duration(ds).broadcast_like(ds.time)

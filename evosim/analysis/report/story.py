@@ -20,7 +20,8 @@ PROFIT = "profit of all firms"
 
 def moved(before: float, after: float, unit: str = "") -> str:
     """Such as "rose 12%". A share of what is not positive would mislead, so that is an amount."""
-    if not abs(change := after - before) > NOISE * (abs(after) + abs(before)):
+    change = after - before
+    if not abs(change) > NOISE * (abs(after) + abs(before)):
         return "did not change"
     size = f"by {amount(abs(change), unit)}"
     if before > 1e-3 * abs(change) and after >= 0:
@@ -31,7 +32,7 @@ def moved(before: float, after: float, unit: str = "") -> str:
 def price_words(ds: xr.Dataset, commodity: str, region: str | None) -> str:
     if region:
         return f"price of {commodity} in {region}"
-    return "mean " * ("region" in ds.dims) + f"price of {commodity}"
+    return f"mean price of {commodity}" if "region" in ds.dims else f"price of {commodity}"
 
 
 def unsold(ds: xr.Dataset, commodity: str, region: str | None) -> str:
@@ -39,7 +40,8 @@ def unsold(ds: xr.Dataset, commodity: str, region: str | None) -> str:
     price = cards.totals(ds, commodity, region).price
     size = places.only(measures.market_size(ds), commodity=commodity, region=region)
     idle = price.notnull() & size.isnull().all([dim for dim in size.dims if dim != "time"])
-    if not (count := int(idle.sum())):
+    count = int(idle.sum())
+    if not count:
         return ""
     when = f"{count:,} of {counted(idle.size, 'period')}"
     return f"Consumers buy nothing in {when}, so they do not pay the price shown for those."
@@ -100,8 +102,10 @@ def _levels(ds: xr.Dataset, figures: xr.Dataset, subject: str) -> tuple[str, lis
     if lone:
         return f"The {subject} is {level}.", tiles
     lead = f"The {subject} averaged {level}, and ran {_span(price)}."
-    if free := float(measures.mean(ds, 1.0 * (price <= 0))):
-        lead += f" It was 0{' or less' * bool(price.min() < 0)} for {percent(free)} of the time."
+    free = float(measures.mean(ds, 1.0 * (price <= 0)))
+    if free:
+        level = "0 or less" if price.min() < 0 else "0"
+        lead += f" It was {level} for {percent(free)} of the time."
     return lead, [tiles[0], _peak(price), *tiles[1:]]
 
 
@@ -137,7 +141,7 @@ def who(ds: xr.Dataset, commodity: str, by: str) -> str:
         shares = ", ".join(
             f"{name} {percent(share)}" for name, share in top.items() if share > 1e-6
         )
-        when = f" in {timing.spoken(ds.time)[-1]}" * (now is not ds)
+        when = "" if now is ds else f" in {timing.spoken(ds.time)[-1]}"
         words.append(f"Largest shares of output{when}: {shares}.")
     if now is not ds:
         unit = units.unit(ds, "quantity", commodity)

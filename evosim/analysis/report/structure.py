@@ -28,7 +28,8 @@ SETTINGS = {
 def tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each with its title, and only those that have something to say."""
     ds = units.unlabelled(ds)
-    if rows := list(_settings(ds)):
+    rows = list(_settings(ds))
+    if rows:
         yield "Market structure", pd.DataFrame(rows, columns=["setting", "value"])
     for title, make, wanted in (
         ("Owners, averaged over the periods given", _owners, "owner" in ds),
@@ -54,7 +55,8 @@ def stock_tables(ds: xr.Dataset) -> Iterator[tuple[str, pd.DataFrame]]:
     """`stocks.tables` for a sweep: those of its batches, merged in the same order."""
     found = [dict(stocks.tables(batch)) for batch in batches(ds)]
     for title, results in stocks.KINDS.values():
-        if not (frames := [tables[title] for tables in found if title in tables]):
+        frames = [tables[title] for tables in found if title in tables]
+        if not frames:
             continue
         rows = pd.concat(frames).sort_values("highest", ascending=False, kind="stable")
         rows = pd.concat(

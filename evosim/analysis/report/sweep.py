@@ -84,7 +84,9 @@ def _lead(result: str, ranking: Ranking) -> str:
     trend = {1: ", which rises with it", -1: ", which falls as it rises", 0: ""}[top.direction]
     share = f"{percent(top.effect)} of the variance in {result}"
     lead = f"{' with '.join(map(short, keys))} accounts for {share}{trend}."
-    rest = f"Little or no effect: {listing(map(short, idle))}." * bool(len(idle) and top.effect)
+    rest = ""
+    if len(idle) and top.effect:
+        rest = f"Little or no effect: {listing(map(short, idle))}."
     lead = lead if top.effect else f"No key moves {result}."
     method = ranking.attrs["method"].replace("`", "")
     return "".join(map(markup.paragraph, (lead, rest, method), ("lead", "", "quiet")))
@@ -102,7 +104,8 @@ def _tiles(ds: xr.Dataset, commodity: str) -> str:
     tiles = []
     kinds = ("price", "quantity", "money_rate")
     for kind, (name, values) in zip(kinds, means.isel(run=_finished(ds)).items(), strict=True):
-        if len(known := values.dropna("run")):
+        known = values.dropna("run")
+        if len(known):
             low, middle, high = map(rounded, np.quantile(known, [0, 0.5, 1]))
             unit = units.unit(ds, kind, commodity)
             remark = f"median of runs from {low} to {high}"
@@ -143,13 +146,16 @@ def _cards(
         return list(dict.fromkeys([*(() if isinstance(found, str) else found.index), *keys]))
 
     def drivers(result: str) -> Chart | None:
-        return None if isinstance(found := rankings[result], str) else sweeps.ranking(found, result)
+        found = rankings[result]
+        return None if isinstance(found, str) else sweeps.ranking(found, result)
 
     def response(result: str, key: str | None, **chosen: Any) -> Chart:
         return sweeps.response(done, result, x=key or ranked(result)[0], **chosen)
 
     def heatmap(result: str, **chosen: Any) -> Chart:
-        y, x, *_ = *([key for key in ranked(result) if not is_seed(ds, key)] or keys), "time"
+        strongest = [key for key in ranked(result) if not is_seed(ds, key)] or keys
+        y = strongest[0]
+        x = strongest[1] if len(strongest) > 1 else "time"
         return sweeps.heatmap(done, result, x=x, y=y, **chosen)
 
     offered = {short(key): key for key in ranked("price")[:MOST_KEYS] if len(keys) > 1}

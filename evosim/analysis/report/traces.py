@@ -83,7 +83,8 @@ def _marks(panel: Panel) -> Json:
         line = {"type": "line", "line": {"color": "#555", "width": 1, "dash": "dash"}}
         shapes.append(line | {"x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper"})
         label = {"text": plain(name, 28), "x": x, "y": 1, "yref": "paper", "yanchor": "bottom"}
-        labels += [label | {"showarrow": False, "yshift": -16 * (k % 2)}] * bool(name)
+        if name:
+            labels.append(label | {"showarrow": False, "yshift": -16 * (k % 2)})
     return {"shapes": shapes, "annotations": labels}
 
 
@@ -120,7 +121,8 @@ def _traces(series: Series, panel: Panel, arrays: Arrays) -> list[Json]:
     value = f"%{{y:{'.2e' if panel.y.log else NUMBER}}} {plain(panel.y.unit)}"
     x = put(_numbers(series.x, panel.x), exact=panel.x.whole)
     trace: Json = {"x": x, "name": plain(series.name, 32), "legendgroup": name, "type": "scatter"}
-    trace |= {"mode": "lines", "hovertemplate": f"{name}{': ' * bool(name)}{value}<extra></extra>"}
+    hover = f"{name}: {value}" if name else value
+    trace |= {"mode": "lines", "hovertemplate": f"{hover}<extra></extra>"}
     notes = list(map(plain, series.notes))
     marker = {"color": colour, "opacity": series.opacity}
     match series.style:
@@ -144,7 +146,7 @@ def _traces(series: Series, panel: Panel, arrays: Arrays) -> list[Json]:
                 "line": {"color": colour, "width": 0},
             }
         case "blocks":
-            edge = {"line": {"color": "white", "width": 0.4 * (len(series.x) < 200)}}
+            edge = {"line": {"color": "white", "width": 0.4 if len(series.x) < 200 else 0.0}}
             trace |= {"type": "bar", "marker": marker | edge}
             trace |= {"width": put(_numbers(series.width, panel.x))}
             if notes:
@@ -160,7 +162,7 @@ def _traces(series: Series, panel: Panel, arrays: Arrays) -> list[Json]:
             trace |= {"colorscale": [[0, "#f7fbff"], [1, "#08306b"]] if series.span else "Viridis"}
             trace |= dict(zip(("zmin", "zmax"), series.span or (), strict=False))
         case "dots" if len(series.x) <= 2000:
-            words = f"%{{x}}: {value}<extra>{'%{hovertext}' * bool(notes)}</extra>"
+            words = f"%{{x}}: {value}<extra>{'%{hovertext}' if notes else ''}</extra>"
             trace |= {
                 "mode": "markers",
                 "marker": marker,
