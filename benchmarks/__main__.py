@@ -29,9 +29,10 @@ NAMES = (
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or NAMES
-    if unknown := [name for name in chosen if name not in NAMES]:
-        sys.exit(f"There is no benchmark '{unknown[0]}'. {suggestion(unknown[0], NAMES)}")
+    for name in chosen:
+        if name not in NAMES:
+            sys.exit(f"There is no benchmark '{name}'. {suggestion(name, NAMES)}")
     evosim.simulate("academic")  # compile first
     for name in chosen:
         importlib.import_module(f"benchmarks.{name}").main()
-    sys.exit(f"\nMissed: {'; '.join(report.missed)}" if report.missed else 0)
+    report.finish()

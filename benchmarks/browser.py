@@ -9,7 +9,7 @@ from playwright.sync_api import Browser, sync_playwright
 
 import evosim
 from benchmarks import report
-from benchmarks.measure import timed
+from benchmarks.measure import seconds_for, timed
 from evosim.analysis.report.page import page
 from tests.generators import stocks
 
@@ -21,7 +21,8 @@ def _open(browser: Browser, path: Path) -> None:
 
 
 def main() -> None:
-    if not (chromium := shutil.which("chromium")):
+    chromium = shutil.which("chromium")
+    if not chromium:
         print("\nThe report is not timed, because Chromium is not installed.")
         return
     rows = []
@@ -30,15 +31,12 @@ def main() -> None:
         browser = playwright.chromium.launch(executable_path=chromium)
         path = Path(folder, "r.html")
         for hours in (168, 8760):
-            making, text = timed(
-                partial(page, {"": evosim.simulate(stocks.hourly_power(hours))}), 1
-            )
+            run = evosim.simulate(stocks.hourly_power(hours))
+            making, text = timed(partial(page, {"": run}))
             size = path.write_text(text, "utf-8")
-            opening.append(timed(partial(_open, browser, path), 3)[0])
+            opening.append(seconds_for(partial(_open, browser, path), repeats=3))
             rows.append([hours, f"{making:.1f} s", f"{size / 1e6:.1f} MB", f"{opening[-1]:.1f} s"])
-    rows.append(
-        ["ratio", "", "", report.against("opening a year", opening[1] / opening[0], most=4)]
-    )
-    report.table(
-        "The report for 100 plants and a battery", ["Hours", "Made in", "Size", "Opens in"], rows
-    )
+    week, year = opening
+    rows.append(["ratio", "", "", report.against("opening a year", year / week, most=4)])
+    columns = ["Hours", "Made in", "Size", "Opens in"]
+    report.table("The report for 100 plants and a battery", columns, rows)

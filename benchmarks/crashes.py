@@ -17,3 +17,4 @@ def main(count: int = 1000) -> None:
 
 if __name__ == "__main__":
     main(*map(int, sys.argv[1:]))
+    report.finish()

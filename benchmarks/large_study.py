@@ -3,7 +3,6 @@
 Each task is a process of its own. Times are the processor's, from loading the sweep to the result.
 """
 
-import sys
 import tempfile
 from pathlib import Path
 
@@ -53,7 +52,7 @@ def make(folder: Path, runs: int) -> None:
 def measure(task: str, sweep: Path) -> tuple[float, float]:
     """Seconds, and the process's peak megabytes."""
     clock = sweep.with_suffix(".seconds")
-    peak = peak_memory([sys.executable, "-c", PROGRAM.format(task=task), str(sweep), str(clock)])
+    peak = peak_memory("-c", PROGRAM.format(task=task), str(sweep), str(clock))
     return float(clock.read_text()), peak / 1e6
 
 

@@ -1,6 +1,5 @@
 """The five-firm market over many periods, written to a file."""
 
-import sys
 import tempfile
 from pathlib import Path
 
@@ -11,6 +10,12 @@ from tests.judges import printed
 from tests.judges.paper_model import periods, relative_error
 
 PERIODS = 50_000
+PRINTED_PERIODS = 200  # the method as printed is too slow for more
+
+
+def _peak_of_command(periods: int, folder: Path) -> float:
+    output = f"hydra.run.dir={folder / str(periods)}"
+    return peak_memory("-m", "evosim", f"scenario.time={periods}", output)
 
 
 def main() -> None:
@@ -18,32 +23,21 @@ def main() -> None:
         folder = Path(name)
         length = [f"scenario.time={PERIODS}"]
         seconds, ds = timed(lambda: evosim.simulate("evolving", length, folder / "long.nc"))
-        peaks = [
-            peak_memory(
-                [
-                    sys.executable,
-                    "-m",
-                    "evosim",
-                    f"scenario.time={k}",
-                    f"hydra.run.dir={folder}/{k}",
-                ]
-            )
-            for k in (PERIODS, 10 * PERIODS)
-        ]
-    sample = ds.isel(time=slice(200))
+        peak = _peak_of_command(PERIODS, folder)
+        longer_peak = _peak_of_command(10 * PERIODS, folder)
+    period_seconds = seconds / PERIODS
+
+    sample = ds.isel(time=slice(PRINTED_PERIODS))
     inputs = list(periods(sample))
-    as_printed, answer = timed(lambda: printed.solve(inputs, ds.initial.values))
+    printed_seconds, answer = timed(lambda: printed.solve(inputs, ds.initial.values))
+    lead = printed_seconds / PRINTED_PERIODS / period_seconds
     error = relative_error(answer, sample.production.values)
+
+    growth = report.against("memory growth", longer_peak / peak, most=1.05)
     rows = [
-        ["ms a period", report.against("long run", 1000 * seconds / PERIODS, most=0.3)],
-        [
-            "× as printed",
-            f"{as_printed / 200 / (seconds / PERIODS):.0f}, answers off by {error:.0e}",
-        ],
-        ["the command's peak MB", f"{peaks[0] / 1e6:.0f}"],
-        [
-            "that peak at ten times the length, as a ratio",
-            report.against("memory growth", peaks[1] / peaks[0], most=1.05),
-        ],
+        ["ms a period", report.against("long run", 1000 * period_seconds, most=0.3)],
+        ["× as printed", f"{lead:.0f}, answers off by {error:.0e}"],
+        ["the command's peak MB", f"{peak / 1e6:.0f}"],
+        ["that peak at ten times the length, as a ratio", growth],
     ]
     report.table(f"Five firms, {PERIODS:,} periods, file included", ["Measure", "Figure"], rows)

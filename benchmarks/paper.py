@@ -38,15 +38,28 @@ def five_firms() -> Iterator[list[object]]:
         yield [name, result.iterations, f"{result.residual:.1e}"]
 
 
+def _iterations(shape: tuple[int, int], method: str, problems: int) -> str:
+    """Their mean, standard deviation and maximum, as a cell of Table 4."""
+    markets = [growing_market(*shape, seed=seed) for seed in range(problems)]
+    runs = [solve(market, 5, **METHODS[method]) for market in markets]
+    counts = [run.iterations for run in runs if run.converged]
+    cell = f"{np.mean(counts):.1f} ± {np.std(counts):.1f}, {max(counts)}"
+    if len(counts) < problems:
+        cell += f" ({problems - len(counts)} failed)"
+    return cell
+
+
 def table_4(problems: int = 50) -> Iterator[list[object]]:
     for shape in reversed(SHAPES):
-        cells = []
-        for options in METHODS.values():
-            runs = [solve(growing_market(*shape, seed=k), 5, **options) for k in range(problems)]
-            counts = [run.iterations for run in runs if run.converged]
-            failed = f" ({problems - len(counts)} failed)" if len(counts) < problems else ""
-            cells.append(f"{np.mean(counts):.1f} ± {np.std(counts):.1f}, {max(counts)}{failed}")
-        yield [shape, TABLE_4[shape][0], cells[0], TABLE_4[shape][1], cells[1], cells[2]]
+        published_hybrid, published_heuristic = TABLE_4[shape]
+        yield [
+            shape,
+            published_hybrid,
+            _iterations(shape, "hybrid", problems),
+            published_heuristic,
+            _iterations(shape, "heuristic", problems),
+            _iterations(shape, "our default", problems),
+        ]
 
 
 def residual_figure() -> Figure:

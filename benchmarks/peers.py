@@ -36,8 +36,11 @@ def _in_child(name: str, inputs: list[Period], initial: Array) -> tuple[float, A
     resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_LIMIT, MEMORY_LIMIT))
     solve, library = SOLVERS[name]
     importlib.import_module(library)
-    seconds, answer = timed(action := partial(solve, inputs, initial))
-    return timed(action, REPEATS) if seconds < QUICK else (seconds, answer)
+    action = partial(solve, inputs, initial)
+    seconds, answer = timed(action)
+    if seconds < QUICK:
+        return timed(action, REPEATS)
+    return seconds, answer
 
 
 def _race(name: str, ds: xr.Dataset) -> tuple[float | None, str]:
@@ -51,17 +54,19 @@ def _race(name: str, ds: xr.Dataset) -> tuple[float | None, str]:
         except ImportError:
             return None, "not installed"
         except Exception as error:
-            short = isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error)
-            return None, "out of memory" if short else f"failed: {str(error)[:60]}"
+            if isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error):
+                return None, "out of memory"
+            return None, f"failed: {str(error)[:60]}"
     gap = relative_error(answer, ds.production.values)
-    return seconds if gap < SAME_ANSWER else None, f"{seconds:.3g} s, off by {gap:.0e}"
+    description = f"{seconds:.3g} s, off by {gap:.0e}"
+    if gap < SAME_ANSWER:
+        return seconds, description
+    return None, description
 
 
 def _ratio(name: str, theirs: float | None, ours: float, least: float | None) -> str:
     if theirs is None:
         return "none finished"
-    if least is None:
-        return f"{theirs / ours:.3g}"
     return report.against(f"{least}x {name}", theirs / ours, least=least)
 
 
@@ -71,15 +76,21 @@ def _rows() -> Iterator[list[object]]:
         runs = {form: partial(evosim.simulate, written(*shape)) for form, written in FORMS.items()}
         ds = runs["generator"]()
         own = {form: timed(run, REPEATS) for form, run in runs.items()}
-        times, notes = zip(*(_race(name, ds) for name in SOLVERS), strict=True)
-        best_other = min(filter(None, times[1:]), default=None)
+        races = {name: _race(name, ds) for name in SOLVERS}
+        descriptions = [description for _, description in races.values()]
+        finished = {name: seconds for name, (seconds, _) in races.items() if seconds}
+        as_printed = finished.pop("as printed", None)
+        best_other = min(finished.values(), default=None)
         over_printed, over_others = TARGETS.get(shape, (None, None))
         for form, (ours, same) in own.items():
             if not same.production.equals(ds.production):
                 report.missed.append(f"the same answers from {form} at {shape}")
             yield [
-                *(shape, form, f"{1000 * ours:.2f} ms", *notes),
-                _ratio(f"as printed, {form} at {shape}", times[0], ours, over_printed),
+                shape,
+                form,
+                f"{1000 * ours:.2f} ms",
+                *descriptions,
+                _ratio(f"as printed, {form} at {shape}", as_printed, ours, over_printed),
                 _ratio(f"the best other peer, {form} at {shape}", best_other, ours, over_others),
             ]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import report
-from benchmarks.measure import timed
+from benchmarks.measure import seconds_for
 from evosim.scenario.configuration import configure
 
 YEARS = 100
@@ -28,9 +28,10 @@ def seconds(rows: int, european: bool) -> float:
             "demand": {"elasticity": 1.2, "quantity": 1000},
             "cost": {"per_unit": {"table": path, "column": "cost"}},
         }
-        return timed(lambda: configure(scenario, []).resolve(), repeats=3)[0]
+        return seconds_for(lambda: configure(scenario, []).resolve(), repeats=3)
 
 
+# Reads two firms' rows out of a bulk file in 3 GB, and prints its seconds and peak GB.
 CAPPED = """
 import resource, sys, time
 resource.setrlimit(resource.RLIMIT_AS, (3 * 10**9,) * 2)
@@ -51,10 +52,12 @@ def write_bulk(path: Path, form: str) -> int:
     random = np.random.default_rng(0)
     tail = "Year,Value,Flag" if form == "long" else ",".join(f"Y{y},Y{y}F,Y{y}N" for y in years)
     header = f"Area Code,Area,Item Code,Item,Element Code,Element,Unit,{tail}\n"
-    each = (header.count(",") + 1) * (len(years) if form == "long" else 1)
+    lines_per_series = len(years) if form == "long" else 1
+    cells_per_series = len(header.split(",")) * lines_per_series
+    series = 29_000_000 // cells_per_series
     with path.open("w") as file:
         file.write(header)
-        for k in range(count := 29_000_000 // each):
+        for k in range(series):
             area = k // 2 % 200
             item = k // 400
             element = ("Production,t", "Yield,kg/ha")[k % 2]
@@ -66,16 +69,17 @@ def write_bulk(path: Path, form: str) -> int:
                 )
             else:
                 file.write(key + "".join(f",{v:.6f},A," for v in values) + "\n")
-    return count * each
+    return series * cells_per_series
 
 
 def bulk(form: str) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
-        cells = write_bulk(path := Path(folder, "bulk.csv"), form)
+        path = Path(folder, "bulk.csv")
+        cells = write_bulk(path, form)
         command = [sys.executable, "-c", CAPPED, str(path), form]
         output = subprocess.run(command, stdout=subprocess.PIPE, text=True).stdout
         size = f"{path.stat().st_size / 1e6:.0f} MB, {cells / 1e6:.0f} million cells"
-    taken, peak = map(float, output.split() or ["nan", "inf"])
+    taken, peak = map(float, output.split() or ["nan", "inf"])  # no output: it ran out of memory
     return [form, size, f"{taken:.0f} s", report.against(f"memory, {form} table", peak, most=3)]
 
 

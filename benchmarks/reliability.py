@@ -4,6 +4,7 @@
 """
 
 import logging
+import math
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +19,7 @@ from benchmarks import report
 from evosim.scenario import notices
 from tests.generators import families, structures
 from tests.judges.runs import Verdict
-from tests.judges.verdicts import MERIT_ORDER, structure_verdict
+from tests.judges.verdicts import MERIT_ORDER, UNITS, structure_verdict
 
 MARKETS = 10_000
 WITH_STRUCTURE = 10_000
@@ -28,7 +29,7 @@ WITH_A_LEADER = 200
 def _rows(
     market: Callable[[str, int], families.Scenario], kinds: Sequence[str], markets: int
 ) -> Iterator[list[object]]:
-    seeds = range(-(-markets // len(kinds)))
+    seeds = range(math.ceil(markets / len(kinds)))
     for kind in kinds:
         counts = []
         stopped = []
@@ -60,32 +61,58 @@ def _judged_row(kind: str, verdicts: Sequence[Verdict]) -> list[object]:
     ]
 
 
-def judge_structured(markets: int) -> None:
-    """Half are merit orders, and the other kinds share the rest."""
+def _verdicts(markets: int) -> dict[str, list[Verdict]]:
+    """By kind and seed. Half are merit orders, and the other kinds share the rest."""
     kinds = [kind for kind in structures.KINDS if kind != "leader"]
     counts = Counter(kinds[k % len(kinds)] for k in range(markets // 2))
     counts[MERIT_ORDER] = markets - markets // 2
     evosim.simulate("emissions")  # compile once, for all the workers
-    with ProcessPoolExecutor(
-        None, get_context("spawn"), logging.disable, (logging.WARNING,)
-    ) as pool:
+    quiet = partial(logging.disable, logging.WARNING)
+    with ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=quiet) as pool:
         pending = {
-            k: pool.map(partial(structure_verdict, k), range(n), chunksize=10)
-            for k, n in counts.items()
+            kind: pool.map(partial(structure_verdict, kind), range(count), chunksize=10)
+            for kind, count in counts.items()
         }
-        verdicts = {kind: list(results) for kind, results in pending.items()}
+        return {kind: list(results) for kind, results in pending.items()}
+
+
+def judge_structured(markets: int) -> None:
+    verdicts = _verdicts(markets)
     columns = ["Family", "Markets", "Accepted falsely", "Stopped with proof", "Stopped without"]
-    rows = (_judged_row(kind, each) for kind, each in verdicts.items())
+    rows = [_judged_row(kind, of_kind) for kind, of_kind in verdicts.items()]
     report.table("With market structure", [*columns, "Mean iterations", "Most"], rows)
-    every = [(kind, seed, v) for kind, each in verdicts.items() for seed, v in enumerate(each)]
-    proofs = Counter(v.proof for _, _, v in every if v.proof)
+
+    proofs = Counter[str]()
+    unexplained = []
+    for kind, of_kind in verdicts.items():
+        for seed, verdict in enumerate(of_kind):
+            if verdict.objection:
+                unexplained.append([kind, seed, f"accepted; {verdict.objection}"])
+            if verdict.proof:
+                proofs[verdict.proof] += 1
+            elif verdict.stop:
+                unexplained.append([kind, seed, " ".join(verdict.stop.split())[:120]])
     report.table("Why there was no equilibrium", ["Proof", "Markets"], proofs.most_common())
-    faults = [(k, seed, f"accepted; {v.objection}") for k, seed, v in every if v.objection]
-    faults += [
-        (k, seed, " ".join(v.stop.split())[:120]) for k, seed, v in every if v.stop and not v.proof
-    ]
-    if faults:
-        report.table("Left to explain", ["Family", "Seed", "What happened"], faults)
+    if unexplained:
+        report.table("Left to explain", ["Family", "Seed", "What happened"], unexplained)
+
+
+def _case(seed: int) -> tuple[int, str, float, float]:
+    """Half have linear demand, and a third are in other units of quantity and money."""
+    form = "isoelastic" if seed % 2 else "linear"
+    quantity, money = (1, 1) if seed % 3 else UNITS[seed // 6 % len(UNITS)]
+    return seed, form, quantity, money
+
+
+def count_faults(name: str, fault: Callable[..., str | None], count: int) -> None:
+    """List the first `count` markets' faults. `trade` and `memory` each bring their own markets."""
+    cases = [_case(seed) for seed in range(count)]
+    fault(0, "linear")  # compile once, before the workers would
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        faults = pool.map(fault, *zip(*cases, strict=True), chunksize=5)
+        rows = [[f"awkward{case}", why] for case, why in zip(cases, faults, strict=True) if why]
+    rows.append(["failures", report.against(name, len(rows), most=0)])
+    report.table(f"{count:,} {name}", ["Market", "Fault"], rows)
 
 
 def main() -> None:
@@ -101,4 +128,4 @@ if __name__ == "__main__":
     if len(sys.argv) != 2 or not sys.argv[1].isdecimal():
         sys.exit("Give the size of the sample, as in: python -m benchmarks.reliability 100")
     judge_structured(int(sys.argv[1]))
-    sys.exit(f"\nMissed: {'; '.join(report.missed)}" if report.missed else 0)
+    report.finish()

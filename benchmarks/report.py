@@ -1,5 +1,6 @@
 """Prints measurements as Markdown tables, and remembers which targets were missed."""
 
+import sys
 from collections.abc import Iterable, Sequence
 
 missed: list[str] = []
@@ -14,10 +15,22 @@ def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) 
 def against(
     name: str, value: float, *, least: float | None = None, most: float | None = None
 ) -> str:
-    """A figure with its target."""
-    met = (least is None or value >= least) and (most is None or value <= most)
-    if not met:
-        missed.append(name)
+    """A figure with its target, if it has one. A miss is remembered under `name`."""
     figure = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-    target = f"≥ {least:g}" if least is not None else f"≤ {most:g}"
-    return f"{figure} ({'' if met else 'MISSES '}{target})"
+    if least is not None:
+        met = value >= least
+        target = f"≥ {least:g}"
+    elif most is not None:
+        met = value <= most
+        target = f"≤ {most:g}"
+    else:
+        return figure
+    if met:
+        return f"{figure} ({target})"
+    missed.append(name)
+    return f"{figure} (MISSES {target})"
+
+
+def finish() -> None:
+    """End the program, as a failure if a target was missed."""
+    sys.exit(f"\nMissed: {'; '.join(missed)}" if missed else 0)

@@ -51,9 +51,12 @@ def josephy_newton(periods: Iterable[Period], initial: Array) -> Array:
             duals = found["lam"]
             step = (a + z[:size] - z[size:]).reshape(x.shape) - x
             longest = np.abs(step).max()
-            step, last = step / 2 if longest > 0.7 * last else step, longest  # or it cycles near 0
+            if longest > 0.7 * last:  # full steps would cycle near 0
+                step = step / 2
+            last = longest
             with np.errstate(divide="ignore"):  # keep a fifth of each total
-                x = x + step * min(1, *(0.8 * x.sum(axis=0) / np.maximum(-step.sum(axis=0), 0)))
+                room = 0.8 * x.sum(axis=0) / np.maximum(-step.sum(axis=0), 0)
+            x = x + step * min(1, *room)
             if longest < 1e-6:
                 break
         answers.append(x)

@@ -1,6 +1,5 @@
 """Many firms: the cost of a warm period, and peak memory."""
 
-import sys
 from functools import partial
 from typing import Any
 
@@ -8,29 +7,31 @@ import numpy as np
 
 import evosim
 from benchmarks import report
-from benchmarks.measure import peak_memory, timed
+from benchmarks.measure import peak_memory, seconds_for
 from tests.generators.paper_markets import growing_market
 from tests.judges.paper_model import periods
 
 
 def warm_period(scenario: dict[str, Any]) -> float:
     """Seconds for each of five warm periods: a six-period run less a one-period run."""
-    six, one = (timed(partial(evosim.simulate, scenario | {"time": k}), 3)[0] for k in (6, 1))
+    six = seconds_for(partial(evosim.simulate, scenario | {"time": 6}), repeats=3)
+    one = seconds_for(partial(evosim.simulate, scenario | {"time": 1}), repeats=3)
     return (six - one) / 5
 
 
 def main() -> None:
-    small, large = (growing_market(firms, 10, floor=0) for firms in (10_000, 100_000))
+    small = growing_market(10_000, 10, floor=0)
+    large = growing_market(100_000, 10, floor=0)
     ds = evosim.simulate(large | {"time": 1})
     period = next(periods(ds))
     x = np.array(ds.production[0])
-    evaluation = timed(lambda: period.f(x), repeats=9)[0]
+    evaluation = seconds_for(lambda: period.f(x), repeats=9)
     seconds = warm_period(large)
     program = (
-        "import evosim; from benchmarks.workload import growing_market; "
+        "import evosim; from tests.generators.paper_markets import growing_market; "
         "evosim.simulate(growing_market(100_000, 10, floor=0, time=6))"
     )
-    gigabytes = peak_memory([sys.executable, "-c", program]) / 1e9
+    gigabytes = peak_memory("-c", program) / 1e9
     rows = [
         ["a warm period", f"{seconds:.2f} s"],
         ["in NumPy evaluations of f", report.against("period / f", seconds / evaluation, most=30)],

@@ -7,41 +7,35 @@ import tempfile
 from functools import partial
 
 from benchmarks import report
-from benchmarks.measure import timed
+from benchmarks.measure import least_seconds, seconds_for
 
-IMPORTS = "-c", "import numba, hydra, xarray"
-COMMAND = "-m", "evosim"
-COMPILED = *COMMAND, "scenario=random"  # too large to run without its kernels
 ROUNDS = 7
 
 
-def _seconds(cache: str, *arguments: str) -> float:
+def _python(cache: str, *arguments: str) -> None:
     environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
     command = [sys.executable, *arguments]
-    run = partial(subprocess.run, command, cwd=cache, env=environment, capture_output=True)
-    return timed(partial(run, check=True))[0]
+    subprocess.run(command, cwd=cache, env=environment, capture_output=True, check=True)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as cache:
-        seconds = partial(_seconds, cache)
-        first = seconds(*COMMAND) + seconds(*COMMAND, "scenario=emissions")
-        compiling = seconds(*COMPILED)
-        rounds = [[seconds(*each) for each in (IMPORTS, COMMAND, COMPILED)] for _ in range(ROUNDS)]
-    imports, cached, loaded = map(min, zip(*rounds, strict=True))
+        libraries = partial(_python, cache, "-c", "import numba, hydra, xarray")
+        default = partial(_python, cache, "-m", "evosim")
+        capped = partial(default, "scenario=emissions")
+        large = partial(default, "scenario=random")  # too large to run without its kernels
+        first = seconds_for(default) + seconds_for(capped)
+        compiling = seconds_for(large)
+        imports, default_again, large_again = least_seconds([libraries, default, large], ROUNDS)
+
+    def row(name: str, seconds: float, most: float | None = None) -> list[str]:
+        return [name, f"{seconds:.2f} s", report.against(name, seconds / imports, most=most)]
+
     rows = [
-        [
-            name,
-            f"{taken:.2f} s",
-            report.against(name, taken / imports, most=most) if most else f"{taken / imports:.3g}",
-        ]
-        for name, taken, most in (
-            ("`evosim`, then `evosim scenario=emissions`, with an empty cache", first, 15),
-            ("`evosim` again", cached, 1.5),
-            ("`evosim scenario=random`, which compiles", compiling, None),
-            ("the same again", loaded, 1.5),
-        )
+        row("`evosim`, then `evosim scenario=emissions`, with an empty cache", first, most=15),
+        row("`evosim` again", default_again, most=1.5),
+        row("`evosim scenario=random`, which compiles", compiling),
+        row("the same again", large_again, most=1.5),
     ]
-    report.table(
-        f"Start-up; the imports take {imports:.2f} s", ["Run", "Time", "Over the imports"], rows
-    )
+    title = f"Start-up; the imports take {imports:.2f} s"
+    report.table(title, ["Run", "Time", "Over the imports"], rows)

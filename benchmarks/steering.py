@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import evosim
 from benchmarks import report
-from benchmarks.measure import timed
+from benchmarks.measure import least_seconds
 
-OVERRIDES = ["scenario.time=2000", "~scenario.shifts"]
+PERIODS = 2000
+OVERRIDES = [f"scenario.time={PERIODS}", "~scenario.shifts"]
 NOISE = "scenario.shifts.noise={target: demand.quantity, noise: {sigma: 0.05}}"
 
 
@@ -27,10 +28,10 @@ def main() -> None:
         "with the highest price read": lambda: _stepped(read=True),
         "with a cost set": lambda: _stepped(steer=True),
     }
-    times = {name: min(timed(way)[0] for _ in range(3)) for name, way in ways.items()}
-    rows = [
-        [name, f"{seconds / 2:.3f} ms", f"{seconds / times['simulate']:.2f}"]
-        for name, seconds in times.items()
-    ]
-    rows[1][2] = report.against("stepping", times["stepped"] / times["simulate"], most=1.25)
-    report.table("2,000 periods of `evolving`", ["Run", "A period", "Over simulate"], rows)
+    times = least_seconds(list(ways.values()), rounds=3)
+    rows = []
+    for name, seconds in zip(ways, times, strict=True):
+        target = 1.25 if name == "stepped" else None
+        ratio = report.against(name, seconds / times[0], most=target)
+        rows.append([name, f"{1e3 * seconds / PERIODS:.3f} ms", ratio])
+    report.table(f"{PERIODS:,} periods of `evolving`", ["Run", "A period", "Over simulate"], rows)

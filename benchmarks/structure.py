@@ -6,7 +6,7 @@ import numpy as np
 
 import evosim
 from benchmarks import report
-from benchmarks.measure import timed
+from benchmarks.measure import seconds_for, timed
 from tests.generators import structures
 from tests.generators.paper_markets import growing_market
 
@@ -21,12 +21,11 @@ def main() -> None:
         plain = growing_market(firms, 5, floor=0)
         seconds, ds = timed(partial(evosim.simulate, structures.capped_and_owned(plain)), 5)
         assert np.all(ds.shared_price > 0), "the cap must bind"
-        alone = timed(partial(evosim.simulate, plain), 5)[0]
+        alone = seconds_for(partial(evosim.simulate, plain), 5)
         growth = report.against(f"{firms} firms", seconds / before, most=14) if before else ""
         mean = f"{float(ds.iterations.mean()):.1f}"
-        ratio = f"{seconds / alone:.1f}"
-        if firms == 2000:
-            ratio = report.against("owners and a cap", seconds / alone, most=5)
+        target = 5 if firms == 2000 else None
+        ratio = report.against("owners and a cap", seconds / alone, most=target)
         rows.append([f"{firms:,}", f"{seconds:.3f} s", mean, growth, ratio])
         before = seconds
     columns = ["Firms", "Time", "Iterations", "Times a tenth of the firms", "Times the plain model"]

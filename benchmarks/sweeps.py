@@ -1,12 +1,13 @@
 """What a sweep costs beyond its runs, and what a second worker gains."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 import evosim
 from benchmarks import report
-from benchmarks.measure import timed
+from benchmarks.measure import least_seconds
 
 KEY = "scenario.cost.per_change"
 VALUES = np.linspace(0, 2, 1000).tolist()
@@ -19,9 +20,12 @@ def loop() -> list[object]:
 
 def main() -> None:
     sweep = partial(evosim.sweep, "evolving", {KEY: VALUES}, overrides=[LENGTH])
-    actions = loop, partial(sweep, workers=1), partial(sweep, workers=2)
-    # The least of several rounds: runs this long meet other work on the machine.
-    plain, one, two = np.min([[timed(action)[0] for action in actions] for _ in range(5)], axis=0)
+    actions: list[Callable[[], object]] = [
+        loop,
+        partial(sweep, workers=1),
+        partial(sweep, workers=2),
+    ]
+    plain, one, two = least_seconds(actions, rounds=5)
     rows = [
         ["`simulate` in a loop", f"{plain:.1f} s"],
         ["one worker, over the loop", report.against("sweep overhead", one / plain, most=1.25)],

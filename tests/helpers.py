@@ -1,3 +1,5 @@
+"""Small scenarios and shortcuts that tests in many folders use."""
+
 import json
 import re
 import subprocess
@@ -13,6 +15,7 @@ from evosim.analysis import figures
 from evosim.analysis.charts.kinds import charts
 
 ROOT = Path(__file__).parents[1]
+NOISE = "scenario.shifts.n={target: demand.quantity, noise: {sigma: 0.05, persistence: 0.7}}"
 
 
 def steel(**changes):
@@ -72,6 +75,3 @@ def wait_until(condition, seconds=90):
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.01)
     return found
-
-
-NOISE = "scenario.shifts.n={target: demand.quantity, noise: {sigma: 0.05, persistence: 0.7}}"

@@ -109,8 +109,10 @@ def rescale(scenario: Scenario, quantity: float, money: float) -> None:
     """Change the units: outputs grow by `quantity`, and prices by `money`."""
     demand = scenario["demand"]
     cost = scenario["cost"]
-    demand["quantity"], demand["price"] = demand["quantity"] * quantity, demand["price"] * money
-    cost["per_unit"], cost["per_change"] = cost["per_unit"] * money, cost["per_change"] * money
+    demand["quantity"] = demand["quantity"] * quantity
+    demand["price"] = demand["price"] * money
+    cost["per_unit"] = cost["per_unit"] * money
+    cost["per_change"] = cost["per_change"] * money
     cost["scale"] = cost["scale"] * quantity / money ** cost["elasticity"]
     for key in ("initial", "floor", "capacity"):
         if not isinstance(scenario[key], str):

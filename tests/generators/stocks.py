@@ -101,13 +101,15 @@ def awkward(seed: int, form: str = "linear", quantity: float = 1, money: float =
             "delay": random.integers(0, 3, shape),
             "depreciation": uniform(0, 0.1) * chance(),
         }
-    for link in scenario["links"].values() if chance(0.3) else ():
-        link["investment"] = {"cost": money * uniform(0.5, 5), "delay": int(random.integers(2))}
+    if chance(0.3):
+        for link in scenario["links"].values():
+            link["investment"] = {"cost": money * uniform(0.5, 5), "delay": int(random.integers(2))}
     if chance():
         capacity = some(quantity * uniform(5, 40, shape), 0.0)
-        for firm, place in enumerate(scenario["location"] if "tariff" in scenario else ()):
-            if place in scenario["regions"]:  # a store may buy there
-                scenario["tariff"][firm, scenario["regions"].index(place)] = 0
+        if "tariff" in scenario:
+            for firm, place in enumerate(scenario["location"]):
+                if place in scenario["regions"]:  # a store may buy there
+                    scenario["tariff"][firm, scenario["regions"].index(place)] = 0
         scenario["storage"] = {
             "capacity": capacity,
             "rate": some(quantity * uniform(2, 10, shape), np.inf),

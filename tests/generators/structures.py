@@ -81,7 +81,8 @@ def uneven_change(scenario: Scenario, random: Generator) -> None:
 
 
 def entry_and_exit(scenario: Scenario, random: Generator) -> None:
-    if (firms := scenario["firms"]) > 7:
+    firms = scenario["firms"]
+    if firms > 7:
         scenario["entry"] = {f"firm{firms}": 2}
         scenario["exit"] = {f"firm{firms - 1}": 3}
 
@@ -105,9 +106,8 @@ def capped_and_owned(scenario: Scenario) -> Scenario:
 def market(kind: str, seed: int, most_firms: int = 40, most_commodities: int = 6) -> Scenario:
     """A scenario with that feature, and each other one with probability 0.5 or 0.25."""
     random = np.random.default_rng([99, KINDS.index(kind), seed])
-    firms = max(
-        round(most_firms ** random.random()), {"entry_and_exit": 8, "leader": 2}.get(kind, 1)
-    )
+    fewest = {"entry_and_exit": 8, "leader": 2}.get(kind, 1)
+    firms = max(round(most_firms ** random.random()), fewest)
     scenario = families.ordinary(random, firms, int(random.integers(1, most_commodities + 1)))
     for name, twist in families.TWISTS.items():
         if name != "other_units" and random.random() < 0.25:

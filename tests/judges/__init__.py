@@ -1,4 +1,4 @@
-"""Judges of a run that share no formula with evosim, and use it only to read a scenario.
+"""Judges of a run that share no formula with evosim, and use it only to read and run a scenario.
 
 periods       a period's numbers, and the model's formulas written again
 equilibrium   whether accepted outputs are an equilibrium
@@ -14,4 +14,11 @@ plans           all that firms can do in a window
 convex_program  its equilibrium under linear demand
 best_responses  what owners could gain under isoelastic demand
 quadratic       sparse programs, and three solvers for them
+
+Others:
+
+verdicts      the judges' word on a seeded awkward market
+oracle        each owner's best response by a general optimiser
+paper_model   the paper's model in its own symbols
+printed       the paper's method as printed, on OSQP and dense matrices
 """
