@@ -1,4 +1,6 @@
+import compileall
 import os
+import sys
 
 import pytest
 
@@ -6,18 +8,35 @@ import evosim
 from evosim.cli.main import main
 from evosim.market.small import solver as small
 from evosim.sweeps import processes
+from tests.helpers import ROOT
 from tests.varied_sweeps import run_in_process
 
-# Their markets are small, so the shortcut alone would leave the general solver untested.
-ROUTES = {"test_general_solver": ["general"]} | {
-    name: ["shortcut", "general"]
-    for name in ("test_leader", "test_no_false_answer", "test_structure")
+# The solvers that each of these files runs on. Their markets are small, so the shortcut alone
+# would leave the general solver untested.
+ROUTES = {
+    "test_general_solver": ["general"],
+    "test_leader": ["shortcut", "general"],
+    "test_no_false_answer": ["shortcut", "general"],
+    "test_structure": ["shortcut", "general"],
+}
+# The files whose sweeps start real workers. All others run theirs in the test's own process.
+REAL_WORKERS = {
+    "test_clusters",
+    "test_dask",
+    "test_disks",
+    "test_released_formats",
+    "test_survival",
+    "test_sweeps",
 }
 
 
 def pytest_configure(config):
     """Compile once, before pytest-xdist starts workers that would each do it."""
+    # Containers often turn bytecode off, and every process that a test starts would then parse
+    # evosim afresh.
+    sys.dont_write_bytecode = False
     if "PYTEST_XDIST_WORKER" not in os.environ:
+        compileall.compile_dir(ROOT / "evosim", quiet=1)
         evosim.simulate("academic")
         evosim.simulate("academic", ["scenario.conduct=0.5"])
         evosim.simulate("academic", ["scenario.conduct=0.5", "solver=line_search"])
@@ -30,6 +49,7 @@ def pytest_generate_tests(metafunc):
 
 @pytest.fixture(autouse=True)
 def route(request, monkeypatch):
+    """On the general route, no market is small enough for the shortcut."""
     if getattr(request, "param", None) == "general":
         monkeypatch.setattr(small, "MOST_UNKNOWNS", 0)
 
@@ -39,9 +59,13 @@ def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.fixture
-def in_process(monkeypatch):
-    monkeypatch.setattr(processes, "run", run_in_process)
+@pytest.fixture(autouse=True, scope="module")
+def in_process(request):
+    """Spare each sweep the seconds that its workers take to start."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.stem not in REAL_WORKERS:
+            patch.setattr(processes, "run", run_in_process)
+        yield
 
 
 @pytest.fixture
