@@ -59,7 +59,7 @@ def pairs(scenario: Scenario) -> list[Pair]:
         general = None
         between = time.perf_counter()
         with suppress(evosim.EquilibriumError):
-            general = solver._generally(Industry.of(market, structure), *start).equilibria(1)[0]
+            general = solver._general(Industry.of(market, structure), *start)
         seconds = between - began, time.perf_counter() - between
         found.append(Pair(quick, general, seconds))
         return quick
