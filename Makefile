@@ -35,6 +35,7 @@ bench: .venv/.ready-dev
 
 reference: .venv/.ready
 	$(BIN)/python docs/scripts/reference.py
+	$(BIN)/python docs/scripts/keys.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

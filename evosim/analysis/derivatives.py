@@ -73,7 +73,8 @@ def _require_single_periods(ds: xr.Dataset, parameter: Parameter) -> None:
     if beyond:
         raise ScenarioError(
             f"Derivatives cannot be combined with `{beyond[0]}`: they are those of one period, "
-            "with no stocks or foresight. Sweep the parameter instead."
+            "with no stocks or foresight, and do not allow for that key. Sweep the parameter "
+            "instead."
         )
 
 

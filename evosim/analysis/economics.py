@@ -77,7 +77,7 @@ class Economics:
     def consumption(self) -> xr.DataArray:
         """All firms' sales in each market."""
         selection.warn_unless_whole(self._ds)
-        return self._measure("consumption", total(measures.sales(self._ds)))
+        return self._measure("consumption", measures.consumption(self._ds))
 
     def net_trade(self) -> xr.DataArray:
         """What each region sends out, less what arrives there."""

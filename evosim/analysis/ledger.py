@@ -79,7 +79,7 @@ def other_parties(ds: xr.Dataset) -> dict[str, xr.DataArray]:
     for flow in _flows(ds):
         parties = {flow.payee: 1, flow.payer: -1}
         signs = {name: sign for name, sign in parties.items() if name not in (FIRMS, SPENT)}
-        if flow.on == "price":
+        if flow.on in ("price", *catalogue.OUTSIDE_SUPPLIES):
             signs.pop(CONSUMERS, None)
         if signs:
             amount = _amount(ds, flow, by=("time",))

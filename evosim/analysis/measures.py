@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from evosim.market.catalogue import OUTSIDE_SUPPLIES
 from evosim.trajectory.members import PERIOD_ORDER, REGIONAL
 from evosim.trajectory.units import cf_attribute
 
@@ -109,6 +110,14 @@ def sold(ds: xr.Dataset) -> xr.DataArray:
 def sales(ds: xr.Dataset) -> xr.DataArray:
     """By firm and market: a commodity, in each region if there are any."""
     return ds.sales if "region" in ds.dims else supply(ds)
+
+
+def consumption(ds: xr.Dataset) -> xr.DataArray:
+    """By market: all firms' sales, and any supply from outside the firms."""
+    consumed = total(sales(ds))
+    for name in OUTSIDE_SUPPLIES:
+        consumed = consumed + given(ds, name, 0)
+    return consumed
 
 
 def over_regions(values: xr.DataArray) -> xr.DataArray:
@@ -214,7 +223,7 @@ def inverse_demand(ds: xr.Dataset, sold: xr.DataArray) -> tuple[xr.DataArray, xr
 def emptied(ds: xr.Dataset) -> xr.DataArray:
     """The markets in which stores may buy, and consumers get nothing."""
     size = total(abs(sales(ds))) + saturation(ds)
-    return (abs(total(sales(ds))) <= NOISE * size) & (may_buy(ds) > 0).any("firm")
+    return (abs(consumption(ds)) <= NOISE * size) & (may_buy(ds) > 0).any("firm")
 
 
 def price_scale(ds: xr.Dataset, price: xr.DataArray) -> xr.DataArray:
@@ -255,7 +264,7 @@ def surplus_gain(ds: xr.Dataset, before: xr.DataArray) -> xr.DataArray:
     """The area under each period's demand curve between its price and the price `before`."""
     ds, before = xr.align(ds, before, copy=False)
     ratio = before / ds.price
-    spending = ds.price * total(sales(ds))
+    spending = ds.price * consumption(ds)
     rise = np.log(ratio.where(ratio > 0))
     exponent = (1 - ds.demand_elasticity) * rise
     safe = exponent.where(exponent != 0, 1)  # at an elasticity of 1 the area is a logarithm
@@ -263,5 +272,5 @@ def surplus_gain(ds: xr.Dataset, before: xr.DataArray) -> xr.DataArray:
     intercept, slope = line(ds)
     # Nothing is bought above the intercept.
     fall = before.clip(max=intercept) - ds.price.clip(max=intercept)
-    straight = fall * (total(sales(ds)) - fall / (2 * slope))
+    straight = fall * (consumption(ds) - fall / (2 * slope))
     return duration(ds) * curved.where(slope.isnull(), straight)

@@ -75,7 +75,7 @@ def has_grouping(ds: xr.Dataset, by: str) -> xr.DataArray:
 def warn_unless_whole(ds: xr.Dataset) -> None:
     """Firms are missing if those present do not account for the price."""
     if {"price", "demand_price"} <= ds.keys():
-        output = measures.total(measures.sales(ds))
+        output = measures.consumption(ds)
         price, slope = measures.inverse_demand(ds, output)
         if (abs(price - ds.price) > 1e-5 * (slope * abs(output) + abs(price))).any():
             who = "firms or substitutes" if "demand_substitutes" in ds else "firms"

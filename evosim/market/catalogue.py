@@ -1,6 +1,7 @@
 """Every file in `components/`, and the tables that follow from their declarations."""
 
 import pkgutil
+from collections.abc import Iterator
 from dataclasses import replace
 from importlib import import_module
 
@@ -41,18 +42,28 @@ INPUTS: dict[str, Parameter] = {parameter.variable: parameter for parameter in K
 RESULTS = _results()
 STOCKS = tuple(name for name, result in RESULTS.items() if result.carries == "stock")
 HISTORIES = tuple(name for name, result in RESULTS.items() if result.carries == "history")
+OUTSIDE_SUPPLIES = tuple(name for name, result in RESULTS.items() if result.supplies_market)
 CASH_FLOWS: tuple[CashFlow, ...] = tuple(
     flow for component in COMPONENTS for flow in component.cash_flows
 )
 
 
-def _refuse_twins() -> None:
-    """A second declaration of a name would replace the first in silence."""
-    names = [parameter.variable for each in COMPONENTS for parameter in each.parameters]
-    names += [result.name for each in COMPONENTS for result in each.results]
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise ValueError(f"Two components declare the variable {twice}.")
+def _mistakes() -> Iterator[str]:
+    """Those that would otherwise give a wrong number in silence."""
+    variables = [parameter.variable for each in COMPONENTS for parameter in each.parameters]
+    variables += [result.name for each in COMPONENTS for result in each.results]
+    names = [component.name for component in COMPONENTS]
+    for listed in (variables, names):
+        if len(set(listed)) < len(listed):
+            yield f"{max(listed, key=listed.count)} is declared twice."
+    for flow in CASH_FLOWS:
+        if flow.on not in variables:
+            yield f"The cash flow '{flow.name}' is on {flow.on}, which is no declared variable."
+    for component in COMPONENTS:
+        by_own_keys = not component.always and set(component.switches) <= set(component.keys)
+        if (component.add or component.cash_flows) and not (component.results or by_own_keys):
+            yield f"'{component.name}' needs a result, or no file would show that it acted."
 
 
-_refuse_twins()
+for _mistake in _mistakes():
+    raise ValueError(_mistake)

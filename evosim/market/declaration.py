@@ -121,8 +121,8 @@ class Result:
     dtype: type = float
     only_with: tuple[str, ...] | None = None
     carries: Literal["", "stock", "history"] = ""
-    before_added: float | str = 0.0  # in the periods before a branch added it
-    texts: tuple[str, ...] = ()  # every word that a result of text may hold
+    supplies_market: bool = False  # it is a `Draft.outside_supply`, so it counts in consumption
+    before_added: float = 0.0  # in the periods before a branch added it
 
 
 class Book(Protocol):
@@ -148,6 +148,9 @@ class CashFlow:
 
     `amount` is for the whole period. If a firm pays or gets it, it has the dimension `firm`, and
     counts in profit. Its `account` says which measure of `ds.evosim` then shows it.
+
+    What consumers pay `on` the price, or on a result that `supplies_market`, must be the market
+    price for their goods, since their surplus counts that already.
     """
 
     name: str

@@ -18,7 +18,7 @@ from evosim.market.assembly.sums import Sums
 from evosim.market.diagnosis.failure import unplanned, unsolved
 from evosim.market.diagnosis.feasibility import Infeasible, clash
 from evosim.market.industry import Industry
-from evosim.market.model import Equilibrium, Names
+from evosim.market.model import Equilibrium, Names, Route
 from evosim.market.options import SolverOptions
 from evosim.market.window import Window
 from evosim.vi.problem import Array
@@ -145,7 +145,7 @@ class Solution:
             answer = Equilibrium(
                 **{name: values[period] for name, values in results.items()},
                 **steps.as_results(),
-                solver_route="general",
+                solver_route=Route.GENERAL,
                 iterations=0 if period else self.iterations,
                 residual=self.residual,
             )

@@ -32,6 +32,15 @@ class Market(NamedTuple):
         return self._replace(per_increase=free, per_decrease=free)
 
 
+class Route:
+    """What solved a period. These are numbers, since text would break arithmetic on a Dataset."""
+
+    KERNELS = 1  # those of the paper's market
+    SHORTCUT = 2  # for small markets
+    GENERAL = 3
+    LEADER = 4  # the search for a leader's output, over the last two
+
+
 class Equilibrium(SimpleNamespace):
     """A checked period: each result, under the name that its component declares.
 
@@ -47,7 +56,7 @@ class Equilibrium(SimpleNamespace):
     capacity_shadow_price: Array  # (n, m)
     iterations: int
     residual: float
-    solver_route: str
+    solver_route: int
     newton_steps: int = 0  # these four add up to `iterations`
     fallback_steps: int = 0
     interior_steps: int = 0

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from evosim.market.assembly.numbering import Numbers
 from evosim.vi.problem import Array
-
-Numbers = NDArray[np.intp]
 
 
 class Routes(NamedTuple):

@@ -1,6 +1,7 @@
-"""The keys that each fast solver supports. A market with any other goes to the general one.
+"""The components and keys that the fast solvers support.
 
-So a key that nobody adds to these lists costs speed, and never truth.
+A market with any other goes to the general solver. So what nobody adds to these lists costs speed,
+and never truth.
 """
 
 from collections.abc import Mapping
@@ -28,22 +29,23 @@ STRUCTURE = frozenset(
 # What `myopic.py` turns into bounds and costs for any of those, while firms do not look ahead.
 MYOPIC = ("duration", "availability", "max_increase", "max_decrease", "reserves")
 _PERIOD_BY_PERIOD = frozenset({*PLAIN, *STRUCTURE, *MYOPIC})
-# A component that adds rows whatever is set, and that no fast solver knows.
-_ALWAYS_GENERAL = {
-    component.name
-    for component in catalogue.COMPONENTS
-    if component.always and component.add and _PERIOD_BY_PERIOD.isdisjoint(component.keys)
-}
+# The components that declare those keys. Any other is unsupported, whatever switches it on.
+_COMPONENTS = frozenset(
+    {
+        *("demand", "production", "constraints", "solver"),
+        *("owner", "leader", "tax", "shared"),
+        *("duration", "ramps", "reserves"),
+    }
+)
+_OTHER_COMPONENTS = [each for each in catalogue.COMPONENTS if each.name not in _COMPONENTS]
 
 
 def unsupported(values: Mapping[str, Array]) -> list[str]:
     """The components that only a `Window` can describe, among those that these values set."""
-    others = values.keys() - _PERIOD_BY_PERIOD
-    if not others and not _ALWAYS_GENERAL:
-        return []
+    other_keys = values.keys() - _PERIOD_BY_PERIOD
     return [
         component.name
-        for component in catalogue.COMPONENTS
-        if component.name in _ALWAYS_GENERAL
-        or (not others.isdisjoint(component.keys) and component.acts(values))
+        for component in (catalogue.COMPONENTS if other_keys else _OTHER_COMPONENTS)
+        if component.acts(values)
+        and (component.name not in _COMPONENTS or not other_keys.isdisjoint(component.keys))
     ]

@@ -58,9 +58,7 @@ def variables(scenario: Scenario) -> dict[str, Variable]:
         if dim not in (*empty, "time") and (dim != "substitute" or "demand.substitutes" in inputs):
             found[dim] = Variable((dim,), np.array(axis.labels, object), dim, axis.labels)
     for result in _results(tuple(inputs), empty):
-        found[result.name] = _record(
-            scenario, result.dims, result.dtype, result.long_name, result.texts
-        )
+        found[result.name] = _record(scenario, result.dims, result.dtype, result.long_name)
     initial = np.array(np.nan) if scenario.initial is None else scenario.initial
     found["initial"] = Variable(OUTPUT, dense(initial, scenario.shape(OUTPUT)), INITIAL.long_name)
     for key in inputs:

@@ -72,7 +72,7 @@ class Store(ABC):
         for name, values in layout.block_values(self.run.scenario, block).items():
             if name in columns:
                 columns[name][...] = self._encoded(name, values)
-        self._results = [(name, self._slots(columns[name])) for name in RESULTS if name in columns]
+        self._results = [(name, columns[name]) for name in RESULTS if name in columns]
 
     def append(self, equilibrium: Equilibrium) -> None:
         row = self.periods - self._first
@@ -147,10 +147,6 @@ class Store(ABC):
 
     def _encoded(self, name: str, values: np.ndarray) -> np.ndarray:
         return values
-
-    def _slots(self, column: np.ndarray) -> np.ndarray:
-        """A result's column, in a form that takes a period's value as it is."""
-        return column
 
     @abstractmethod
     def _keep_initial(self, production: Array) -> None: ...

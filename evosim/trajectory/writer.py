@@ -85,10 +85,6 @@ class FileStore(Store):
     def _encoded(self, name: str, values: np.ndarray) -> np.ndarray:
         return values if values.dtype.kind == "f" else _stored(values, self.header.variables[name])
 
-    def _slots(self, column: np.ndarray) -> np.ndarray:
-        is_text = column.dtype.kind == "S"
-        return column.view(f"S{column.shape[-1]}")[..., 0] if is_text else column
-
     def append(self, equilibrium: Equilibrium) -> None:
         super().append(equilibrium)
         now = time.monotonic()

@@ -13,6 +13,7 @@ from evosim.analysis.exporting import iamc, tables
 from evosim.analysis.report import verdict
 from evosim.market import catalogue
 from evosim.market.declaration import CONSUMERS, FIRMS, CashFlow, Result
+from evosim.market.model import Route
 from tests.helpers import ROOT, duopoly
 
 OLD = ROOT / "tests/fixtures/v1/structure.nc"  # one of its three periods, with no `solver_route`
@@ -69,9 +70,9 @@ def test_what_constraints_use_is_exported():
 def test_routes_and_steps_go_through_selections_and_exports():
     ds = evosim.simulate(duopoly(time=2))
     rows = ds.evosim.table("periods")
-    assert list(rows.solver_route) == ["shortcut"] * 2
+    assert list(rows.solver_route) == [Route.SHORTCUT] * 2
     assert list(rows[STEPS].sum(axis=1)) == list(rows.iterations)
-    assert list(ds.isel(time=1).evosim.table("periods").solver_route) == ["shortcut"]
+    assert list(ds.isel(time=1).evosim.table("periods").solver_route) == [Route.SHORTCUT]
 
     def wide(ds):
         return next(iamc.iamc_tables(ds)[0].pieces)
@@ -85,13 +86,13 @@ def test_an_older_file_has_no_routes_and_none_are_made_up():
     assert "What solved 3 periods was not recorded." in "".join(verdict.notes(resumed))
 
     branch = evosim.branch(OLD, output="branch")
-    assert list(branch.solver_route.values) == ["", "general", "general"]
+    assert list(branch.solver_route.values) == [0, Route.GENERAL, Route.GENERAL]
     words = "".join(verdict.notes(branch))
     assert "general solver (2 periods)" in words and "solved 1 period was not recorded" in words
 
     with pytest.warns(UserWarning, match="duplicate runs"):
         both = evosim.combine([resumed, "branch"])
-    assert both.solver_route.values.tolist() == [["", "", ""], ["", "general", "general"]]
+    assert both.solver_route.values.tolist() == [[0, 0, 0], [0, Route.GENERAL, Route.GENERAL]]
     assert np.isnan(both.newton_steps[0]).all() and both.evosim.check().ok.all()
     assert len(both.evosim.table("periods")) == 6
 
@@ -106,6 +107,11 @@ def test_an_older_file_has_no_routes_and_none_are_made_up():
 def test_the_verdict_names_the_routes_and_steps_that_are_stored(counts, words):
     ds = evosim.simulate(duopoly(time=2))
     ds = ds.assign({name: ("time", [n, n]) for name, n in zip(STEPS, counts, strict=True)})
-    ds["solver_route"] = "time", np.array(["general", "shortcut"], object)
+    ds["solver_route"] = "time", np.array([Route.GENERAL, Route.SHORTCUT])
     routes = "the shortcut for small markets (1 period) and the general solver (1 period)"
     assert f"Solved by {routes}. That took {words}" in verdict.notes(ds)[1]
+
+
+def test_a_plain_run_still_takes_arithmetic():
+    ds = evosim.simulate("academic")
+    assert (2 * ds - ds).production.equals(ds.production)

@@ -20,6 +20,7 @@ from numpy.testing import assert_allclose
 
 import evosim
 from evosim.cli.main import main
+from evosim.market.model import Route
 from evosim.market.small.solver import MOST_UNKNOWNS
 from tests.helpers import ROOT, duopoly
 
@@ -49,10 +50,10 @@ def on_a_hyperbola():
 CROWD = ["A", *map(str, range(MOST_UNKNOWNS))]
 # Each with the route that solves it without a quota, and its answer with one.
 MARKETS = {
-    "plain": (duopoly(demand={"elasticity": 1, "quantity": 8000}), "kernels", on_a_hyperbola()),
-    "small": (duopoly(), "shortcut", on_a_line(2)),
-    "general": (duopoly(firms=CROWD), "general", on_a_line(len(CROWD), 0.5)),
-    "windowed": (duopoly(time=YEARS, foresight=np.inf), "general", on_a_line(2)),
+    "plain": (duopoly(demand={"elasticity": 1, "quantity": 8000}), Route.KERNELS, on_a_hyperbola()),
+    "small": (duopoly(), Route.SHORTCUT, on_a_line(2)),
+    "general": (duopoly(firms=CROWD), Route.GENERAL, on_a_line(len(CROWD), 0.5)),
+    "windowed": (duopoly(time=YEARS, foresight=np.inf), Route.GENERAL, on_a_line(2)),
 }
 
 
@@ -62,12 +63,13 @@ def with_quota(kind):
 
 
 def python_path(folder, *files):
-    """A PYTHONPATH under which evosim finds these files, each as a `quota.py` in its package."""
+    """A PYTHONPATH under which evosim finds these files of `quota/` and `imports/`."""
     hooks = "import wrapt\n"
     for file in files:
         own = folder / Path(file).stem
         own.mkdir()
-        shutil.copy(ROOT / "tests/market/quota" / file, own / "quota.py")
+        for name in ("quota", "imports"):
+            shutil.copy(ROOT / "tests/market" / name / file, own / f"{name}.py")
         hooks += HOOK.format(str(own), PACKAGES[file])
     (folder / "sitecustomize.py").write_text(hooks)
     return os.pathsep.join([str(folder), str(ROOT)])
@@ -139,7 +141,7 @@ def test_it_is_obeyed_whatever_would_solve_the_market_without_it(declared, audit
 
     ds = declared(evosim.simulate, with_quota(kind))
     assert_obeyed(ds, answer)
-    assert (ds.solver_route == "general").all()
+    assert (ds.solver_route == Route.GENERAL).all()
     assert audited(ask, ds, "check").ok.all()
 
 
@@ -252,3 +254,25 @@ def test_its_line_fails_what_ignores_it(audited, study):
     assert (unpaid.residual > 0.01).all() and (unpaid.accounts > 0.01).all()
     for name in ("quota_price", "quota_used", "profit"):
         assert not audited(ask, right.assign({name: 1.01 * right[name]}), "check").ok.any()
+
+
+@pytest.mark.parametrize("regions", [{}, {"regions": ["home"], "location": "home"}])
+def test_supply_from_outside_counts_in_consumption_and_welfare(audited, regions):
+    """Imports of 15 at 20 leave the firms 25 each, at a price of 35 in place of 40."""
+    baseline = duopoly(**regions)
+    ds = audited(evosim.simulate, baseline | {"imports": {"price": 20, "limit": 15}})
+    assert_allclose(audited(ask, ds, "consumption"), 65)
+    gains = audited(ask, ds, "welfare", evosim.simulate(baseline)).squeeze()
+    assert gains.party.values.tolist() == ["consumers", "A", "B", "importers"]
+    assert_allclose(gains, [5 * (60 + 65) / 2, 25**2 - 30**2, 25**2 - 30**2, 15 * (35 - 20)])
+    assert audited(ask, ds, "check").ok.all()
+    assert not audited(ask, ds.assign(imported=0.9 * ds.imported), "check").ok.any()
+
+
+@pytest.mark.parametrize("budget", [0, 100])
+def test_a_limit_may_have_no_term(declared, budget):
+    """Imports are free in the second period, so the budget has nothing to limit then."""
+    free = {"target": "imports.price", "start": 2, "set": 0}
+    imports = {"price": 20, "limit": 15, "budget": budget}
+    ds = declared(evosim.simulate, duopoly(time=2, imports=imports, shifts={"free": free}))
+    assert_allclose(ds.imported.squeeze(), [budget / 20, 15], atol=1e-12)

@@ -36,7 +36,7 @@ def only(values: xr.DataArray, **chosen: Chosen) -> xr.DataArray:
 
 def spending(ds: xr.Dataset) -> xr.DataArray:
     """What consumers pay in each market, for a unit of time. It compares unlike commodities."""
-    return by_batch(lambda part: part.price * measures.total(measures.sales(part)), ds)
+    return by_batch(lambda part: part.price * measures.consumption(part), ds)
 
 
 def largest_first(values: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:

@@ -9,7 +9,7 @@ from evosim.analysis.measures import duration, earlier, given, total
 
 def demand(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
     """The price, how fast it falls, and its usual size: on a line, the price may be 0."""
-    price, slope = measures.inverse_demand(ds, total(measures.sales(ds)))
+    price, slope = measures.inverse_demand(ds, measures.consumption(ds))
     return price, slope, measures.price_scale(ds, price)
 
 

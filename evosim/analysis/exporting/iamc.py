@@ -109,7 +109,7 @@ def _spelt(values: np.ndarray) -> list[str]:
 
 def _series(ds: xr.Dataset) -> Iterator[pd.DataFrame]:
     """Rows by run, region, variable and unit, with a column for each period's position."""
-    consumption = measures.total(measures.sales(ds))
+    consumption = measures.consumption(ds)
     price = ds.price
     profit = ds.profit / measures.duration(ds)
     world = xr.DataArray(WORLD)

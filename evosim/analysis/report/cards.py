@@ -140,7 +140,7 @@ def solver(board: Board, ds: xr.Dataset) -> str:
 def totals(ds: xr.Dataset, commodity: str, region: str | None = None) -> xr.Dataset:
     """One commodity's price, weighted over any regions, and output; or a region's consumption."""
     if region:
-        figures = xr.Dataset({"price": ds.price, "consumption": measures.total(ds.sales)})
+        figures = xr.Dataset({"price": ds.price, "consumption": measures.consumption(ds)})
         return figures.sel(region=region, commodity=commodity, drop=True)
     price = measures.across_regions(ds, ds.price)
     output = measures.total(ds.production)

@@ -9,13 +9,14 @@ from evosim.analysis.batches import by_batch
 from evosim.analysis.checking.coverage import UnauditedError
 from evosim.analysis.report import markup
 from evosim.errors import counted
+from evosim.market.model import Route
 
 NOUNS = {dim: dim for dim in ("run", "firm", "region", "link", "commodity")} | {"time": "period"}
 ROUTES = {
-    "kernels": "the kernels of the paper's market",
-    "shortcut": "the shortcut for small markets",
-    "general": "the general solver",
-    "leader": "the search for a leader's output",
+    Route.KERNELS: "the kernels of the paper's market",
+    Route.SHORTCUT: "the shortcut for small markets",
+    Route.GENERAL: "the general solver",
+    Route.LEADER: "the search for a leader's output",
 }
 STEPS = {
     "newton_steps": "SCD semismooth* Newton",

@@ -120,7 +120,7 @@ class Builder:
         limit: ArrayLike,
         exact: bool = True,
     ) -> Numbers:
-        """Rows whose terms come to at most the `limit` that this key sets. Each needs a term.
+        """Rows whose terms come to at most the `limit` that this key sets.
 
         One that is left over from earlier windows is not `exact`, and may be all rounding.
         """

@@ -134,7 +134,8 @@ class Draft(Builder):
 
             unserved = draft.outside_supply("unserved", np.isfinite(ceiling), cost=ceiling)
 
-        Call it before `Stage.MARKETS`. Who pays whom for it is for the component's cash flows.
+        Call it before `Stage.MARKETS`, and store it in a `Result` that `supplies_market`. Who pays
+        whom for it is for the component's cash flows.
         """
         if self._markets_are_made:
             raise RuntimeError("The markets are made. Supply them at an earlier `Stage`.")

@@ -79,6 +79,10 @@ class Forces:
             size[variables] = 0.0
             move_per_price = self.rows.normal_diagonal(size / force)[rows]
             terms = self.rows.terms(size)[rows]
+            if not terms.all():  # a limit with no term: its slack is all that its row holds
+                is_empty = terms == 0
+                terms = np.where(is_empty, np.abs(self.rows.right[rows]) + 1.0, terms)
+                move_per_price = np.where(is_empty, terms, move_per_price)
             size[variables] = np.maximum(terms, np.abs(z[variables]))
             force[variables] = terms / move_per_price
         return size, force

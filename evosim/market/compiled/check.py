@@ -24,7 +24,7 @@ from evosim.market.model import Market
 from evosim.vi.problem import Array
 
 ROUNDING = 4e-16  # of the price: what a marginal profit cannot be known to
-MOST_LEVERAGE = 1000.0  # how many times marginal revenue and cost the yardstick may be
+MOST_OVER_MARGINS = 1000.0  # how many times marginal revenue and cost the yardstick may be
 _ROW_PRICES = 0  # a row of `scratch`
 
 
@@ -78,7 +78,7 @@ def _measure_demand(market: Market, x: Array, demand: Array) -> bool:
             rising = rising_cost(y, market.scale[i, j], market.cost_elasticity[i, j])
             cost = abs(market.per_unit[i, j] + rising) + change
             weight = abs(y) / volume
-            most += MOST_LEVERAGE * weight * (abs(price - demand[SLOPE, j] * y) + cost)
+            most += MOST_OVER_MARGINS * weight * (abs(price - demand[SLOPE, j] * y) + cost)
             costs += weight * cost
             if most >= price:  # as it usually is after a thousandth of the firms
                 break

@@ -27,7 +27,7 @@ from evosim.market.compiled.workspace import (
     aligned,
     allocate,
 )
-from evosim.market.model import Equilibrium, Market
+from evosim.market.model import Equilibrium, Market, Route
 from evosim.market.options import SolverOptions
 from evosim.vi.problem import Approximation, Array
 
@@ -247,7 +247,7 @@ class MarketProblem:
             previous_production=self.market.previous,
             shadow_price=mu,
             capacity_shadow_price=accounts.capacity_price,
-            solver_route="kernels",
+            solver_route=Route.KERNELS,
             iterations=newton_steps,
             newton_steps=newton_steps,
             residual=residual,

@@ -6,7 +6,6 @@ These keys shape the windows themselves, so they add nothing to a window's probl
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,9 +16,6 @@ from evosim.market.declaration import (
     Parameter,
 )
 from evosim.vi.problem import Array
-
-if TYPE_CHECKING:
-    pass
 
 
 def _foresight(values: Mapping[str, Array]) -> float:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from evosim.market import ranges
 from evosim.market.declaration import (
     UNNAMED,
@@ -11,9 +9,6 @@ from evosim.market.declaration import (
     Parameter,
     Result,
 )
-
-if TYPE_CHECKING:
-    pass
 
 COMPONENT = Component(
     "leader",

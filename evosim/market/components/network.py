@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from evosim.errors import EquilibriumError
 from evosim.market import formulas, loops, ranges
 from evosim.market.assembly.numbering import ABSENT, Numbers
 from evosim.market.declaration import (
@@ -66,11 +65,6 @@ def _add_sales(draft: Draft, ways: Routes, stops: Numbers, has_market: np.ndarra
     at_home = region == values["location"][0][firm]
     may_buy = np.where(at_home, draft.balance.may_buy[:, firm, commodity], 0.0)
     tariff = values["tariff"][:, firm, region, commodity]
-    if np.any((may_buy > 0) & (tariff != 0)):
-        raise EquilibriumError(
-            "a firm may buy in a market where it has a tariff, and would then be paid it. Set "
-            "the tariff in its own region to 0."
-        )
     sales = draft.variables(
         "sales",
         has_market[:, region, commodity],

@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from evosim.market import ranges
 from evosim.market.declaration import (
     Component,
     Parameter,
 )
-
-if TYPE_CHECKING:
-    pass
 
 COMPONENT = Component(
     "demand.substitutes",

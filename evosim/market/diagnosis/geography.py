@@ -165,7 +165,8 @@ def leader_in_a_window(window: Window, names: Names) -> Iterator[tuple[int, str]
         components = listing(f"`{name}`" for name in unsupported(window.values))
         cause = (
             f"`leader` cannot be combined with {components}: its search scans one market in one "
-            "period at a time. Use `conduct` instead."
+            "period at a time, and knows only owners, taxes and firms' own limits. Use "
+            "`conduct` instead."
         )
         yield int(led.argmax()), cause
 

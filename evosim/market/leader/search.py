@@ -16,7 +16,7 @@ from evosim.market import formulas
 from evosim.market.leader import stationarity
 from evosim.market.leader.followers import Followers, Outcome
 from evosim.market.leader.prices import leaders_prices
-from evosim.market.model import Equilibrium
+from evosim.market.model import Equilibrium, Route
 from evosim.market.peaks import peaks
 from evosim.vi.problem import Array
 
@@ -36,7 +36,7 @@ def lead(followers: Followers) -> tuple[Equilibrium, Equilibrium]:
     least.shadow_price[followers.firms] = of_constraints
     least.capacity_shadow_price[followers.firms] = of_capacities
     least = least.updated(
-        solver_route="leader",
+        solver_route=Route.LEADER,
         iterations=followers.iterations,
         **followers.steps.as_results(),
         leader_residual=balance.residual,

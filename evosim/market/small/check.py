@@ -13,8 +13,8 @@ from evosim.vi.problem import Array
 
 TINY = sys.float_info.min  # below which numbers lose their digits
 ROUNDING = 4e-16  # of a price, in any marginal profit
-MOST_LEVERAGE = 1000.0  # how many times marginal revenue and cost the yardstick may be
-MOST_CONTRAST = 1e7  # and how many times the costs by which plants are ranked
+MOST_OVER_MARGINS = 1000.0  # how many times marginal revenue and cost the yardstick may be
+MOST_OVER_RANKED_COSTS = 1e7  # and how many times the costs by which plants are ranked
 
 
 @helper
@@ -174,7 +174,7 @@ def _market_error(t: Tables, j: int) -> float:
 
     divisor = yardstick
     if spent > 0:
-        divisor = min(divisor, MOST_LEVERAGE * (earned / volume + spent / made))
+        divisor = min(divisor, MOST_OVER_MARGINS * (earned / volume + spent / made))
     if contenders > 1 and dearest > 0:
-        divisor = min(divisor, MOST_CONTRAST * dearest)
+        divisor = min(divisor, MOST_OVER_RANKED_COSTS * dearest)
     return largest * (yardstick / divisor) if largest > 0 else 0.0

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evosim.market.industry import Structure
-from evosim.market.model import Equilibrium, Market
+from evosim.market.model import Equilibrium, Market, Route
 from evosim.market.options import SolverOptions
 from evosim.market.small import tables as at
 from evosim.market.small.accounts import close_accounts, price_limits
@@ -110,7 +110,7 @@ class SmallSolver:
             previous_production=previous,
             shadow_price=least[:own].reshape(self._limit.shape),
             capacity_shadow_price=results[at.RENT - at.X],
-            solver_route="shortcut",
+            solver_route=Route.SHORTCUT,
             iterations=self._pivot_steps,
             pivot_steps=self._pivot_steps,
             residual=float(self._residual),

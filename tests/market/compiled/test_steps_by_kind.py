@@ -7,6 +7,7 @@ from evosim import jit
 from evosim.market.compiled import iteration
 from evosim.market.compiled.descent import PotentialDescent
 from evosim.market.compiled.problem import MarketProblem
+from evosim.market.model import Route
 from evosim.vi import splitting
 
 # From so far off, full Newton steps gain at first and then fail.
@@ -32,7 +33,7 @@ def calls_to(owner, name, monkeypatch):
 
 
 def newton_and_fallback(ds):
-    assert (ds.solver_route == "kernels").all()
+    assert (ds.solver_route == Route.KERNELS).all()
     assert (ds.newton_steps + ds.fallback_steps == ds.iterations).all()
     assert not ds.interior_steps.any() and not ds.pivot_steps.any()
     return int(ds.newton_steps.sum()), int(ds.fallback_steps.sum())

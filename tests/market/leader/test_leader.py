@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import evosim
+from evosim.market.model import Route
 from tests.generators import structures
 from tests.judges import oracle
 
@@ -152,6 +153,6 @@ def test_a_limit_that_the_leader_does_not_use():
 def test_a_leaders_period_adds_up_its_followers_steps():
     ds = evosim.simulate(sticky_market(0) | {"time": 2})
     steps = ds.newton_steps + ds.fallback_steps + ds.interior_steps + ds.pivot_steps
-    assert (ds.solver_route == "leader").all()
+    assert (ds.solver_route == Route.LEADER).all()
     assert (ds.iterations > 0).all()
     assert (steps == ds.iterations).all()

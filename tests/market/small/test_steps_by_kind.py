@@ -4,6 +4,7 @@ import numpy as np
 
 import evosim
 from evosim import jit
+from evosim.market.model import Route
 from evosim.market.small import path
 from evosim.market.small.solver import SmallSolver
 from evosim.vi.steps import Steps
@@ -11,7 +12,7 @@ from evosim.vi.steps import Steps
 
 def test_each_period_stores_the_steps_taken(monkeypatch):
     ds = evosim.simulate("emissions")
-    assert (ds.solver_route == "shortcut").all()
+    assert (ds.solver_route == Route.SHORTCUT).all()
     assert (ds.pivot_steps == ds.iterations).all()
     assert not (ds.newton_steps + ds.fallback_steps + ds.interior_steps).any()
 

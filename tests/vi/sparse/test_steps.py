@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import evosim
+from evosim.market.model import Route
 from evosim.market.small.solver import SmallSolver
 from evosim.vi.sparse import linearised
 from evosim.vi.sparse.interior import Interior
@@ -37,7 +38,7 @@ def calls(monkeypatch):
 
 
 def assert_counted(ds, calls):
-    assert set(ds.solver_route.values) == {"general"}
+    assert set(ds.solver_route.values) == {Route.GENERAL}
     assert (sum(ds[f"{kind}_steps"] for kind in KINDS) == ds.iterations).all()
     assert [ds[f"{kind}_steps"].sum() for kind in KINDS] == [calls[kind] for kind in KINDS]
 

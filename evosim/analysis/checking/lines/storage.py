@@ -8,7 +8,7 @@ import xarray as xr
 from evosim.analysis import measures
 from evosim.analysis.checking.errors import excess, imbalance, missing
 from evosim.analysis.checking.line import Basis, Line
-from evosim.analysis.measures import duration, given, total
+from evosim.analysis.measures import duration, given
 
 
 def _payments(ds: xr.Dataset) -> xr.DataArray:
@@ -38,7 +38,7 @@ def _errors(ds: xr.Dataset, basis: Basis) -> Iterator[xr.DataArray]:
 
     # Stores can buy no more than the other firms sell.
     has_buyers = (measures.may_buy(ds) > 0).any("firm")
-    yield excess(0, total(measures.sales(ds)), volume).where(has_buyers)
+    yield excess(0, measures.consumption(ds), volume).where(has_buyers)
     if "region" not in ds.dims:
         yield imbalance(ds.sales, measures.supply(ds).where(level.notnull()), volume)
 
