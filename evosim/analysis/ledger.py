@@ -106,7 +106,7 @@ def _firms_get(ds: xr.Dataset, is_wanted: Callable[[CashFlow], bool]) -> xr.Data
 
 
 def _flows(ds: xr.Dataset) -> list[CashFlow]:
-    return [flow for flow in catalogue.CASH_FLOWS if flow.on in ds]
+    return [flow for flow in catalogue.CASH_FLOWS if measures.sign_of(ds, flow.on) is not None]
 
 
 def _is_optional(flow: CashFlow) -> bool:
@@ -118,8 +118,9 @@ def _is_optional(flow: CashFlow) -> bool:
 def _amount(ds: xr.Dataset, flow: CashFlow, by: tuple[str, ...]) -> xr.Variable:
     """Summed over a run's other dimensions; NaN in the runs of a sweep that lack the flow."""
     amount = _total(flow.amount(Book(ds)), [dim for dim in OWN_DIMS if dim not in by])
-    if _is_optional(flow):
-        return amount.where(measures.has_values(ds[flow.on]).variable)
+    sign = measures.sign_of(ds, flow.on)
+    if _is_optional(flow) and sign is not None:
+        return amount.where(measures.has_values(sign).variable)
     return amount
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from evosim.market.catalogue import OUTSIDE_SUPPLIES
+from evosim.market.catalogue import KEYS, OUTSIDE_SUPPLIES, RESULTS
 from evosim.trajectory.members import PERIOD_ORDER, REGIONAL
 from evosim.trajectory.units import cf_attribute
 
@@ -49,6 +49,17 @@ def numbered(like: xr.DataArray, first: int = 0) -> xr.DataArray:
 def has_values(variable: xr.DataArray) -> xr.DataArray:
     """For each run of a sweep, whether it has this variable. One that lacks it has only NaN."""
     return variable.notnull().any([dim for dim in variable.dims if dim in OWN_DIMS])
+
+
+def sign_of(ds: xr.Dataset, variable: str) -> xr.DataArray | None:
+    """The variable; or for a result that was dropped, an input that shows that it belongs there."""
+    if variable in ds:
+        return ds[variable]
+    result = RESULTS.get(variable)
+    if result is None or not all(dim in ds.coords for dim in result.dims):
+        return None
+    switches = (KEYS[key].variable for key in result.only_with or ())
+    return next((ds[name] for name in switches if name in ds), None)
 
 
 def duration(ds: xr.Dataset) -> xr.DataArray:

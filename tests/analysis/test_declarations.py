@@ -92,7 +92,7 @@ def test_an_older_file_has_no_routes_and_none_are_made_up():
 
     with pytest.warns(UserWarning, match="duplicate runs"):
         both = evosim.combine([resumed, "branch"])
-    assert both.solver_route.values.tolist() == [[0, 0, 0], [0, Route.GENERAL, Route.GENERAL]]
+    assert_allclose(both.solver_route, [[np.nan] * 3, [0, Route.GENERAL, Route.GENERAL]])
     assert np.isnan(both.newton_steps[0]).all() and both.evosim.check().ok.all()
     assert len(both.evosim.table("periods")) == 6
 
@@ -115,3 +115,19 @@ def test_the_verdict_names_the_routes_and_steps_that_are_stored(counts, words):
 def test_a_plain_run_still_takes_arithmetic():
     ds = evosim.simulate("academic")
     assert (2 * ds - ds).production.equals(ds.production)
+
+
+def test_taxes_count_even_without_their_results():
+    untaxed = evosim.simulate(duopoly())
+    assert not untaxed.assign(tax_per_unit=untaxed.cost_per_unit).evosim.check().ok.any()
+    taxed = evosim.simulate(duopoly(tax={"per_unit": 15}, shared={"c": {"use": 1, "limit": 99}}))
+    bare = taxed.drop_vars(["tax_revenue", "producer_price", "shared_usage"])
+    assert_allclose(bare.evosim.revenue(), 25 * (50 - 15))
+    assert bare.evosim.check().ok.all()
+
+
+def test_a_workbook_does_without_a_table_of_uses_that_is_too_long(command, monkeypatch, caplog):
+    monkeypatch.setattr("evosim.analysis.exporting.writers.SHEET_ROWS", 150)
+    evosim.simulate("random", ["scenario.firms=4", "scenario.commodities=9"], output="run")
+    assert command("export", "run", "-o", "run.xlsx")[0] == 0
+    assert "`constraint_use` is too long" in caplog.text

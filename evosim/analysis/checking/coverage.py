@@ -8,7 +8,7 @@ import xarray as xr
 
 from evosim.analysis.checking import lines
 from evosim.analysis.checking.line import Basis, Limit, Line
-from evosim.analysis.measures import has_values
+from evosim.analysis.measures import has_values, sign_of
 from evosim.errors import listing
 from evosim.market.catalogue import INPUTS, RESULTS
 
@@ -60,6 +60,7 @@ def errors(ds: xr.Dataset, basis: Basis) -> Iterator[xr.DataArray]:
 def _in_force(ds: xr.Dataset) -> Iterator[tuple[Line, xr.DataArray]]:
     """The lines that apply, each with a variable that is NaN in the runs to which it does not."""
     for line in LINES:
-        stored = [name for name in line.results or line.inputs if name in ds]
-        if stored:
-            yield line, ds[stored[0]]
+        signs = (sign_of(ds, name) for name in line.results or line.inputs)
+        sign = next((each for each in signs if each is not None), None)
+        if sign is not None:
+            yield line, sign

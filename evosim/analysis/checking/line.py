@@ -57,8 +57,10 @@ class Basis:
 class Line:
     """`check` refuses a Dataset with a declared variable that no line has in `inputs` or `results`.
 
-    The functions are called for a Dataset that has any of the `results`, or, if the line lists
-    none, any of the `inputs`. In a sweep, the runs that lack a variable have NaN for it, and a
+    The functions are called for a Dataset that has any of the `results`, or should by its inputs;
+    or, if the line lists none, that has any of the `inputs`.
+
+    In a sweep, the runs that lack a variable have NaN for it, and a
     limit's `most` must be infinite in those, as `given(ds, name, math.inf)` makes it.
 
     - `limits`: those on outputs, whose prices count in marginal profit.

@@ -111,6 +111,11 @@ def _parquet(table: Table, path: Path) -> Path:
     return path
 
 
+def _is_spare(table: Table) -> bool:
+    """This input can be far longer than any result, and is not worth losing a workbook for."""
+    return table.name == "constraint_use" and table.most_rows > SHEET_ROWS
+
+
 def _workbook(sheets: Sequence[Table], path: Path) -> Path:
     """Unlike CSV, a workbook can mark 007 or MAR1 as text."""
     try:
@@ -118,6 +123,9 @@ def _workbook(sheets: Sequence[Table], path: Path) -> Path:
         from openpyxl.cell import WriteOnlyCell
     except ImportError:
         raise EvosimError("A workbook needs openpyxl: install evosim's `excel` extra.") from None
+    if any(_is_spare(table) for table in sheets):
+        notices.say("`constraint_use` is too long for a sheet, and is left out. CSV has it.")
+        sheets = [table for table in sheets if not _is_spare(table)]
     for table in sheets:
         if table.most_rows > SHEET_ROWS or len(table.meanings) > SHEET_COLUMNS:
             what = "rows" if table.most_rows > SHEET_ROWS else "columns"

@@ -5,7 +5,7 @@ The first is a cost to `production`, and `owners` takes the second off marginal 
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from evosim.market import ranges
 from evosim.market.declaration import (
     FIRMS,
     OUTPUT,
+    Book,
     CashFlow,
     Component,
     Parameter,
@@ -46,6 +47,12 @@ def add(draft: Draft) -> Reader:
     return results
 
 
+def _taxes(book: Book) -> Any:
+    takings = book.total(book.worth(book["sales"], book["price"]), "region")
+    duty = book["tax_per_unit"] * book["production"]
+    return book["duration"] * (duty + book["tax_rate"] * takings)
+
+
 COMPONENT = Component(
     "tax",
     parameters=(
@@ -58,11 +65,7 @@ COMPONENT = Component(
         Result("producer_price", OUTPUT, "market price less taxes", "price"),
         Result("tax_revenue", OUTPUT, "taxes paid", "money"),
     ),
-    cash_flows=(
-        CashFlow(
-            "taxes", FIRMS, "taxes", "tax_revenue", lambda book: book["tax_revenue"], "revenue"
-        ),
-    ),
+    cash_flows=(CashFlow("taxes", FIRMS, "taxes", "tax_revenue", _taxes, "revenue"),),
     add=add,
     stage=Stage.ACCOUNTS,
 )

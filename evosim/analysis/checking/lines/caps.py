@@ -17,6 +17,8 @@ def _limits(ds: xr.Dataset) -> Iterator[Limit]:
 
 
 def _errors(ds: xr.Dataset, basis: Basis) -> Iterator[xr.DataArray]:
+    if "shared_usage" not in ds:  # nothing depends on it
+        return
     terms = ds.shared_use * ds.production
     used = terms.sum(["firm", "commodity"], min_count=1)
     yield mismatch(ds.shared_usage, used, abs(terms).sum(["firm", "commodity"]))
