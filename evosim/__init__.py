@@ -1,19 +1,22 @@
 """Evolving Cournot-Nash markets with costs of change. Only the names here are public."""
 
 from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from wrapt import register_post_import_hook
 
 from evosim import vi
-from evosim.calibration.api import calibrate
 from evosim.errors import EquilibriumError, EvosimError, ScenarioError, TrajectoryError
 from evosim.simulation.stepping import Simulation, simulate
 from evosim.sweeps import old_pickles as _old_pickles
-from evosim.sweeps.api import sweep
-from evosim.sweeps.branches import branch
-from evosim.sweeps.combine import combine
-from evosim.sweeps.stored import load, resume
 from evosim.version import __version__
+
+if TYPE_CHECKING:
+    from evosim.calibration.api import calibrate
+    from evosim.sweeps.api import sweep
+    from evosim.sweeps.branches import branch
+    from evosim.sweeps.combine import combine
+    from evosim.sweeps.stored import load, resume
 
 _old_pickles.register()
 
@@ -41,3 +44,23 @@ __all__ = [
     "sweep",
     "vi",
 ]
+_HOMES = {
+    "branch": "sweeps.branches",
+    "calibrate": "calibration.api",
+    "combine": "sweeps.combine",
+    "load": "sweeps.stored",
+    "resume": "sweeps.stored",
+    "sweep": "sweeps.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use what a single run does without, so that it starts sooner."""
+    if name not in _HOMES:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -16,11 +16,10 @@ from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from evosim.cli import records
-from evosim.cli.hydra_program import config_files, job_folders, multirun, private_api
+from evosim.cli.hydra_program import config_files, job_folders, private_api
 from evosim.cli.hydra_program.arguments import Arguments
 from evosim.cli.hydra_program.composer import Composer
 from evosim.cli.hydra_program.private_api import Program
-from evosim.cli.hydra_program.sweep_plan import Plan
 from evosim.cli.summary import finish_run
 from evosim.errors import EvosimError, ScenarioError
 from evosim.scenario import notices
@@ -50,6 +49,8 @@ def main(words: list[str]) -> int:
             _show(program, composer, arguments, is_sweep)
             return 0
         if is_sweep:
+            from evosim.cli.hydra_program import multirun  # a single run starts sooner without it
+
             return multirun.run(program, composer, arguments)
         return _run(program, composer, arguments)
 
@@ -58,6 +59,8 @@ def _show(program: Program, composer: Composer, arguments: Arguments, is_sweep: 
     """Answer --cfg or --info."""
     shown = [*arguments.overrides, *arguments.hydra_overrides]
     if is_sweep:
+        from evosim.cli.hydra_program.sweep_plan import Plan
+
         shown = Plan.read(composer, arguments).first_job()
         print("# The first job of the sweep")
     if arguments.flags.cfg:
