@@ -24,7 +24,8 @@ def test_the_file_holds_what_memory_does(time):
     xr.testing.assert_identical(loaded, in_memory)
     assert all(loaded[name].dtype == in_memory[name].dtype for name in loaded.variables)
     for engine in ("netcdf4", "scipy"):
-        with xr.open_dataset("run.nc", engine=engine) as plain:
+        seconds = xr.coders.CFDatetimeCoder(time_unit="s")  # pandas 2 tells units apart
+        with xr.open_dataset("run.nc", engine=engine, decode_times=seconds) as plain:
             xr.testing.assert_equal(plain, in_memory)
 
 
