@@ -36,8 +36,11 @@ def _absolute(path: str, folder: Path) -> str:
 
 def in_full(configuration: Configuration) -> dict[str, Any]:
     source = configuration.source
-    solver = asdict(SolverOptions()) | dict(configuration.solver)
-    return {"scenario": anchored(source.content, source.folder), "solver": solver}
+    return {"scenario": anchored(source.content, source.folder), "solver": _solver(configuration)}
+
+
+def _solver(configuration: Configuration) -> dict[str, Any]:
+    return asdict(SolverOptions()) | dict(configuration.solver)
 
 
 def write(folder: Path, configuration: Configuration, tables: Tables) -> None:
@@ -61,7 +64,7 @@ def write_in_sweep(folder: Path, configuration: Configuration, tables: Tables, s
         return os.path.relpath(copy.resolve(), folder.resolve())
 
     scenario = with_table_paths(configuration.source.content, shared)
-    _dump(folder, in_full(configuration) | {"scenario": scenario})
+    _dump(folder, {"scenario": scenario, "solver": _solver(configuration)})
 
 
 def scenario_in(folder: Path) -> Mapping[str, Any]:

@@ -25,7 +25,7 @@ def reopen(path: Path) -> FileStore:
         store = FileStore(run_in(raw), path, file, raw.header)
         if store.periods:
             names = RESULTS.keys() & raw.header.variables.keys()
-            store.remember({name: raw.values(name) for name in names})
+            store.remember({name: raw.stored(name) for name in names})
             store.initial = raw.stored("initial").astype(float)
         store.take_over()
     except BaseException:
